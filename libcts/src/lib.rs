@@ -1,0 +1,3 @@
+//! Wait-free timestamps for processes on one Linux host.
+#[allow(dead_code)]
+mod protocol;

@@ -1,0 +1,105 @@
+//! LABELING.
+
+use std::sync::atomic::Ordering::{Acquire, Relaxed};
+
+use super::Fault;
+use super::memory::{Memory, Register};
+use super::name::Name;
+use super::process::{Place, Process};
+use super::renewal::Renewal;
+use super::slot_set::SlotSet;
+use super::traceable_read::Reader;
+use super::traceable_write::Writer;
+use super::value::{Head, Value};
+
+/// What a member has and a guest has not.
+pub struct Labeler {
+    writer: Writer,
+    renewal: Renewal,
+    /// Every buffer carries the name, so that no scan can pair it with another member's data.
+    name: Name,
+    /// The buffers that carry it already.
+    named: [bool; 256],
+}
+
+impl Labeler {
+    pub fn take_over(memory: impl Memory, place: &mut Place, name: Name) -> Result<Self, Fault> {
+        Ok(Self {
+            writer: Writer::take_over(memory, place)?,
+            renewal: Renewal::new(&place.layout.geometry),
+            name,
+            named: [false; 256],
+        })
+    }
+}
+
+impl Process {
+    /// Publishes `data` with a new label. With `None`, the label is one that scans do not list.
+    ///
+    /// On an error nothing is published.
+    #[inline]
+    pub fn labeling(&mut self, memory: impl Memory, data: Option<&[u8]>) -> Result<(), Fault> {
+        let Self { place, reader, labeler, .. } = self;
+        let labeler = labeler.as_mut().ok_or(Fault::Guest)?;
+        place.refresh(memory)?;
+
+        // The data goes first: it may lie in a buffer that statement 5 lets go of.
+        let (bytes, limit) = (data.unwrap_or_default(), place.layout.geometry.data_size);
+        if bytes.len() > limit {
+            return Err(Fault::TooLarge { len: bytes.len(), limit });
+        }
+        let index = labeler.writer.buffers.next()?;
+        let buffer = place.layout.buffer(place.me, index);
+        memory.store_bytes(buffer.data, bytes);
+        memory.store(buffer.len, bytes.len() as u32, Relaxed);
+        if !labeler.named[usize::from(index)] {
+            labeler.name.store(memory, buffer.name);
+            labeler.named[usize::from(index)] = true;
+        }
+
+        // Statements 1 to 4, once the ticks have run out.
+        let old = labeler.writer.head;
+        let value = match old.value().next(place.layout.geometry.ticks) {
+            Some(value) => value,
+            None => Value::first(labeler.renewal.renew(memory, place, old.value().symbol())?),
+        };
+
+        // Statements 5 and 6.
+        collect_values(memory, place, reader, buffer.label);
+        memory.store(buffer.label.nth(place.me), value.0, Relaxed);
+
+        // Statement 7.
+        let head = old.successor(value, index, data.is_some());
+        reader.hold(place.me, head);
+        let new_symbols = std::mem::take(&mut reader.new_symbols);
+        labeler.writer.traceable_write(memory, place, head, new_symbols);
+        Ok(())
+    }
+}
+
+/// Fills `label` with each member's current value.
+///
+/// A value under the symbol that we already hold is safe to use as it is (H2), so only the peers
+/// that have renewed need a traceable read. At W = 1 that is every peer that has labelled.
+#[inline]
+fn collect_values(memory: impl Memory, place: &Place, reader: &mut Reader, label: Register<u32>) {
+    let c = place.layout.c();
+    let mut renewed = SlotSet::EMPTY;
+    for (member, held) in reader.held[..place.roster.members()].iter().enumerate() {
+        let value = Head(memory.load(c.of(member))).value();
+        memory.store(label.nth(member), value.0, Relaxed);
+        if value.symbol() != held.value().symbol() {
+            renewed |= SlotSet::only(member);
+        }
+    }
+    // Acquire: whoever comes after this labeling comes after the ones that it has seen, and so
+    // cannot take an older value of theirs and sort before us.
+    memory.fence(Acquire);
+
+    if !renewed.is_empty() {
+        reader.traceable_read(memory, place, renewed);
+        for member in renewed {
+            memory.store(label.nth(member), reader.held[member].value().0, Relaxed);
+        }
+    }
+}

@@ -1,0 +1,1 @@
+//! Runs the shipped protocol under a seeded scheduler and under loom.
