@@ -50,6 +50,8 @@ pub struct Queue {
 impl Queue {
     /// Ends any request that the slot's last holder left.
     pub fn take_over(process: &mut Process, host: impl Host) -> Result<Self, Fault> {
+        // A holder that died asleep left its bell set, and every release would scan because of it.
+        host.store(process.place.layout.bell().of(process.place.me), AWAKE, Relaxed);
         let ticket = lobby(process, host).ticket(process.place.me);
         let mut queue = Self { ticket, ahead: SlotSet::EMPTY, noted: [ticket; SlotSet::CAPACITY] };
         if ticket.is_raised() {
