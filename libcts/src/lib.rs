@@ -1,3 +1,90 @@
-//! Wait-free timestamps for processes on one Linux host.
-#[allow(dead_code)]
+//! Who acted last, and in what order, among the processes of one Linux host.
+//!
+//! This is Haldar and Vitányi's wait-free bounded concurrent timestamp system in POSIX shared
+//! memory. A [`Member`] *labels* to publish data with a timestamp. A member or a [`Guest`] *scans*
+//! to get everybody's latest data, oldest first. Neither takes a lock, retries, allocates or calls
+//! the kernel, so a process that is stopped or killed at any instruction holds up nobody.
+//!
+//! ```
+//! # let board = &format!("doc-lib-{}", std::process::id());
+//! cts::Config::new().create(board)?;
+//!
+//! // Usually in separate processes.
+//! let mut builder = cts::Member::attach(board, "builder")?;
+//! let mut tester = cts::Member::attach(board, "tester")?;
+//! tester.label(b"waiting")?;
+//! builder.label(b"done")?;
+//!
+//! let mut guest = cts::Guest::attach(board)?;
+//! let order: Vec<&str> = guest.scan()?.iter().map(|entry| entry.member()).collect();
+//! assert_eq!(order, ["tester", "builder"]);
+//! # cts::force_destroy(board)?;
+//! # Ok::<(), cts::Error>(())
+//! ```
+//!
+//! | To | Use |
+//! |---|---|
+//! | make and remove segments | [`Config`], [`destroy`], [`force_destroy`] |
+//! | publish and order data | [`Member`], [`Guest`], [`forget`], [`Watcher`] |
+//! | share one value among many writers | [`Register`] |
+//! | take turns, first come first served | [`Lock`], [`queue`] |
+//! | agree on one value | [`propose`], [`decision`] |
+//! | operate | [`list`], [`info`], [`status`], [`check`], [`repair`] |
+//!
+//! # Caveats
+//!
+//! - **Names** are 1 to 63 bytes of UTF-8 without control characters. Segment `NAME` is the file
+//!   `/dev/shm/cts.NAME`, whatever its [`Kind`], and lasts until it is destroyed or the host boots.
+//! - **A member outlives its process.** Its last label stays in scans, and the next handle under
+//!   its name carries on, until someone calls [`forget`].
+//! - **Labels are recycled**, so only the order within one scan has a meaning.
+//! - **After `fork`**, the child's calls on an inherited handle fail with [`ErrorKind::Forked`].
+//! - **After `rm`**, handles go on among themselves. [`Member::verify`] tells them.
+//! - **Whoever may write a segment is trusted** with its contents. Garbage yields an error or a
+//!   wrong answer, never an access out of bounds, but truncating a mapped file raises `SIGBUS`.
+
+// The layers, from the bottom up. Each uses only those before it.
+
+// 1. The layout and the algorithms.
 mod protocol;
+
+// 2. The platform, and segments.
+mod error;
+mod escape;
+mod segment;
+mod sys;
+
+// 3. Timestamps, and the tools to operate them.
+mod check;
+mod config;
+mod handle;
+mod repair;
+mod scan;
+mod status;
+mod watch;
+
+// 4. Applications.
+mod consensus;
+mod lock;
+mod register;
+
+// 5. The C ABI.
+mod ffi;
+
+#[cfg(not(all(target_os = "linux", target_pointer_width = "64")))]
+compile_error!("cts needs 64-bit Linux");
+
+pub use check::{Problem, check};
+pub use config::{Config, destroy, force_destroy};
+pub use consensus::{MAX_PROPOSAL, decision, propose};
+pub use error::{Error, ErrorKind, Result};
+pub use escape::Escaped;
+pub use handle::{Guest, Member, forget};
+pub use lock::{Canceller, Guard, Lock, Request, queue};
+pub use register::Register;
+pub use repair::repair;
+pub use scan::{Entries, Entry, Scan};
+pub use segment::Kind;
+pub use segment::path::list;
+pub use status::{Info, SlotState, SlotStatus, Status, info, status};
+pub use watch::Watcher;

@@ -44,6 +44,12 @@ impl Name {
         &bytemuck::bytes_of(&self.words)[..self.len]
     }
 
+    /// The name and the zeros after it.
+    #[inline]
+    pub fn as_c_bytes(&self) -> &[u8] {
+        bytemuck::bytes_of(&self.words)
+    }
+
     #[inline]
     pub fn as_str(&self) -> &str {
         str::from_utf8(self.as_bytes()).expect("a name is checked when it is made")

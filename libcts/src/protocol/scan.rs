@@ -20,7 +20,7 @@ pub struct Record {
     /// The byte offset of the data, which stays as it is until the process's next operation.
     pub data: usize,
     pub len: usize,
-    label: Register<u32>,
+    pub label: Register<u32>,
 }
 
 /// The last result of a scan, and what has changed since.

@@ -1,0 +1,125 @@
+//! Making and removing segments.
+
+use crate::error::{Result, fail};
+use crate::protocol::layout::Geometry;
+use crate::segment::create::Blueprint;
+use crate::segment::{self, Access, Kind, SegmentName};
+
+/// The settings of a new timestamp segment. They are fixed for its life.
+///
+/// ```
+/// # let name = &format!("doc-config-{}", std::process::id());
+/// cts::Config::new().slots(64).data_size(4096).mode(0o660).create(name)?;
+/// assert_eq!(cts::info(name)?.slots, 64);
+/// cts::destroy(name)?;
+/// # Ok::<(), cts::Error>(())
+/// ```
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct Config {
+    slots: Option<usize>,
+    data_size: Option<usize>,
+    ticks: Option<u32>,
+    mode: Option<u32>,
+}
+
+impl Config {
+    /// The most member slots that a segment can have.
+    pub const MAX_SLOTS: usize = Geometry::MAX_MEMBERS;
+    /// The most bytes that one label can carry.
+    pub const MAX_DATA_SIZE: usize = Geometry::MAX_DATA_SIZE;
+
+    /// The defaults: 16 slots, 256 bytes of data, 65,536 ticks and mode `0o600`.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// How many members it can have, from 1 to 120. Unused slots cost no time and no memory.
+    pub fn slots(self, slots: usize) -> Self {
+        Self { slots: Some(slots), ..self }
+    }
+
+    /// The most bytes that a label can carry, up to 1 MiB.
+    pub fn data_size(self, bytes: usize) -> Self {
+        Self { data_size: Some(bytes), ..self }
+    }
+
+    /// How many labelings share one recycled symbol, from 1 to 65,536. With 1, every labeling
+    /// recycles, as in the paper. Results are the same for any number; only speed differs.
+    pub fn ticks(self, ticks: u32) -> Self {
+        Self { ticks: Some(ticks), ..self }
+    }
+
+    /// The permissions of its file, which no umask narrows. Scanning needs write access too.
+    pub fn mode(self, mode: u32) -> Self {
+        Self { mode: Some(mode), ..self }
+    }
+
+    /// Creates the segment, atomically.
+    ///
+    /// # Errors
+    ///
+    /// [`AlreadyExists`](crate::ErrorKind::AlreadyExists) if the name is taken, and
+    /// [`NoSpace`](crate::ErrorKind::NoSpace) if `/dev/shm` has no room for it with one member.
+    pub fn create(&self, segment: &str) -> Result<()> {
+        let name = SegmentName::new(segment)?;
+        if !self.blueprint().create(&name)? {
+            let argument = name.as_argument();
+            fail!(
+                AlreadyExists,
+                "segment {name} already exists; use it as it is (`--exist-ok`), or remove it with `ctsd destroy {argument}`"
+            );
+        }
+        Ok(())
+    }
+
+    /// Creates the segment unless it exists, and returns whether it did.
+    ///
+    /// # Errors
+    ///
+    /// As for [`create`](Self::create), but `AlreadyExists` only if the segment differs in a number
+    /// of slots, bytes or ticks that was set here.
+    pub fn create_if_missing(&self, segment: &str) -> Result<bool> {
+        let (name, blueprint) = (SegmentName::new(segment)?, self.blueprint());
+        blueprint.validate()?;
+        let (segment, created) = blueprint.open_or_create(name, Access::Read)?;
+        let found = segment.layout.geometry;
+        for (what, wanted, found) in [
+            ("slots", self.slots, found.members),
+            ("bytes of data", self.data_size, found.data_size),
+            ("ticks", self.ticks.map(|ticks| ticks as usize), found.ticks as usize),
+        ] {
+            if let Some(wanted) = wanted.filter(|&wanted| wanted != found) {
+                let argument = name.as_argument();
+                fail!(
+                    AlreadyExists,
+                    "segment {name} already exists with {found} {what}, not {wanted}; ask for those, or remove it with `ctsd destroy {argument}`"
+                );
+            }
+        }
+        Ok(created)
+    }
+
+    fn blueprint(&self) -> Blueprint {
+        let (slots, data_size) = (self.slots.unwrap_or(16), self.data_size.unwrap_or(256));
+        let mut blueprint = Blueprint::new(Kind::Timestamps, slots, data_size);
+        blueprint.geometry.ticks = self.ticks.unwrap_or(blueprint.geometry.ticks);
+        blueprint.mode = self.mode.unwrap_or(blueprint.mode);
+        blueprint
+    }
+}
+
+/// Removes a segment of any kind, even a damaged one.
+///
+/// # Errors
+///
+/// [`Busy`](crate::ErrorKind::Busy) while any handle is attached to it.
+pub fn destroy(segment: &str) -> Result<()> {
+    segment::destroy::destroy(SegmentName::new(segment)?, false)
+}
+
+/// Removes a segment even while it is in use. The next call on each attached handle fails with
+/// [`Destroyed`](crate::ErrorKind::Destroyed).
+pub fn force_destroy(segment: &str) -> Result<()> {
+    segment::destroy::destroy(SegmentName::new(segment)?, true)
+}

@@ -1,0 +1,52 @@
+//! Consensus.
+
+use std::ffi::{c_char, c_int, c_void};
+
+use super::arguments::{self, null};
+use super::result::{CTS_OK, boundary};
+use crate::error::fail;
+
+/// The most bytes that `cts_propose` takes or returns.
+pub const CTS_MAX_PROPOSAL: usize = 4096;
+const _: () = assert!(CTS_MAX_PROPOSAL == crate::MAX_PROPOSAL);
+
+/// Proposes `len` bytes for a decision, and gets the one value that every proposer gets, now or
+/// later. It is one of those proposed. The decision is created if it is missing, and stands until
+/// `cts_destroy`. The call ends with probability 1, whichever other proposers are stopped or killed.
+///
+/// The value goes to `decided`, which has room for `capacity` bytes, and its length to
+/// `decided_len`. After `CTS_ERR_TOO_LARGE` for too little room, call again with more.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn cts_propose(
+    decision: *const c_char,
+    value: *const c_void,
+    len: usize,
+    decided: *mut c_void,
+    capacity: usize,
+    decided_len: *mut usize,
+) -> c_int {
+    boundary(|| {
+        // SAFETY: promise 1.
+        let (decision, decided_len) =
+            unsafe { (arguments::name("decision", decision)?, arguments::out(decided_len)) };
+        let decision = decision.ok_or(null!(decision))?;
+        let decided_len = decided_len.ok_or(null!(decided_len))?;
+        if decided.is_null() {
+            return Err(null!(decided));
+        }
+        crate::consensus::check_size(len)?;
+        // SAFETY: promise 1.
+        let result = crate::propose(decision, unsafe { arguments::bytes(value, len, len) }?)?;
+        if result.len() > capacity {
+            let len = result.len();
+            fail!(
+                TooLarge,
+                "the decided value is {len} bytes and `capacity` is {capacity}; call again with room for CTS_MAX_PROPOSAL"
+            );
+        }
+        // SAFETY: promise 1, and the result fits.
+        unsafe { decided.cast::<u8>().copy_from_nonoverlapping(result.as_ptr(), result.len()) };
+        decided_len.write(result.len());
+        Ok(CTS_OK)
+    })
+}

@@ -1,0 +1,211 @@
+//! Segments, labels and scans.
+
+use std::ffi::{c_char, c_int, c_void};
+
+use super::arguments::{self, null};
+use super::result::{CTS_ERR_EMPTY, CTS_OK, boundary, failure};
+use crate::segment::Attachment;
+use crate::{Config, Entry, handle};
+
+/// A member's or a guest's attachment to a segment.
+pub struct cts_handle {
+    attachment: Attachment,
+    /// The last scan, with room for every member. It is rebuilt only when it has changed.
+    entries: Vec<cts_entry>,
+}
+
+/// One member's latest data. It and all it points to stay valid and unchanged until the next call
+/// on the handle that returned it, and can be passed to `cts_label` on that handle.
+#[repr(C)]
+pub struct cts_entry {
+    /// The name of the member that published this very data.
+    pub member: *const c_char,
+    /// The data, where it lies in shared memory, aligned to 64 bytes. No zero byte ends it.
+    pub data: *const c_void,
+    /// The length of the data in bytes.
+    pub len: usize,
+    /// The member's slot.
+    pub slot: u32,
+}
+
+impl From<Entry<'_>> for cts_entry {
+    #[inline]
+    fn from(entry: Entry<'_>) -> Self {
+        Self {
+            member: entry.name.as_c_bytes().as_ptr().cast(),
+            data: entry.data().as_ptr().cast(),
+            len: entry.data().len(),
+            slot: entry.slot() as u32,
+        }
+    }
+}
+
+/// Creates a timestamp segment, atomically. A zero asks for the default.
+///
+/// - `slots`: how many members it can have, up to 120 (default 16).
+/// - `data_size`: the most bytes that a label can carry, up to 1 MiB (default 256).
+/// - `mode`: the permissions of its file, which no umask narrows (default 0600).
+///
+/// Returns `CTS_ERR_EXISTS` if the name is taken. Of racing creators, exactly one succeeds.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn cts_create(
+    segment: *const c_char,
+    slots: u32,
+    data_size: u32,
+    mode: u32,
+) -> c_int {
+    boundary(|| {
+        // SAFETY: promise 1.
+        let segment = unsafe { arguments::name("segment", segment) }?.ok_or(null!(segment))?;
+        let mut config = Config::new();
+        if slots != 0 {
+            config = config.slots(slots as usize);
+        }
+        if data_size != 0 {
+            config = config.data_size(data_size as usize);
+        }
+        if mode != 0 {
+            config = config.mode(mode);
+        }
+        config.create(segment).map(|()| CTS_OK)
+    })
+}
+
+/// Removes a segment, a lock or a decision. Returns `CTS_ERR_BUSY` while any handle is attached.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn cts_destroy(segment: *const c_char) -> c_int {
+    boundary(|| {
+        // SAFETY: promise 1.
+        let segment = unsafe { arguments::name("segment", segment) }?.ok_or(null!(segment))?;
+        crate::destroy(segment).map(|()| CTS_OK)
+    })
+}
+
+/// Removes a segment even while it is in use. The next call on each attached handle returns
+/// `CTS_ERR_DESTROYED`.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn cts_force_destroy(segment: *const c_char) -> c_int {
+    boundary(|| {
+        // SAFETY: promise 1.
+        let segment = unsafe { arguments::name("segment", segment) }?.ok_or(null!(segment))?;
+        crate::force_destroy(segment).map(|()| CTS_OK)
+    })
+}
+
+/// Attaches as `member`, or as a guest, which only scans, if `member` is NULL.
+///
+/// A new name gets a free slot. A known one carries on where its last handle stopped, even if that
+/// was killed in the middle of a label. Returns `CTS_ERR_BUSY` at once when a live handle holds the
+/// member (or all 8 guest slots), and `CTS_ERR_FULL` when no slot is left for a new name.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn cts_attach(
+    segment: *const c_char,
+    member: *const c_char,
+    out: *mut *mut cts_handle,
+) -> c_int {
+    boundary(|| {
+        // SAFETY: promise 1.
+        let (segment, member, out) = unsafe {
+            let member = arguments::name("member", member)?;
+            (arguments::name("segment", segment)?, member, arguments::out(out))
+        };
+        let (segment, out) = (segment.ok_or(null!(segment))?, out.ok_or(null!(out))?);
+        let segment = handle::open(segment)?;
+        let entries = Vec::with_capacity(segment.layout.geometry.members);
+        let attachment = handle::attach(segment, member)?;
+        out.write(Box::into_raw(Box::new(cts_handle { attachment, entries })));
+        Ok(CTS_OK)
+    })
+}
+
+/// Publishes `len` bytes with a label later than every label finished before this call began.
+/// It is wait-free. On an error nothing is published.
+///
+/// Returns `CTS_ERR_TOO_LARGE` if `len` is above the segment's data size. `data` cannot be NULL:
+/// pass "" for no bytes.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn cts_label(h: *mut cts_handle, data: *const c_void, len: usize) -> c_int {
+    boundary(|| {
+        // SAFETY: promises 2 and 3.
+        let attachment = &mut unsafe { h.as_mut() }.ok_or(null!(h))?.attachment;
+        let limit = attachment.process.place.layout.geometry.data_size;
+        // SAFETY: promise 1.
+        attachment.label(unsafe { arguments::bytes(data, len, limit) }?).map(|()| CTS_OK)
+    })
+}
+
+/// Gets the latest data of each member that has labelled, oldest first. It is wait-free, and
+/// copies no data.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn cts_scan(
+    h: *mut cts_handle,
+    entries: *mut *const cts_entry,
+    count: *mut usize,
+) -> c_int {
+    boundary(|| {
+        // SAFETY: promises 1 to 3.
+        let (h, entries, count) =
+            unsafe { (h.as_mut(), arguments::out(entries), arguments::out(count)) };
+        let h = h.ok_or(null!(h))?;
+        let (entries, count) = (entries.ok_or(null!(entries))?, count.ok_or(null!(count))?);
+        let (scan, changed) = h.attachment.scan()?;
+        if changed {
+            h.entries.clear();
+            h.entries.extend(scan.iter().map(cts_entry::from));
+        }
+        entries.write(h.entries.as_ptr());
+        count.write(h.entries.len());
+        Ok(CTS_OK)
+    })
+}
+
+/// Gets the entry that a scan would list last, or returns `CTS_ERR_EMPTY` before any label. It is
+/// wait-free. With `cts_label` as the write, this is the read of a linearizable register.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn cts_latest(h: *mut cts_handle, out: *mut cts_entry) -> c_int {
+    boundary(|| {
+        // SAFETY: promises 1 to 3.
+        let (h, out) = unsafe { (h.as_mut(), arguments::out(out)) };
+        let (h, out) = (h.ok_or(null!(h))?, out.ok_or(null!(out))?);
+        let Some(entry) = h.attachment.latest()? else {
+            return Ok(failure(CTS_ERR_EMPTY, &"no member has labelled yet; label first"));
+        };
+        out.write(entry.into());
+        Ok(CTS_OK)
+    })
+}
+
+/// Checks that the segment's name still leads to this handle's segment. It makes system calls.
+///
+/// Returns `CTS_ERR_UNLINKED` after rm or systemd's RemoveIPC, which label and scan cannot notice.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn cts_verify(h: *const cts_handle) -> c_int {
+    boundary(|| {
+        // SAFETY: promises 2 and 3.
+        let h = unsafe { h.as_ref() }.ok_or(null!(h))?;
+        h.attachment.mapped.segment.verify().map(|()| CTS_OK)
+    })
+}
+
+/// Frees a handle. The member and its last label stay. NULL is ignored.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn cts_detach(h: *mut cts_handle) {
+    boundary(|| {
+        // SAFETY: promises 2 and 3.
+        drop((!h.is_null()).then(|| unsafe { Box::from_raw(h) }));
+        Ok(CTS_OK)
+    });
+}
+
+/// Removes a member: scans no longer list it, and its slot is free for another name.
+///
+/// Returns `CTS_ERR_BUSY` while a live handle holds it, and `CTS_ERR_NO_MEMBER` if it is unknown.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn cts_forget(segment: *const c_char, member: *const c_char) -> c_int {
+    boundary(|| {
+        // SAFETY: promise 1.
+        let (segment, member) =
+            unsafe { (arguments::name("segment", segment)?, arguments::name("member", member)?) };
+        crate::forget(segment.ok_or(null!(segment))?, member.ok_or(null!(member))?).map(|()| CTS_OK)
+    })
+}

@@ -1,0 +1,141 @@
+//! The kernel's side of a lock: futexes, liveness and the clock.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::{self, Relaxed, SeqCst};
+use std::sync::atomic::{AtomicBool, AtomicUsize};
+use std::time::Duration;
+
+use nix::time::{ClockId, clock_gettime};
+
+use crate::protocol::layout::Column;
+use crate::protocol::lobby::{AWAKE, Host};
+use crate::protocol::memory::{Memory, Register, Word};
+use crate::segment::{Mapped, Segment};
+use crate::sys::mapping::{Mapping, View};
+
+/// Ends a [`Lock`](crate::Lock)'s wait from another thread or from a signal handler.
+#[derive(Clone)]
+pub struct Canceller(Arc<Cancellation>);
+
+struct Cancellation {
+    is_asked: AtomicBool,
+    /// The slot whose bell to ring, once the lock has one.
+    slot: AtomicUsize,
+    bells: Column<u32>,
+    mapping: Arc<Mapping>,
+}
+
+const NO_SLOT: usize = usize::MAX;
+
+impl Canceller {
+    /// Makes the acquisition in progress, or else the next one, fail with
+    /// [`Cancelled`](crate::ErrorKind::Cancelled). It is async-signal-safe.
+    pub fn cancel(&self) {
+        let Cancellation { is_asked, slot, bells, mapping } = &*self.0;
+        let memory = mapping.view();
+        is_asked.store(true, Relaxed);
+        // Pairs with the fence before a waiter's last look: either that look sees the request, or
+        // we see its slot, and our store to the bell comes after its own and ends its sleep.
+        memory.fence(SeqCst);
+        let slot = slot.load(Relaxed);
+        if slot != NO_SLOT {
+            memory.store(bells.of(slot), AWAKE, Relaxed);
+            memory.futex_wake(bells.of(slot));
+        }
+    }
+
+    pub(super) fn new(mapped: &Mapped) -> Self {
+        Self(Arc::new(Cancellation {
+            is_asked: AtomicBool::new(false),
+            slot: AtomicUsize::new(NO_SLOT),
+            bells: mapped.segment.layout.bell(),
+            mapping: Arc::clone(&mapped.mapping),
+        }))
+    }
+
+    pub(super) fn aim_at(&self, slot: Option<usize>) {
+        self.0.slot.store(slot.unwrap_or(NO_SLOT), Relaxed);
+    }
+
+    /// Whether a cancellation was pending. It no longer is.
+    #[inline]
+    pub(super) fn take(&self) -> bool {
+        self.0.is_asked.load(Relaxed) && self.0.is_asked.swap(false, Relaxed)
+    }
+}
+
+impl std::fmt::Debug for Canceller {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Canceller").finish_non_exhaustive()
+    }
+}
+
+/// The [`Host`] that ships.
+#[derive(Clone, Copy)]
+pub struct Linux<'a> {
+    memory: View<'a>,
+    segment: &'a Segment,
+    canceller: &'a Canceller,
+}
+
+impl<'a> Linux<'a> {
+    #[inline]
+    pub fn new(mapped: &'a Mapped, canceller: &'a Canceller) -> Self {
+        Self { memory: mapped.mapping.view(), segment: &mapped.segment, canceller }
+    }
+}
+
+impl Memory for Linux<'_> {
+    #[inline]
+    fn load<W: Word>(self, register: Register<W>) -> W {
+        self.memory.load(register)
+    }
+
+    #[inline]
+    fn store<W: Word>(self, register: Register<W>, value: W, ordering: Ordering) {
+        self.memory.store(register, value, ordering);
+    }
+
+    #[inline]
+    fn fence(self, ordering: Ordering) {
+        self.memory.fence(ordering);
+    }
+
+    #[inline]
+    fn load_bytes(self, offset: usize, bytes: &mut [u8]) {
+        self.memory.load_bytes(offset, bytes);
+    }
+
+    #[inline]
+    fn store_bytes(self, offset: usize, bytes: &[u8]) {
+        self.memory.store_bytes(offset, bytes);
+    }
+}
+
+impl Host for Linux<'_> {
+    #[inline]
+    fn compare_exchange(self, register: Register<u64>, old: u64, new: u64) -> bool {
+        self.memory.compare_exchange(register, old, new)
+    }
+
+    fn sleep(self, bell: Register<u32>, state: u32, timeout: Duration) -> bool {
+        self.memory.futex_wait(bell, state, timeout)
+    }
+
+    fn wake(self, bell: Register<u32>) {
+        self.memory.futex_wake(bell);
+    }
+
+    fn is_alive(self, slot: usize) -> bool {
+        // In doubt, never rob a holder.
+        self.segment.is_held(slot).unwrap_or(true)
+    }
+
+    fn is_cancelled(self) -> bool {
+        self.canceller.0.is_asked.load(Relaxed)
+    }
+
+    fn now(self) -> Duration {
+        clock_gettime(ClockId::CLOCK_MONOTONIC).map_or(Duration::ZERO, Duration::from)
+    }
+}

@@ -1,0 +1,74 @@
+//! A member's or a guest's hold on its slot.
+
+use std::sync::atomic::Ordering::Release;
+
+use super::mapped::Mapped;
+use super::open::Segment;
+use crate::error::Result;
+use crate::protocol::memory::Memory;
+use crate::protocol::name::Name;
+use crate::protocol::process::Process;
+use crate::sys::mapping::View;
+
+/// What every handle on a timestamp system is inside.
+pub struct Attachment {
+    pub mapped: Mapped,
+    pub process: Process,
+}
+
+impl Attachment {
+    pub fn guest(segment: Segment) -> Result<Self> {
+        let mapped = Mapped::new(segment)?;
+        let process = mapped.occupy(mapped.segment.claim_guest()?, Name::ANONYMOUS)?;
+        Ok(Self { mapped, process })
+    }
+
+    /// Attaches as the member `name`, which is added to the segment if it is new and `may_join`.
+    pub fn member(segment: Segment, name: Name, may_join: bool) -> Result<Self> {
+        let mapped = Mapped::new(segment)?;
+        let process = mapped.occupy(mapped.segment.claim_member(&name, may_join)?, name)?;
+        let attachment = Self { mapped, process };
+        attachment.set_tenant(Some(name));
+        Ok(attachment)
+    }
+
+    #[inline]
+    pub fn label(&mut self, data: &[u8]) -> Result<()> {
+        let (process, memory) = self.enter()?;
+        Ok(process.labeling(memory, Some(data))?)
+    }
+
+    /// Withdraws the member's label from scans, then frees its slot for another name.
+    pub fn forget(mut self) -> Result<()> {
+        let (process, memory) = self.enter()?;
+        process.labeling(memory, None)?;
+        self.set_tenant(None);
+        Ok(())
+    }
+
+    /// The way in to every operation.
+    #[inline]
+    pub fn enter(&mut self) -> Result<(&mut Process, View<'_>)> {
+        self.mapped.segment.refuse_fork()?;
+        Ok((&mut self.process, self.mapped.mapping.view()))
+    }
+
+    fn set_tenant(&self, name: Option<Name>) {
+        let (place, memory) = (&self.process.place, self.mapped.mapping.view());
+        let register = place.layout.tenancy().of(place.me);
+        let tenancy = memory.load(register);
+        if (tenancy & 1 != 0) != name.is_some() {
+            if let Some(name) = name {
+                name.store(memory, place.layout.name().of(place.me));
+            }
+            // Release: a death leaves the slot vacant, or with the whole name.
+            memory.store(register, tenancy.wrapping_add(1), Release);
+        }
+    }
+}
+
+impl Drop for Attachment {
+    fn drop(&mut self) {
+        self.mapped.vacate(self.process.place.me);
+    }
+}

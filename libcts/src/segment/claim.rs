@@ -1,0 +1,118 @@
+//! Finding a slot and locking it.
+//!
+//! There is no lock on the segment as a whole, so a process that stops while attaching holds up
+//! only its own name and one slot.
+
+use std::time::{Duration, Instant};
+
+use super::liveness;
+use super::open::{Segment, not_found, tenant};
+use crate::error::{ErrorKind, Result, fail};
+use crate::escape::Escaped;
+use crate::protocol::name::Name;
+
+/// How long to wait for a process that only passes through a slot: one that repairs it, tries it
+/// for another name, or destroys the segment. Unless it is stopped, that takes microseconds.
+const PATIENCE: Duration = Duration::from_secs(10);
+
+impl Segment {
+    /// Locks the name of a member and its slot. A new name gets a vacant slot if `may_join`.
+    pub fn claim_member(&self, name: &Name, may_join: bool) -> Result<usize> {
+        let (segment, member) = (self.name, Escaped(name.as_bytes()));
+        self.patiently(|| {
+            if self.try_lock(liveness::name(name))? {
+                return Ok(Some(()));
+            }
+            self.unless_being_destroyed(|| {
+                fail!(Busy, "member \"{member}\" of segment {segment} is held by a live handle; wait until that detaches, or use another name")
+            })
+        })?;
+
+        // While we hold the name, no other process adds or removes it.
+        self.patiently(|| {
+            let used = self.roster()?.members();
+            let mut vacant = Vec::new();
+            for slot in 0..used {
+                match tenant(&self.record(slot)?) {
+                    Some(found) if found == Some(*name) => return self.claim_if(slot, Some(found)),
+                    Some(_) => {}
+                    None => vacant.push(slot),
+                }
+            }
+            if !may_join {
+                fail!(NoSuchMember, "segment {segment} has no member \"{member}\"; `ctsd status {}` lists its members", segment.as_argument());
+            }
+            let slots = self.layout.geometry.members;
+            vacant.extend(used..slots);
+            if vacant.is_empty() {
+                fail!(Full, "segment {segment} is full: its {slots} slots all have members, and \"{member}\" is new; free one with `cts-cli forget`, or create a segment with more `--slots`");
+            }
+            vacant.into_iter().find_map(|slot| self.claim_if(slot, None).transpose()).transpose()
+        })
+    }
+
+    /// Locks a guest slot.
+    pub fn claim_guest(&self) -> Result<usize> {
+        let geometry = &self.layout.geometry;
+        self.patiently(|| match self.claim_any(geometry.members..geometry.slots())? {
+            Some(slot) => Ok(Some(slot)),
+            None => self.unless_being_destroyed(|| {
+                fail!(Busy, "all {} guest slots of segment {} are held by live handles; wait until one detaches, or attach as a member", geometry.guests, self.name)
+            }),
+        })
+    }
+
+    /// Locks the first of `slots` that nobody holds.
+    pub fn claim_any(&self, slots: impl IntoIterator<Item = usize>) -> Result<Option<usize>> {
+        for slot in slots {
+            if self.try_lock(liveness::slot(slot))? {
+                return Ok(Some(slot));
+            }
+        }
+        Ok(None)
+    }
+
+    /// Locks `slot` if nobody holds it and its tenant, seen with the lock held, is `expected`.
+    fn claim_if(&self, slot: usize, expected: Option<Option<Name>>) -> Result<Option<usize>> {
+        let bytes = liveness::slot(slot);
+        if !self.try_lock(bytes.clone())? {
+            return Ok(None);
+        }
+        if tenant(&self.record(slot)?) == expected {
+            return Ok(Some(slot));
+        }
+        self.unlock(bytes).map(|()| None)
+    }
+
+    /// A destroyer's lock makes everything look busy. In that case, asks to try again.
+    fn unless_being_destroyed<T>(&self, busy: impl Fn() -> Result<Option<T>>) -> Result<Option<T>> {
+        if self.is_locked(liveness::DESTROYER)? {
+            return Ok(None);
+        }
+        self.roster().and_then(|_| busy())
+    }
+
+    /// Repeats `attempt` until it yields something.
+    fn patiently<T>(&self, mut attempt: impl FnMut() -> Result<Option<T>>) -> Result<T> {
+        let mut start = None;
+        loop {
+            match attempt() {
+                Ok(Some(found)) => return Ok(found),
+                Ok(None) => {}
+                Err(error) if error.kind() == ErrorKind::Destroyed => {
+                    return Err(not_found(&self.name));
+                }
+                Err(error) => return Err(error),
+            }
+            let waited = start.get_or_insert_with(Instant::now).elapsed();
+            if waited > PATIENCE {
+                fail!(
+                    Timeout,
+                    "a stopped process is in the middle of attaching to, repairing or destroying segment {}; continue it or kill it",
+                    self.name
+                );
+            }
+            std::thread::sleep((waited / 4).clamp(Duration::from_micros(100), PATIENCE / 200));
+        }
+    }
+}

@@ -1,0 +1,167 @@
+//! Atomic creation: build a segment under a temporary name, then publish it with one `link`.
+//!
+//! Nobody sees half a segment, exactly one of any racing creators wins, and none waits for another.
+
+use std::fs::{self, File, Permissions};
+use std::io;
+use std::os::unix::fs::{FileExt, PermissionsExt};
+use std::path::PathBuf;
+
+use nix::sys::resource::{Resource, getrlimit};
+use shared_memory::{ShmemConf, ShmemError};
+
+use super::header::{self, Kind};
+use super::liveness;
+use super::open::{Access, Segment, cannot};
+use super::path::{DIRECTORY, SegmentName, files_starting};
+use super::space::{Pages, no_space};
+use crate::error::{Error, ErrorKind, Result, fail};
+use crate::protocol::layout::{Geometry, Layout};
+use crate::sys::descriptor::Descriptor;
+
+const DRAFT: &str = ".cts-new.";
+
+/// How often to start again after losing a race to a sweep or to a `destroy`.
+const ATTEMPTS: usize = 100;
+
+/// Everything that fixes a new segment.
+#[derive(Clone, Copy)]
+pub struct Blueprint {
+    pub kind: Kind,
+    pub geometry: Geometry,
+    pub mode: u32,
+}
+
+impl Blueprint {
+    /// A segment for its owner alone, with the default ticks and every guest slot.
+    pub fn new(kind: Kind, members: usize, data_size: usize) -> Self {
+        let geometry = Geometry {
+            members,
+            guests: Geometry::MAX_GUESTS,
+            data_size,
+            ticks: Geometry::MAX_TICKS,
+            permits: 0,
+            page_size: header::page_size(),
+        };
+        Self { kind, geometry, mode: 0o600 }
+    }
+
+    pub fn validate(&self) -> Result<()> {
+        if self.mode > 0o777 {
+            let mode = self.mode;
+            fail!(
+                InvalidArgument,
+                "the mode is {mode:04o} and must be from 0000 to 0777, in octal"
+            );
+        }
+        header::check_limits(&self.geometry)
+            .map_err(|fault| Error::new(ErrorKind::InvalidArgument, fault))
+    }
+
+    /// Creates the segment. Returns false if the name is taken.
+    pub fn create(&self, name: &SegmentName) -> Result<bool> {
+        self.validate()?;
+        sweep();
+        if fs::symlink_metadata(name.path()).is_ok() {
+            return Ok(false);
+        }
+        let layout = Layout::new(self.geometry);
+        // A segment that cannot take even one member is of no use.
+        Pages::in_use(&layout, 1).check_room(name, 0)?;
+        // Growing a file past this limit would kill the process with SIGXFSZ.
+        if getrlimit(Resource::RLIMIT_FSIZE).is_ok_and(|(limit, _)| limit < layout.size() as u64) {
+            let size = layout.size();
+            fail!(
+                NoSpace,
+                "segment {name} is a sparse file of {size} bytes, over this process's limit; raise `ulimit -f`"
+            );
+        }
+
+        for _ in 0..ATTEMPTS {
+            match self.draft_and_publish(name, &layout) {
+                Ok(outcome) => return outcome.map(|()| true),
+                Err(cause) if cause.kind() == io::ErrorKind::AlreadyExists => return Ok(false),
+                // Another creator swept the draft away before we could lock it.
+                Err(cause) if cause.kind() == io::ErrorKind::NotFound && is_mounted() => {}
+                Err(cause) => return Err(refusal(name, &layout, cause)),
+            }
+        }
+        fail!(Busy, "another process keeps removing the draft of segment {name}; try again")
+    }
+
+    /// Opens the segment, after creating it if need be. Also returns whether it did.
+    pub fn open_or_create(&self, name: SegmentName, access: Access) -> Result<(Segment, bool)> {
+        let mut created = false;
+        for _ in 0..ATTEMPTS {
+            match Segment::open_as(self.kind, name, access) {
+                Err(error) if error.kind() == ErrorKind::NotFound => {
+                    created = self.create(&name)?
+                }
+                opened => return opened.map(|segment| (segment, created)),
+            }
+        }
+        fail!(Busy, "another process keeps removing segment {name}; try again")
+    }
+
+    /// The outer error is the system's, for the caller to interpret.
+    fn draft_and_publish(&self, name: &SegmentName, layout: &Layout) -> io::Result<Result<()>> {
+        // `shared_memory` takes descriptor 0 to mean none, and would not clean up after it.
+        let _lowest_descriptor = File::open(DIRECTORY)?;
+        let id = format!("{DRAFT}{:016x}", getrandom::u64()?);
+        // Dropping this unlinks the temporary name, on every path out of here.
+        let _draft = ShmemConf::new().os_id(format!("/{id}")).size(1).create().map_err(errno)?;
+        let path = PathBuf::from(DIRECTORY).join(id);
+        // The umask may have narrowed even the owner's access.
+        fs::set_permissions(&path, Permissions::from_mode(0o600))?;
+        let descriptor = Descriptor::open(&path, true)?;
+        descriptor.try_lock(liveness::CREATOR)?;
+
+        let file = descriptor.file()?;
+        file.set_len(layout.size() as u64)?;
+        if let Err(error) = Pages::in_use(layout, 0).reserve(name, file) {
+            return Ok(Err(error));
+        }
+        file.write_all_at(bytemuck::bytes_of(&header::encode(self.kind, &self.geometry)), 0)?;
+        file.set_permissions(Permissions::from_mode(self.mode))?;
+        fs::hard_link(&path, name.path()).map(Ok)
+    }
+}
+
+/// Removes the drafts of creators that were killed.
+pub fn sweep() {
+    for id in files_starting(DRAFT).into_iter().flatten() {
+        let path = PathBuf::from(format!("{DIRECTORY}/{DRAFT}{id}"));
+        let draft = Descriptor::open(&path, false);
+        if let Ok(false) = draft.and_then(|draft| draft.is_locked(liveness::CREATOR)) {
+            // Another user's draft stays until that user sweeps.
+            let _ = fs::remove_file(path);
+        }
+    }
+}
+
+fn is_mounted() -> bool {
+    fs::metadata(DIRECTORY).is_ok()
+}
+
+fn errno(error: ShmemError) -> io::Error {
+    match error {
+        ShmemError::MapCreateFailed(code) | ShmemError::UnknownOsError(code) => {
+            io::Error::from_raw_os_error(code as i32)
+        }
+        other => io::Error::other(other.to_string()),
+    }
+}
+
+fn refusal(name: &SegmentName, layout: &Layout, cause: io::Error) -> Error {
+    use io::ErrorKind::{
+        NotFound, PermissionDenied, QuotaExceeded, ReadOnlyFilesystem, StorageFull,
+    };
+    let kind = match cause.kind() {
+        StorageFull | QuotaExceeded => return no_space(name, Pages::in_use(layout, 0).bytes()),
+        PermissionDenied => ErrorKind::PermissionDenied,
+        NotFound | ReadOnlyFilesystem => ErrorKind::NoSpace,
+        _ => return cannot("create", name)(cause),
+    };
+    let remedy = format!("{DIRECTORY} must be a writable tmpfs, usually of mode 1777");
+    Error::new(kind, format!("cannot create segment {name}: {cause}; {remedy}"))
+}

@@ -1,0 +1,50 @@
+//! Removing a segment, damaged or not, so that attached handles learn of it.
+
+use std::os::unix::fs::FileExt;
+use std::{fs, io};
+
+use super::open::{Access, cannot, identity, is_linked, not_found, open_file, ownership};
+use super::path::SegmentName;
+use super::{create, liveness};
+use crate::error::{Result, fail};
+use crate::protocol::layout::Layout;
+use crate::protocol::roster::Roster;
+
+pub fn destroy(name: SegmentName, force: bool) -> Result<()> {
+    // A creator that was killed just after publishing leaves a second name on the memory.
+    create::sweep();
+    let (descriptor, metadata) = open_file(&name, Access::Write)?;
+    if !force && !descriptor.try_lock(liveness::EVERYTHING).map_err(cannot("lock", &name))? {
+        let argument = name.as_argument();
+        fail!(
+            Busy,
+            "segment {name} is in use; stop the processes that `ctsd status {argument}` shows, or use `--force`"
+        );
+    }
+    if !is_linked(&name, identity(&metadata))? {
+        return Err(not_found(&name));
+    }
+
+    // The name goes first. Only the owner can remove it, while anyone with write access could set
+    // the mark, and a marked segment that kept its name would be of no use to anyone.
+    match fs::remove_file(name.path()) {
+        Ok(()) => {}
+        Err(cause) if cause.kind() == io::ErrorKind::NotFound => return Err(not_found(&name)),
+        Err(cause) if cause.kind() == io::ErrorKind::PermissionDenied => {
+            let owner = ownership(&metadata);
+            fail!(
+                PermissionDenied,
+                "no permission to remove segment {name}: {owner}; run as its owner"
+            );
+        }
+        Err(cause) => return Err(cannot("remove", &name)(cause)),
+    }
+
+    // Only a file that is really a segment gets the mark. Another may have other names.
+    let file = descriptor.file().map_err(cannot("mark", &name))?;
+    if super::header::has_magic(file) {
+        let mark = Layout::roster().offset() + Roster::DESTROYED_BYTE;
+        file.write_all_at(&[1], mark as u64).map_err(cannot("mark", &name))?;
+    }
+    Ok(())
+}

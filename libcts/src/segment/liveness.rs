@@ -1,0 +1,36 @@
+//! Which byte locks on a segment's file mean what. They are part of the format.
+//!
+//! The offsets are only lock names: they have nothing to do with the bytes stored there.
+
+use std::ops::Range;
+
+use super::header::hash;
+use crate::protocol::name::Name;
+
+/// Held while a segment is built under its temporary name.
+pub const CREATOR: Range<i64> = 0..1;
+
+/// Only a process that holds [`EVERYTHING`] has this byte.
+pub const DESTROYER: Range<i64> = 1..2;
+
+/// Held by an unforced `destroy`, which so proves that nobody is attached and keeps it that way.
+pub const EVERYTHING: Range<i64> = 1..i64::MAX;
+
+/// A slot is claimed by locking both of its bytes, and is alive while either is locked.
+pub fn slot(slot: usize) -> Range<i64> {
+    let start = 16 + 2 * slot as i64;
+    start..start + 2
+}
+
+/// The byte of a slot that its holder keeps, and the one that it can hand to a child.
+pub fn parent_and_child(number: usize) -> [Range<i64>; 2] {
+    let Range { start, end } = slot(number);
+    [start..start + 1, start + 1..end]
+}
+
+/// Held by whoever uses, adds or forgets a member, so that one name never gets two slots and
+/// different names never wait for each other.
+pub fn name(name: &Name) -> Range<i64> {
+    let start = (1 << 32) + (hash(name.as_bytes()) >> 2) as i64;
+    start..start + 1
+}

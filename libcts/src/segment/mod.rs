@@ -1,0 +1,18 @@
+//! Segments: creating, validating, mapping and removing them, and claiming their slots.
+
+pub mod attachment;
+pub mod claim;
+pub mod create;
+pub mod destroy;
+pub mod header;
+pub mod liveness;
+pub mod mapped;
+pub mod open;
+pub mod path;
+pub mod space;
+
+pub use attachment::Attachment;
+pub use header::Kind;
+pub use mapped::Mapped;
+pub use open::{Access, Segment};
+pub use path::SegmentName;

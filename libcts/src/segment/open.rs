@@ -1,0 +1,226 @@
+//! An open segment whose header is believed.
+
+use std::fs::{self, Metadata};
+use std::io;
+use std::ops::Range;
+use std::os::unix::fs::{FileExt, MetadataExt};
+
+use bytemuck::Pod;
+use nix::unistd::{Uid, User};
+
+use super::header::{self, Kind};
+use super::liveness;
+use super::path::{DIRECTORY, SegmentName};
+use crate::error::{Error, ErrorKind, Result, fail};
+use crate::escape::Escaped;
+use crate::protocol::layout::Layout;
+use crate::protocol::name::Name;
+use crate::protocol::records::{Header, SlotRecord};
+use crate::protocol::roster::Roster;
+use crate::sys::descriptor::Descriptor;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Access {
+    Read,
+    Write,
+}
+
+/// A segment's file. It is read with system calls, which neither fill holes nor raise `SIGBUS`.
+pub struct Segment {
+    pub name: SegmentName,
+    pub kind: Kind,
+    pub layout: Layout,
+    pub descriptor: Descriptor,
+    identity: (u64, u64),
+}
+
+impl Segment {
+    /// Opens a segment of any kind.
+    pub fn open(name: SegmentName, access: Access) -> Result<Self> {
+        let (descriptor, metadata) = open_file(&name, access)?;
+        if metadata.len() < size_of::<Header>() as u64 {
+            return Err(header::damaged(&name, "it is too short to have a cts header"));
+        }
+        let header = read(&name, &descriptor, 0)?;
+        let (kind, geometry) = header::decode(&name, &header)?;
+        if Roster(header.roster).checked(Roster::EMPTY, &geometry).is_err() {
+            // Only after it has lost its name is a segment marked as destroyed.
+            return Err(match is_linked(&name, identity(&metadata))? {
+                true => header::damaged(&name, "the count of slots in use is out of range"),
+                false => not_found(&name),
+            });
+        }
+        let layout = Layout::new(geometry);
+        let (len, size) = (metadata.len(), layout.size());
+        if len < size as u64 {
+            return Err(header::damaged(&name, format_args!("it is cut to {len} of {size} bytes")));
+        }
+        Ok(Self { name, kind, layout, descriptor, identity: identity(&metadata) })
+    }
+
+    /// Opens a segment that must be of one kind.
+    pub fn open_as(kind: Kind, name: SegmentName, access: Access) -> Result<Self> {
+        let segment = Self::open(name, access).map_err(|error| match error.kind() {
+            ErrorKind::NotFound if kind != Kind::Timestamps => Error::new(
+                ErrorKind::NotFound,
+                format!("there is no {kind} {name}; `ctsd list` shows those that exist"),
+            ),
+            _ => error,
+        })?;
+        if segment.kind != kind {
+            let (found, wanted) = (segment.kind.contents(), kind.contents());
+            fail!(WrongKind, "segment {name} holds {found}, not {wanted}; use another name");
+        }
+        Ok(segment)
+    }
+
+    /// Opens another description of this very file.
+    pub fn reopen(&self, access: Access) -> Result<Descriptor> {
+        match open_file(&self.name, access) {
+            Ok((descriptor, metadata)) if identity(&metadata) == self.identity => Ok(descriptor),
+            Err(error) if error.kind() != ErrorKind::NotFound => Err(error),
+            _ => Err(self.unlinked()),
+        }
+    }
+
+    /// Fails if the segment was destroyed, or its name no longer leads to it.
+    pub fn verify(&self) -> Result<()> {
+        let is_linked = is_linked(&self.name, self.identity);
+        self.roster()?;
+        if is_linked? { Ok(()) } else { Err(self.unlinked()) }
+    }
+
+    fn unlinked(&self) -> Error {
+        let message = format!("segment {} was removed while in use; open it again", self.name);
+        Error::new(ErrorKind::Unlinked, message)
+    }
+
+    /// Fails in a child that inherited this segment.
+    #[inline]
+    pub fn refuse_fork(&self) -> Result<()> {
+        const MESSAGE: &str = "this handle belongs to the parent process; open another after fork";
+        if self.descriptor.generation.is_past() {
+            return Err(Error::fixed(ErrorKind::Forked, MESSAGE));
+        }
+        Ok(())
+    }
+
+    pub fn metadata(&self) -> Result<Metadata> {
+        self.descriptor.file().and_then(|file| file.metadata()).map_err(self.cannot("examine"))
+    }
+
+    pub fn roster(&self) -> Result<Roster> {
+        self.refuse_fork()?;
+        let roster = Roster(read(&self.name, &self.descriptor, Layout::roster().offset())?);
+        Ok(roster.checked(Roster::EMPTY, &self.layout.geometry)?)
+    }
+
+    /// A copy of a slot's record. It is consistent only while nobody else holds the slot.
+    pub fn record(&self, slot: usize) -> Result<SlotRecord> {
+        read(&self.name, &self.descriptor, self.layout.slot(slot))
+    }
+
+    /// Whether another handle, or a child that stands in for one, holds `slot`.
+    pub fn is_held(&self, slot: usize) -> Result<bool> {
+        self.is_locked(liveness::slot(slot))
+    }
+
+    pub fn is_locked(&self, bytes: Range<i64>) -> Result<bool> {
+        self.descriptor.is_locked(bytes).map_err(self.cannot("test a lock on"))
+    }
+
+    pub fn try_lock(&self, bytes: Range<i64>) -> Result<bool> {
+        self.descriptor.try_lock(bytes).map_err(self.cannot("lock"))
+    }
+
+    pub fn unlock(&self, bytes: Range<i64>) -> Result<()> {
+        self.descriptor.unlock(bytes).map_err(self.cannot("unlock"))
+    }
+
+    /// Turns the system's refusal to `act` on this segment into an error.
+    pub fn cannot(&self, act: &'static str) -> impl Fn(io::Error) -> Error + use<'_> {
+        cannot(act, &self.name)
+    }
+}
+
+/// Whether a member's name is in the slot, and that name if it is valid.
+pub fn tenant(record: &SlotRecord) -> Option<Option<Name>> {
+    (record.tenancy & 1 != 0).then(|| Name::from_words(record.name))
+}
+
+pub fn cannot<'a>(
+    act: &'static str,
+    name: &'a SegmentName,
+) -> impl Fn(io::Error) -> Error + use<'a> {
+    move |cause| Error::system(format_args!("{act} segment {name}"), cause)
+}
+
+pub fn identity(metadata: &Metadata) -> (u64, u64) {
+    (metadata.dev(), metadata.ino())
+}
+
+/// Whether `name` leads to the file with this identity.
+pub fn is_linked(name: &SegmentName, file: (u64, u64)) -> Result<bool> {
+    match fs::symlink_metadata(name.path()) {
+        Ok(metadata) => Ok(identity(&metadata) == file),
+        Err(cause) if cause.kind() == io::ErrorKind::NotFound => Ok(false),
+        Err(cause) => Err(cannot("look up", name)(cause)),
+    }
+}
+
+fn read<T: Pod>(name: &SegmentName, descriptor: &Descriptor, offset: usize) -> Result<T> {
+    let mut value = T::zeroed();
+    let bytes = bytemuck::bytes_of_mut(&mut value);
+    match descriptor.file().and_then(|file| file.read_exact_at(bytes, offset as u64)) {
+        Ok(()) => Ok(value),
+        Err(cause) if cause.kind() == io::ErrorKind::UnexpectedEof => {
+            Err(header::damaged(name, "it was cut short"))
+        }
+        Err(cause) => Err(cannot("read", name)(cause)),
+    }
+}
+
+/// Opens the regular file behind a name, whatever it holds.
+pub fn open_file(name: &SegmentName, access: Access) -> Result<(Descriptor, Metadata)> {
+    let opened = Descriptor::open(&name.path(), access == Access::Write)
+        .and_then(|descriptor| Ok((descriptor.file()?.metadata()?, descriptor)));
+    let (cause, metadata) = match opened {
+        Ok((metadata, descriptor)) if metadata.is_file() => return Ok((descriptor, metadata)),
+        Ok((metadata, _)) => (io::ErrorKind::InvalidData.into(), Ok(metadata)),
+        Err(cause) => (cause, fs::symlink_metadata(name.path())),
+    };
+    match (cause.kind(), metadata) {
+        (io::ErrorKind::NotFound, _) => Err(not_found(name)),
+        (_, Ok(metadata)) if !metadata.is_file() => {
+            let what = if metadata.is_symlink() { "a symlink" } else { "not a regular file" };
+            fail!(
+                Damaged,
+                "the entry for segment {name} in {DIRECTORY} is {what}, which cts refuses; remove it by hand or use another name"
+            )
+        }
+        (io::ErrorKind::PermissionDenied, Ok(metadata)) => {
+            let need = if access == Access::Write { "read and write" } else { "read" };
+            let owner = ownership(&metadata);
+            fail!(
+                PermissionDenied,
+                "no permission to {need} segment {name}: {owner}; run as its owner, or have it created with a wider `--mode`"
+            )
+        }
+        _ => Err(cannot("open", name)(cause)),
+    }
+}
+
+pub fn not_found(name: &SegmentName) -> Error {
+    let argument = name.as_argument();
+    let message = format!("there is no segment {name}; create it with `ctsd init {argument}`");
+    Error::new(ErrorKind::NotFound, message)
+}
+
+/// Who owns a file and what its mode is, for someone who was refused.
+pub fn ownership(metadata: &Metadata) -> String {
+    let (uid, gid, mode) = (metadata.uid(), metadata.gid(), metadata.mode() & 0o777);
+    let user = User::from_uid(Uid::from_raw(uid)).ok().flatten();
+    let user = user.map_or_else(|| "a user".into(), |user| user.name);
+    let user = Escaped(user.as_bytes());
+    format!("its owner is {user} (uid {uid}, gid {gid}) and its mode is {mode:04o}")
+}

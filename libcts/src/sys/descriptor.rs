@@ -1,0 +1,159 @@
+//! A file descriptor that no forked child keeps, and the byte locks that live and die with it.
+//!
+//! The kernel drops an open file description's locks when its last descriptor closes, which makes
+//! them a proof of life that no reused process ID or PID namespace can fool. A forked child would
+//! share the description and keep its dead parent "alive", so a fork handler closes every
+//! [`Descriptor`] in the child.
+
+use std::cell::Cell;
+use std::fs::{File, OpenOptions};
+use std::io;
+use std::mem::ManuallyDrop;
+use std::ops::Range;
+use std::os::fd::{AsFd, AsRawFd, FromRawFd, RawFd};
+use std::os::unix::fs::OpenOptionsExt;
+use std::path::Path;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::{AtomicBool, AtomicU64};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use nix::errno::Errno;
+use nix::fcntl::{FcntlArg, fcntl};
+use nix::libc;
+
+type Registry = MutexGuard<'static, Vec<RawFd>>;
+
+/// How many forks lie between this process and the one that loaded the library.
+static GENERATION: AtomicU64 = AtomicU64::new(0);
+
+/// Every open descriptor. A fork holds the mutex, so it cannot fall between an open and its entry.
+fn registry() -> Registry {
+    static OPEN: Mutex<Vec<RawFd>> = Mutex::new(Vec::new());
+    OPEN.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+thread_local! {
+    static FORKING: Cell<Option<ManuallyDrop<Registry>>> = const { Cell::new(None) };
+}
+
+extern "C" fn before_fork() {
+    FORKING.set(FORKING.take().or_else(|| Some(ManuallyDrop::new(registry()))));
+}
+
+extern "C" fn in_parent() {
+    drop(FORKING.take().map(ManuallyDrop::into_inner));
+}
+
+extern "C" fn in_child() {
+    if let Some(mut open) = FORKING.take().map(ManuallyDrop::into_inner) {
+        GENERATION.fetch_add(1, Relaxed);
+        for fd in open.drain(..) {
+            // SAFETY: its `Descriptor` is now of an earlier generation, and never uses it again.
+            unsafe { libc::close(fd) };
+        }
+    }
+}
+
+/// Racing threads may each install the handlers, which do no harm run twice. A `Once` could be
+/// forked while running, and would then hang the child.
+fn watch_forks() -> io::Result<()> {
+    static INSTALLED: AtomicBool = AtomicBool::new(false);
+    if !INSTALLED.load(Acquire) {
+        // SAFETY: the handlers take no arguments, and in the child only unlock and close.
+        match unsafe { libc::pthread_atfork(Some(before_fork), Some(in_parent), Some(in_child)) } {
+            0 => INSTALLED.store(true, Release),
+            code => return Err(io::Error::from_raw_os_error(code)),
+        }
+    }
+    Ok(())
+}
+
+/// Which process of a line of forks made something.
+#[derive(Clone, Copy)]
+pub struct Generation(u64);
+
+impl Generation {
+    /// Whether that was an ancestor. This is one load of private memory.
+    #[inline]
+    pub fn is_past(self) -> bool {
+        self.0 != GENERATION.load(Relaxed)
+    }
+}
+
+/// A descriptor with an open file description of its own.
+pub struct Descriptor {
+    file: ManuallyDrop<File>,
+    pub generation: Generation,
+}
+
+impl Descriptor {
+    /// Opens `path` without following a symlink or waiting on a FIFO.
+    pub fn open(path: &Path, write: bool) -> io::Result<Self> {
+        watch_forks()?;
+        let mut open = registry();
+        let flags = libc::O_NOFOLLOW | libc::O_NONBLOCK | libc::O_NOCTTY;
+        let mut file = OpenOptions::new().read(true).write(write).custom_flags(flags).open(path)?;
+        // In a program that has closed its standard streams, a `printf` would land in the segment.
+        if file.as_raw_fd() <= libc::STDERR_FILENO {
+            let moved = fcntl(&file, FcntlArg::F_DUPFD_CLOEXEC(libc::STDERR_FILENO + 1))?;
+            // SAFETY: `fcntl` has just made this descriptor, and nothing else owns it.
+            file = unsafe { File::from_raw_fd(moved) };
+        }
+        open.push(file.as_raw_fd());
+        Ok(Self { file: ManuallyDrop::new(file), generation: Generation(GENERATION.load(Relaxed)) })
+    }
+
+    /// The file, unless a fork has closed it.
+    pub fn file(&self) -> io::Result<&File> {
+        if self.generation.is_past() { Err(Errno::EBADF.into()) } else { Ok(&self.file) }
+    }
+
+    /// Locks `bytes`, or returns false if another description has a lock on any of them.
+    pub fn try_lock(&self, bytes: Range<i64>) -> io::Result<bool> {
+        match fcntl(self.file()?, FcntlArg::F_OFD_SETLK(&request(libc::F_WRLCK, bytes))) {
+            Ok(_) => Ok(true),
+            Err(Errno::EAGAIN | Errno::EACCES) => Ok(false),
+            Err(errno) => Err(errno.into()),
+        }
+    }
+
+    pub fn unlock(&self, bytes: Range<i64>) -> io::Result<()> {
+        fcntl(self.file()?, FcntlArg::F_OFD_SETLK(&request(libc::F_UNLCK, bytes)))?;
+        Ok(())
+    }
+
+    /// Whether another description has a lock on any of `bytes`. It needs only read access.
+    pub fn is_locked(&self, bytes: Range<i64>) -> io::Result<bool> {
+        is_locked(self.file()?, bytes)
+    }
+}
+
+impl Drop for Descriptor {
+    fn drop(&mut self) {
+        if self.generation.is_past() {
+            return;
+        }
+        // Closing is not enough: a child made by `vfork` shares the description until it execs.
+        let _ = self.unlock(0..i64::MAX);
+        let mut open = registry();
+        open.retain(|&fd| fd != self.file.as_raw_fd());
+        // SAFETY: no fork has closed the file, and this is its last use.
+        unsafe { ManuallyDrop::drop(&mut self.file) };
+    }
+}
+
+pub(super) fn is_locked(file: impl AsFd, bytes: Range<i64>) -> io::Result<bool> {
+    let mut probe = request(libc::F_WRLCK, bytes);
+    fcntl(file, FcntlArg::F_OFD_GETLK(&mut probe))?;
+    Ok(probe.l_type != libc::F_UNLCK as _)
+}
+
+pub(super) fn request(kind: libc::c_int, bytes: Range<i64>) -> libc::flock {
+    libc::flock {
+        l_type: kind as _,
+        l_whence: libc::SEEK_SET as _,
+        l_start: bytes.start,
+        l_len: bytes.end - bytes.start,
+        l_pid: 0,
+    }
+}

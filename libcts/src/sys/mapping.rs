@@ -1,0 +1,166 @@
+//! A mapped segment, as the [`Memory`] that the protocol runs on.
+//!
+//! The rules that make it sound:
+//!
+//! 1. Every access is checked against the length of the mapping, whatever the segment holds, and
+//!    a [`View`] borrows its [`Mapping`].
+//! 2. Words are accessed atomically, each at one width. The mapping starts on a page and a
+//!    [`Register`] counts in words, so they are aligned. Loads are relaxed, the only atomic access
+//!    that Rust allows on a read-only page.
+//! 3. Data is accessed as plain bytes. Its owner writes it only in a buffer that is neither
+//!    current nor pinned, and others read it only while they hold it pinned (H1 in
+//!    [`traceable_read`](crate::protocol::traceable_read)). A slot has one holder at a time.
+//!
+//! A process that writes the file behind the library's back can break rule 3. The bytes that a
+//! scan lent may then change, but nothing here takes an index or a length from them.
+
+use std::fs::File;
+use std::io;
+use std::marker::PhantomData;
+use std::ops::Range;
+use std::ptr::{self, NonNull};
+use std::sync::atomic::Ordering::{self, AcqRel, Acquire, Relaxed};
+use std::sync::atomic::{self, AtomicU16, AtomicU32, AtomicU64};
+use std::time::Duration;
+
+use memmap2::{MmapOptions, MmapRaw};
+use nix::errno::Errno;
+use nix::libc;
+use nix::sys::mman::{ProtFlags, mprotect};
+use nix::sys::time::TimeSpec;
+
+use crate::protocol::memory::{Memory, Register, Word};
+
+/// A whole segment, read-only except where [`allow_writes`](Self::allow_writes) says otherwise.
+pub struct Mapping(MmapRaw);
+
+impl Mapping {
+    pub fn new(file: &File, len: usize) -> io::Result<Self> {
+        MmapOptions::new().len(len).map_raw_read_only(file).map(Self)
+    }
+
+    /// Lets stores to `pages` through, or makes them fault again.
+    pub fn allow_writes(&self, pages: Range<usize>, allow: bool) -> io::Result<()> {
+        let write = if allow { ProtFlags::PROT_WRITE } else { ProtFlags::empty() };
+        let start =
+            NonNull::new(self.view().span(pages.start, pages.len())).ok_or(Errno::EFAULT)?;
+        // SAFETY: the pages are ours (rule 1), and they stay readable.
+        Ok(unsafe { mprotect(start.cast(), pages.len(), ProtFlags::PROT_READ | write) }?)
+    }
+
+    #[inline]
+    pub fn view(&self) -> View<'_> {
+        View { base: self.0.as_mut_ptr(), len: self.0.len(), mapping: PhantomData }
+    }
+}
+
+/// A [`Mapping`] by value, so that its address and length stay in registers across fences.
+#[derive(Clone, Copy)]
+pub struct View<'a> {
+    base: *mut u8,
+    len: usize,
+    mapping: PhantomData<&'a Mapping>,
+}
+
+/// Evaluates `$body` with `$atomic` bound to the atomic integer at `$register`.
+macro_rules! with_atomic {
+    ($view:expr, $register:expr, |$atomic:ident| $body:expr) => {
+        with_atomic!($view, $register, $atomic, $body, 2 AtomicU16, 4 AtomicU32, 8 AtomicU64)
+    };
+    ($view:expr, $register:expr, $atomic:ident, $body:expr, $($size:literal $type:ident),*) => {{
+        let word = $view.word($register);
+        match size_of::<W>() {
+            $($size => {
+                // SAFETY: rules 1 and 2.
+                let $atomic = unsafe { &*word.cast::<$type>() };
+                $body
+            })*
+            _ => unreachable!("a word has 2, 4 or 8 bytes"),
+        }
+    }};
+}
+
+impl<'a> View<'a> {
+    #[inline]
+    fn word<W: Word>(self, register: Register<W>) -> *mut W {
+        assert!(register.index() < self.len / size_of::<W>());
+        self.base.cast::<W>().wrapping_add(register.index())
+    }
+
+    #[inline]
+    fn span(self, offset: usize, len: usize) -> *mut u8 {
+        assert!(offset <= self.len && len <= self.len - offset);
+        self.base.wrapping_add(offset)
+    }
+
+    /// Lends data that the caller holds pinned, and will for as long as it keeps the slice.
+    #[inline]
+    pub fn bytes(self, offset: usize, len: usize) -> &'a [u8] {
+        // SAFETY: rules 1 and 3.
+        unsafe { std::slice::from_raw_parts(self.span(offset, len), len) }
+    }
+
+    /// A compare-and-swap, for attaching and for the lock's lobby. Returns whether it stored.
+    #[inline]
+    pub fn compare_exchange<W: Word>(self, register: Register<W>, old: W, new: W) -> bool {
+        let [old, new]: [u64; 2] = [old.into(), new.into()];
+        with_atomic!(self, register, |atomic| {
+            atomic
+                .compare_exchange(Word::truncate(old), Word::truncate(new), AcqRel, Acquire)
+                .is_ok()
+        })
+    }
+
+    /// Sleeps while `word` holds `value`. Returns whether it was changed or woken, as opposed to
+    /// the sleep timing out or being interrupted.
+    pub fn futex_wait(self, word: Register<u32>, value: u32, timeout: Duration) -> bool {
+        let result = self.futex(word, libc::FUTEX_WAIT, value, TimeSpec::from(timeout).as_ref());
+        matches!(result, Ok(_) | Err(Errno::EAGAIN))
+    }
+
+    pub fn futex_wake(self, word: Register<u32>) {
+        // It cannot fail on a mapped word, and a sleeper looks again after a while in any case.
+        let _ = self.futex(word, libc::FUTEX_WAKE, 1, TimeSpec::new(0, 0).as_ref());
+    }
+
+    fn futex(
+        self,
+        word: Register<u32>,
+        operation: libc::c_int,
+        value: u32,
+        timeout: &libc::timespec,
+    ) -> nix::Result<libc::c_long> {
+        let (word, timeout) = (self.word(word), ptr::from_ref(timeout));
+        // SAFETY: both operations only read, at most the word (rule 1) and the timeout.
+        Errno::result(unsafe { libc::syscall(libc::SYS_futex, word, operation, value, timeout) })
+    }
+}
+
+impl Memory for View<'_> {
+    #[inline]
+    fn load<W: Word>(self, register: Register<W>) -> W {
+        with_atomic!(self, register, |atomic| W::truncate(Into::into(atomic.load(Relaxed))))
+    }
+
+    #[inline]
+    fn store<W: Word>(self, register: Register<W>, value: W, ordering: Ordering) {
+        with_atomic!(self, register, |atomic| atomic.store(Word::truncate(value.into()), ordering));
+    }
+
+    #[inline]
+    fn fence(self, ordering: Ordering) {
+        atomic::fence(ordering);
+    }
+
+    #[inline]
+    fn load_bytes(self, offset: usize, bytes: &mut [u8]) {
+        bytes.copy_from_slice(self.bytes(offset, bytes.len()));
+    }
+
+    #[inline]
+    fn store_bytes(self, offset: usize, bytes: &[u8]) {
+        // SAFETY: rules 1 and 3. C may pass a scan's own data back, and damage could make that
+        // the very buffer being filled, so the copy allows for overlap.
+        unsafe { ptr::copy(bytes.as_ptr(), self.span(offset, bytes.len()), bytes.len()) };
+    }
+}

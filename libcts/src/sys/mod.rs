@@ -1,0 +1,7 @@
+//! The platform. With [`ffi`](crate::ffi), it has all the `unsafe` in the library.
+
+#![allow(unsafe_code)]
+
+pub mod descriptor;
+pub mod heir;
+pub mod mapping;
