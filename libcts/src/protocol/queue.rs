@@ -45,6 +45,9 @@ pub struct Queue {
     ahead: SlotSet,
     /// The ticket that each of those ahead had when it was noted.
     noted: [Ticket; SlotSet::CAPACITY],
+    /// How long this slot has waited since it last looked for the dead. It runs on across sleeps
+    /// and requests, or a queue kept moving by the other permits would never regain a dead one's.
+    unwatched: Duration,
 }
 
 impl Queue {
@@ -53,7 +56,8 @@ impl Queue {
         // A holder that died asleep left its bell set, and every release would scan because of it.
         host.store(process.place.layout.bell().of(process.place.me), AWAKE, Relaxed);
         let ticket = lobby(process, host).ticket(process.place.me);
-        let mut queue = Self { ticket, ahead: SlotSet::EMPTY, noted: [ticket; SlotSet::CAPACITY] };
+        let noted = [ticket; SlotSet::CAPACITY];
+        let mut queue = Self { ticket, ahead: SlotSet::EMPTY, noted, unwatched: Duration::ZERO };
         if ticket.is_raised() {
             queue.leave(process, host, None)?;
         }
@@ -170,11 +174,14 @@ impl Queue {
         let layout = process.place.layout;
         let bell = layout.bell().of(process.place.me);
         let start = host.now();
-        let mut slept_through = false;
+        let (mut waited, mut slept_through) = (Duration::ZERO, false);
         loop {
-            let waited = host.now().saturating_sub(start);
+            let lap = host.now().saturating_sub(start + waited);
+            waited += lap;
+            self.unwatched += lap;
             let left = timeout.map_or(Duration::MAX, |timeout| timeout.saturating_sub(waited));
-            if slept_through || left.is_zero() {
+            if slept_through || self.unwatched >= WATCH_PACE || left.is_zero() {
+                self.unwatched = Duration::ZERO;
                 self.end_dead_requests(process, host)?;
             }
 
