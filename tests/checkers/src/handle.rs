@@ -1,0 +1,45 @@
+//! The operations of one process, behind a trait, so that the scenarios are compiled only once
+//! however many copies of the protocol there are.
+
+use std::ops::Range;
+use std::time::Duration;
+
+use crate::Cpu;
+
+/// Takes over the slot of a [`Cpu`] under a name. Each copy of the protocol has one of these.
+pub type TakeOver = fn(&Cpu, &str) -> Box<dyn Handle>;
+
+/// What a scan says of one member.
+pub struct Entry {
+    /// The member's slot.
+    pub member: usize,
+    /// Its name.
+    pub name: String,
+    /// Where its data lies in the segment.
+    pub data: Range<usize>,
+}
+
+/// What a lock grants.
+#[derive(Clone, Copy)]
+pub struct Permit {
+    /// From 0 to K − 1.
+    pub number: usize,
+    /// Its last holder did not give it back.
+    pub holder_died: bool,
+}
+
+/// The protocol's operations under their own names. Any fault fails the trial, for nothing here
+/// damages the segment.
+#[allow(missing_docs)]
+pub trait Handle {
+    fn labeling(&mut self, cpu: &Cpu, data: Option<&[u8]>);
+    fn scan(&mut self, cpu: &Cpu) -> Vec<Entry>;
+    fn latest(&mut self, cpu: &Cpu) -> Option<Entry>;
+
+    fn arrive(&mut self, cpu: &Cpu);
+    fn wait(&mut self, cpu: &Cpu, timeout: Option<Duration>) -> Option<Permit>;
+    fn leave(&mut self, cpu: &Cpu, permit: Option<usize>);
+
+    fn propose(&mut self, cpu: &Cpu, value: &[u8]) -> Vec<u8>;
+    fn decision(&mut self, cpu: &Cpu) -> Option<Vec<u8>>;
+}

@@ -1,0 +1,243 @@
+//! The machine as the holder of one slot sees it.
+
+use std::cell::Cell;
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::time::Duration;
+
+use corosensei::Yielder;
+
+use super::{Machine, Play, Status, fail};
+use crate::protocol::layout::Geometry;
+
+/// How long a stopped process stays stopped: longer than any wait that a scenario tolerates.
+const STOP: Duration = Duration::from_millis(300);
+
+/// What a kill unwinds with. The protocol has no destructors, so unwinding touches nothing shared.
+struct Killed;
+
+/// The accesses and system calls of one slot. Each is one step, and others may run before it.
+pub struct Cpu<'a> {
+    pub(crate) machine: &'a Machine,
+    play: &'a dyn Play,
+    yielder: &'a Yielder<(), ()>,
+    slot: usize,
+    /// Words loaded and stored so far, without the data.
+    pub(crate) accesses: Cell<u64>,
+    /// When the process is asked to stop waiting.
+    pub(crate) cancel_at: Cell<Duration>,
+    /// The process dies before this many more steps of its own are taken.
+    doom: Cell<Option<u64>>,
+}
+
+impl<'a> Cpu<'a> {
+    pub(super) fn new(
+        machine: &'a Machine,
+        play: &'a dyn Play,
+        yielder: &'a Yielder<(), ()>,
+        slot: usize,
+    ) -> Self {
+        let (accesses, doom) = Default::default();
+        Self { machine, play, yielder, slot, accesses, cancel_at: Cell::new(Duration::MAX), doom }
+    }
+
+    /// Runs `life` as a new process that holds the slot. Returns `None` if it was killed.
+    pub(crate) fn process<T>(&self, life: impl FnOnce() -> T) -> Option<T> {
+        self.machine.alive[self.slot].set(true);
+        self.machine.segment.enrol(self.slot);
+        let outcome = catch_unwind(AssertUnwindSafe(life));
+        self.machine.alive[self.slot].set(false);
+        match outcome {
+            Ok(result) => Some(result),
+            Err(cause) if cause.is::<Killed>() => None,
+            Err(cause) => resume_unwind(cause),
+        }
+    }
+
+    /// Lets `span` pass without touching the segment.
+    pub(crate) fn idle(&self, span: Duration) {
+        self.block(Status::Idle(self.time() + span));
+    }
+
+    fn block(&self, status: Status) {
+        self.machine.status[self.slot].set(status);
+        self.yielder.suspend(());
+    }
+
+    /// Returns once the next step is this slot's.
+    #[inline]
+    pub(crate) fn await_turn(&self) {
+        if self.machine.turn.get() == 0 {
+            self.yielder.suspend(());
+        }
+    }
+
+    /// The point at which a process can lose its turn, be stopped or be killed.
+    pub(crate) fn step(&self) {
+        let machine = self.machine;
+        self.await_turn();
+        if machine.fate.stops_at(machine.steps.get()) {
+            machine.count("stops");
+            self.block(Status::Stopped(self.time() + STOP));
+        }
+        machine.turn.update(|left| left - 1);
+        machine.steps.update(|steps| steps + 1);
+        machine.now.update(|now| now + machine.step_time);
+
+        self.doom.update(|doom| doom.map(|left| left - 1));
+        if let Some(kill) = machine.fate.kills_at(machine.steps.get()) {
+            self.die(kill.again);
+        } else if self.doom.get() == Some(0) {
+            self.die(None);
+        }
+    }
+
+    #[cold]
+    fn die(&self, successor_s_doom: Option<u64>) -> ! {
+        self.trace(format_args!("is killed"));
+        self.machine.count("kills");
+        self.doom.set(successor_s_doom);
+        resume_unwind(Box::new(Killed))
+    }
+
+    #[inline]
+    pub(crate) fn trace(&self, event: std::fmt::Arguments) {
+        if self.machine.trace {
+            println!("{:>6}  slot {} {event}", self.machine.steps.get(), self.slot);
+        }
+    }
+}
+
+/// Shared memory.
+impl Cpu<'_> {
+    /// Loads a word of `width` bytes.
+    pub fn read(&self, offset: usize, width: usize) -> u64 {
+        self.access(offset, width);
+        let value = self.machine.segment.word(offset, width);
+        self.trace(format_args!("loads {value:#x} from {offset}"));
+        value
+    }
+
+    /// Stores a word of `width` bytes.
+    pub fn write(&self, offset: usize, width: usize, value: u64) {
+        // Most stores fill a buffer that nobody reads yet. The races are at the few others, where
+        // a turn of random length would seldom end.
+        let is_ambushed = self.machine.ambush && self.machine.segment.is_polled(self.slot, offset);
+        let end_turn_one_in = |odds| {
+            if is_ambushed && self.machine.dice.one_in(odds) {
+                self.machine.turn.set(0);
+            }
+        };
+        end_turn_one_in(2);
+        self.access(offset, width);
+        self.commit(offset, width, value);
+        end_turn_one_in(4);
+    }
+
+    /// Compares and swaps a word of 8 bytes.
+    pub fn swap_if(&self, offset: usize, old: u64, new: u64) -> bool {
+        let matches = self.read(offset, 8) == old;
+        if matches {
+            self.commit(offset, 8, new);
+        }
+        matches
+    }
+
+    /// Copies data out, 8 bytes a step, so that a race would tear it.
+    pub fn read_data(&self, offset: usize, bytes: &mut [u8]) {
+        let segment = &self.machine.segment;
+        for (at, chunk) in (offset..).step_by(8).zip(bytes.chunks_mut(8)) {
+            self.step();
+            segment.check_reserved(self.slot, at, chunk.len());
+            chunk.copy_from_slice(&segment.bytes(at..at + chunk.len()));
+        }
+    }
+
+    /// Copies data in, likewise.
+    pub fn write_data(&self, offset: usize, bytes: &[u8]) {
+        let segment = &self.machine.segment;
+        for (at, chunk) in (offset..).step_by(8).zip(bytes.chunks(8)) {
+            self.step();
+            segment.check_reserved(self.slot, at, chunk.len());
+            segment.check_writable(self.slot, at, chunk.len());
+            segment.set_bytes(at, chunk);
+            self.trace(format_args!("copies data to {at}"));
+        }
+    }
+
+    #[inline]
+    fn access(&self, offset: usize, width: usize) {
+        self.step();
+        self.accesses.update(|count| count + 1);
+        self.machine.segment.check_reserved(self.slot, offset, width);
+    }
+
+    #[inline]
+    fn commit(&self, offset: usize, width: usize, value: u64) {
+        self.machine.segment.check_writable(self.slot, offset, width);
+        self.machine.segment.set_word(offset, width, value);
+        self.trace(format_args!("stores {value:#x} at {offset}"));
+        self.play.on_store(self.machine, self.slot, offset);
+    }
+}
+
+/// The kernel.
+impl Cpu<'_> {
+    /// The slot that this process holds.
+    pub fn slot(&self) -> usize {
+        self.slot
+    }
+
+    /// The geometry of the segment.
+    pub fn geometry(&self) -> Geometry {
+        self.machine.segment.layout.geometry
+    }
+
+    /// The time since the trial began.
+    pub fn time(&self) -> Duration {
+        self.machine.now.get()
+    }
+
+    /// A fair draw from `0..end`.
+    pub fn draw(&self, end: usize) -> usize {
+        self.machine.dice.below(end)
+    }
+
+    /// Whether the process has been asked to stop waiting.
+    pub fn cancelled(&self) -> bool {
+        self.time() >= self.cancel_at.get()
+    }
+
+    /// Whether another living process holds `slot`.
+    pub fn probe(&self, slot: usize) -> bool {
+        self.step();
+        if slot == self.slot {
+            // The kernel reports only other holders' locks, so the asker would seem dead.
+            fail(format!("slot {slot} asked whether it is alive itself"));
+        }
+        self.machine.alive[slot].get()
+    }
+
+    /// Sleeps while the word at `offset` is `state`. Returns false if all of `timeout` passed.
+    pub fn futex_wait(&self, offset: usize, state: u32, timeout: Duration) -> bool {
+        self.play.on_sleep(self.slot);
+        if self.read(offset, 4) != u64::from(state) {
+            return true;
+        }
+        let deadline = self.time() + timeout;
+        // A signal that cancels a wait also interrupts its sleep.
+        self.block(Status::Asleep(deadline.min(self.cancel_at.get()), offset));
+        self.trace(format_args!("wakes at {:?}", self.time()));
+        self.time() < deadline
+    }
+
+    /// Wakes whoever sleeps on the word at `offset`.
+    pub fn futex_wake(&self, offset: usize) {
+        self.step();
+        for status in &self.machine.status {
+            if matches!(status.get(), Status::Asleep(_, futex) if futex == offset) {
+                self.machine.count("wake-ups");
+                status.set(Status::Ready);
+            }
+        }
+    }
+}

@@ -1,0 +1,71 @@
+//! When processes are killed and stopped.
+
+use std::cell::Cell;
+
+use super::Dice;
+
+/// A kill at a given step of the run, and perhaps one at a given step of the victim's successor.
+#[derive(Clone, Copy)]
+pub struct Kill {
+    pub step: u64,
+    pub again: Option<u64>,
+}
+
+/// Steps of the run, chosen beforehand. Whoever is about to take one of them is struck.
+pub struct Fate {
+    kills: Agenda<Kill>,
+    stops: Agenda<()>,
+}
+
+struct Agenda<T> {
+    events: Vec<(u64, T)>,
+    done: Cell<usize>,
+}
+
+impl<T: Copy> Agenda<T> {
+    fn new(events: impl IntoIterator<Item = (u64, T)>) -> Self {
+        let mut events: Vec<_> = events.into_iter().collect();
+        events.sort_by_key(|&(step, _)| step);
+        Self { events, done: Cell::new(0) }
+    }
+
+    #[inline]
+    fn due(&self, now: u64) -> Option<T> {
+        let &(_, event) = self.events.get(self.done.get()).filter(|(step, _)| *step <= now)?;
+        self.done.set(self.done.get() + 1);
+        Some(event)
+    }
+}
+
+impl Fate {
+    /// Nobody is struck.
+    pub fn kind() -> Self {
+        Self { kills: Agenda::new([]), stops: Agenda::new([]) }
+    }
+
+    /// Just this kill.
+    pub fn exactly(kill: Kill) -> Self {
+        Self { kills: Agenda::new([(kill.step, kill)]), ..Self::kind() }
+    }
+
+    /// So many kills and stops, anywhere in the first `horizon` steps. One victim in three has a
+    /// successor that dies young too.
+    pub fn random(dice: &Dice, kills: usize, stops: usize, horizon: u64) -> Self {
+        let kill = |_| {
+            let step = dice.roll(1..=horizon);
+            (step, Kill { step, again: dice.one_in(3).then(|| dice.roll(1..=60)) })
+        };
+        let stop = |_| (dice.roll(1..=horizon), ());
+        Self { kills: Agenda::new((0..kills).map(kill)), stops: Agenda::new((0..stops).map(stop)) }
+    }
+
+    #[inline]
+    pub fn kills_at(&self, step: u64) -> Option<Kill> {
+        self.kills.due(step)
+    }
+
+    #[inline]
+    pub fn stops_at(&self, step: u64) -> bool {
+        self.stops.due(step).is_some()
+    }
+}

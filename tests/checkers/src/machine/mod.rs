@@ -1,0 +1,108 @@
+//! A simulated host: one segment, a clock, and a coroutine for each slot in use.
+//!
+//! A coroutine plays all the processes that hold its slot, one after another. It can lose its
+//! turn, be stopped or be killed before any shared access.
+
+mod cpu;
+mod dice;
+mod fate;
+mod policy;
+mod scheduler;
+mod segment;
+
+use std::cell::{Cell, RefCell};
+use std::time::Duration;
+
+pub use cpu::Cpu;
+pub use dice::Dice;
+pub use fate::{Fate, Kill};
+pub use segment::Segment;
+
+use crate::Tally;
+use crate::protocol::layout::{Geometry, Layout};
+
+/// What the processes of a scenario do, and what watches them.
+pub trait Play {
+    /// Everything that happens in one slot.
+    fn act(&self, cpu: &Cpu);
+
+    /// `slot` has just stored a word at `offset`.
+    fn on_store(&self, _machine: &Machine, _slot: usize, _offset: usize) {}
+
+    /// `slot` is about to wait on its futex.
+    fn on_sleep(&self, _slot: usize) {}
+
+    /// Nobody can take a step, and nobody will for `span`.
+    fn on_lull(&self, _machine: &Machine, _span: Duration) {}
+
+    /// Every slot has finished.
+    fn on_end(&self, _machine: &Machine) {}
+}
+
+/// Why a slot cannot take a step, and until when.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Status {
+    Ready,
+    /// Busy with something other than the segment, or between two processes.
+    Idle(Duration),
+    /// As by SIGSTOP.
+    Stopped(Duration),
+    /// Waiting on the futex at an offset.
+    Asleep(Duration, usize),
+}
+
+pub struct Machine {
+    pub segment: Segment,
+    pub dice: Dice,
+    pub fate: Fate,
+    /// How far each step moves the clock. At zero, timeouts expire only when all else is still.
+    pub step_time: Duration,
+    pub trace: bool,
+    now: Cell<Duration>,
+    steps: Cell<u64>,
+    /// The steps left in the current turn.
+    turn: Cell<u64>,
+    /// Turns also end just before and after the stores that peers poll.
+    ambush: bool,
+    status: Vec<Cell<Status>>,
+    alive: Vec<Cell<bool>>,
+    tally: RefCell<Tally>,
+}
+
+impl Machine {
+    /// A machine on which nobody is killed or stopped, and steps take no time.
+    pub fn new(geometry: Geometry, dice: Dice) -> Self {
+        Self {
+            segment: Segment::new(Layout::new(geometry)),
+            ambush: dice.one_in(2),
+            dice,
+            fate: Fate::kind(),
+            step_time: Duration::ZERO,
+            trace: false,
+            now: Cell::default(),
+            steps: Cell::default(),
+            turn: Cell::default(),
+            status: vec![Cell::new(Status::Ready); geometry.slots()],
+            alive: vec![Cell::new(false); geometry.slots()],
+            tally: RefCell::default(),
+        }
+    }
+
+    pub fn status(&self, slot: usize) -> Status {
+        self.status[slot].get()
+    }
+
+    pub fn count(&self, event: &'static str) {
+        self.tally.borrow_mut().add(event, 1);
+    }
+
+    pub fn measure(&self, what: &'static str, value: u64) {
+        self.tally.borrow_mut().raise(what, value);
+    }
+}
+
+/// Ends the trial as a failure, from anywhere inside it.
+pub fn fail(reason: String) -> ! {
+    // Unlike `panic!`, this prints nothing: for a mutant, failing is the expected outcome.
+    std::panic::resume_unwind(Box::new(reason))
+}

@@ -1,0 +1,137 @@
+//! Ports the `protocol` module next to this one to the simulated machine.
+
+use std::sync::atomic::Ordering;
+use std::time::Duration;
+
+use cts_checkers::{Cpu, Entry, Handle, Permit, fail};
+
+use super::protocol::layout::{Geometry, Layout};
+use super::protocol::lobby::Host;
+use super::protocol::memory::{Memory, Register, Word};
+use super::protocol::name::Name;
+use super::protocol::process::Process;
+use super::protocol::queue::Queue;
+use super::protocol::{Fault, agreement};
+
+/// The machine is sequentially consistent, so orderings and fences have nothing to do.
+impl Memory for &Cpu<'_> {
+    fn load<W: Word>(self, register: Register<W>) -> W {
+        W::truncate(self.read(register.offset(), size_of::<W>()))
+    }
+
+    fn store<W: Word>(self, register: Register<W>, value: W, _: Ordering) {
+        self.write(register.offset(), size_of::<W>(), value.into());
+    }
+
+    fn fence(self, _: Ordering) {}
+
+    fn load_bytes(self, offset: usize, bytes: &mut [u8]) {
+        self.read_data(offset, bytes);
+    }
+
+    fn store_bytes(self, offset: usize, bytes: &[u8]) {
+        self.write_data(offset, bytes);
+    }
+}
+
+impl Host for &Cpu<'_> {
+    fn compare_exchange(self, register: Register<u64>, old: u64, new: u64) -> bool {
+        self.swap_if(register.offset(), old, new)
+    }
+
+    fn sleep(self, bell: Register<u32>, state: u32, timeout: Duration) -> bool {
+        self.futex_wait(bell.offset(), state, timeout)
+    }
+
+    fn wake(self, bell: Register<u32>) {
+        self.futex_wake(bell.offset());
+    }
+
+    fn is_alive(self, slot: usize) -> bool {
+        self.probe(slot)
+    }
+
+    fn is_cancelled(self) -> bool {
+        self.cancelled()
+    }
+
+    fn now(self) -> Duration {
+        self.time()
+    }
+}
+
+struct Port {
+    process: Process,
+    queue: Option<Queue>,
+}
+
+pub fn take_over(cpu: &Cpu, name: &str) -> Box<dyn Handle> {
+    let cts_checkers::protocol::layout::Geometry {
+        members,
+        guests,
+        data_size,
+        ticks,
+        permits,
+        page_size,
+    } = cpu.geometry();
+    let layout = Layout::new(Geometry { members, guests, data_size, ticks, permits, page_size });
+    let name = Name::new(name.as_bytes()).expect("scenarios use valid names");
+    let mut process = sound(Process::take_over(cpu, layout, cpu.slot(), name));
+    let queue = (permits > 0).then(|| sound(Queue::take_over(&mut process, cpu)));
+    Box::new(Port { process, queue })
+}
+
+fn sound<T>(result: Result<T, Fault>) -> T {
+    result.unwrap_or_else(|fault| fail(format!("an operation gave up: {fault:?}")))
+}
+
+impl Port {
+    fn entry(&self, member: usize) -> Entry {
+        let record = self.process.record(member);
+        let data = record.data..record.data + record.len;
+        Entry { member, name: record.name.as_str().into(), data }
+    }
+
+    fn lock(&mut self) -> (&mut Queue, &mut Process) {
+        (self.queue.as_mut().expect("the segment is a lock"), &mut self.process)
+    }
+}
+
+impl Handle for Port {
+    fn labeling(&mut self, cpu: &Cpu, data: Option<&[u8]>) {
+        sound(self.process.labeling(cpu, data));
+    }
+
+    fn scan(&mut self, cpu: &Cpu) -> Vec<Entry> {
+        sound(self.process.scan(cpu));
+        self.process.ranking().iter().map(|&member| self.entry(member.into())).collect()
+    }
+
+    fn latest(&mut self, cpu: &Cpu) -> Option<Entry> {
+        sound(self.process.latest(cpu)).map(|member| self.entry(member))
+    }
+
+    fn arrive(&mut self, cpu: &Cpu) {
+        let (queue, process) = self.lock();
+        sound(queue.arrive(process, cpu, b"note"));
+    }
+
+    fn wait(&mut self, cpu: &Cpu, timeout: Option<Duration>) -> Option<Permit> {
+        let (queue, process) = self.lock();
+        let grant = sound(queue.wait(process, cpu, timeout))?;
+        Some(Permit { number: grant.permit, holder_died: grant.holder_died })
+    }
+
+    fn leave(&mut self, cpu: &Cpu, permit: Option<usize>) {
+        let (queue, process) = self.lock();
+        sound(queue.leave(process, cpu, permit));
+    }
+
+    fn propose(&mut self, cpu: &Cpu, value: &[u8]) -> Vec<u8> {
+        sound(agreement::propose(&mut self.process, cpu, value, |n| cpu.draw(n)))
+    }
+
+    fn decision(&mut self, cpu: &Cpu) -> Option<Vec<u8>> {
+        sound(agreement::decision(&mut self.process, cpu))
+    }
+}

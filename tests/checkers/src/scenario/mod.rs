@@ -1,0 +1,108 @@
+//! What the processes do in a trial, and how a seed sets the stage.
+
+mod consensus;
+pub mod costs;
+mod linearizability;
+mod lock;
+mod recorder;
+mod referee;
+mod timestamps;
+
+use std::time::Duration;
+
+use crate::machine::{Dice, Fate, Kill, Machine};
+use crate::protocol::layout::Geometry;
+use crate::{TakeOver, Tally};
+use consensus::Consensus;
+use lock::Lock;
+use timestamps::Timestamps;
+
+/// A workload, with the rules that it is held to.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+pub enum Scenario {
+    /// Label, scan, latest, join and forget, among 1 to 5 members and up to 2 guests
+    Timestamps,
+    /// The same in a segment of the largest size, on both sides of slot 64
+    Wide,
+    /// Label and latest as a multi-writer register
+    Register,
+    /// A lock or semaphore, with tries, timeouts, cancellations and stops
+    Lock,
+    /// Proposals, and guests that ask for the decision
+    Consensus,
+}
+
+/// Large enough for a ballot, and for data to tear.
+const DATA_SIZE: usize = 24;
+
+fn geometry(members: usize, guests: usize, ticks: u32) -> Geometry {
+    // The smallest page that holds the header leaves the least slack for a stray access.
+    Geometry { members, guests, data_size: DATA_SIZE, ticks, permits: 0, page_size: 256 }
+}
+
+impl Scenario {
+    pub(crate) fn run(
+        self,
+        protocol: TakeOver,
+        seed: u64,
+        kill: Option<Kill>,
+        trace: bool,
+    ) -> Result<Tally, String> {
+        let dice = Dice::new(seed);
+        let (geometry, slots) = self.cast(&dice);
+        let operations = match self {
+            Self::Timestamps | Self::Wide => dice.roll(8..=48),
+            Self::Register => dice.roll(6..=20),
+            Self::Lock => dice.roll(6..=36),
+            Self::Consensus => 4 * slots.len() as u64,
+        };
+
+        let stops = match self {
+            Self::Lock | Self::Consensus => dice.pick(&[0, 0, 0, 0, 0, 1, 1, 2]),
+            _ => 0,
+        };
+        let n = if self == Self::Wide { Geometry::MAX_MEMBERS / 2 } else { slots.len() };
+        let horizon = operations * Machine::long_operation(n) / 2;
+        let fate = Fate::random(&dice, dice.pick(&[0, 0, 0, 1, 1, 2, 4]), stops, horizon);
+        let step_time = match self {
+            Self::Lock => Duration::from_micros(dice.pick(&[0, 0, 1, 20])),
+            _ => timestamps::STEP_TIME,
+        };
+
+        let mut machine = Machine::new(geometry, dice);
+        machine.fate = kill.map_or(fate, Fate::exactly);
+        (machine.step_time, machine.trace) = (step_time, trace);
+        match self {
+            Self::Timestamps | Self::Wide => {
+                machine.run(&slots, Timestamps::new(protocol, &geometry, operations))
+            }
+            Self::Register => {
+                machine.run(&slots, Timestamps::register(protocol, &geometry, operations))
+            }
+            Self::Lock => {
+                let lock = Lock::new(protocol, &geometry, operations, &machine.dice);
+                machine.run(&slots, lock)
+            }
+            Self::Consensus => machine.run(&slots, Consensus::new(protocol)),
+        }
+    }
+
+    /// A geometry, and the slots of it that come into use.
+    fn cast(self, dice: &Dice) -> (Geometry, Vec<usize>) {
+        let ticks = dice.pick(&[1, 1, 2, 3]);
+        if self == Self::Wide {
+            let geometry = geometry(Geometry::MAX_MEMBERS, Geometry::MAX_GUESTS, ticks);
+            let last = dice.pick(&[65, geometry.members - 1]);
+            return (geometry, vec![0, 63, 64, last, geometry.slots() - 1]);
+        }
+        // Some broken variants pass with two members, so three come up most.
+        let members = dice.pick(&[1, 2, 2, 3, 3, 3, 3, 4, 4, 5]);
+        let guests = if self == Self::Lock { 0 } else { dice.pick(&[0, 0, 1, 1, 2]) };
+        // With no slot to spare, the pool and the buffers are at their tightest.
+        let mut geometry = geometry(members + dice.pick(&[0, 0, 0, 2]), guests, ticks);
+        if self == Self::Lock {
+            geometry.permits = dice.pick(&[1, 1, 2, 3]).min(members);
+        }
+        (geometry, (0..members).chain(geometry.members..geometry.slots()).collect())
+    }
+}

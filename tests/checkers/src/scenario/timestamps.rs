@@ -1,0 +1,134 @@
+//! Members and guests that come and go, label and scan.
+
+use std::cell::Cell;
+use std::time::Duration;
+
+use super::linearizability;
+use super::recorder::Recorder;
+use crate::machine::{Machine, Play};
+use crate::protocol::layout::Geometry;
+use crate::{Cpu, Handle, TakeOver, fail};
+
+pub const STEP_TIME: Duration = Duration::from_nanos(10);
+
+/// The damage that a death does may show only after symbols have come round again.
+const OPERATIONS_AFTER_A_KILL: u64 = 12;
+
+pub struct Timestamps {
+    protocol: TakeOver,
+    recorder: Recorder,
+    /// The operations still to begin. All draw on it, so that the others keep going while one
+    /// is stalled.
+    budget: Cell<u64>,
+    /// Nobody scans or forgets, and the history must be that of an atomic register.
+    is_register: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Errand {
+    Work,
+    Forget,
+    Done,
+}
+
+impl Timestamps {
+    pub fn new(protocol: TakeOver, geometry: &Geometry, operations: u64) -> Self {
+        let (recorder, budget) = (Recorder::new(geometry), Cell::new(operations));
+        Self { protocol, recorder, budget, is_register: false }
+    }
+
+    pub fn register(protocol: TakeOver, geometry: &Geometry, operations: u64) -> Self {
+        Self { is_register: true, ..Self::new(protocol, geometry, operations) }
+    }
+
+    /// One process's work. Returns what the next process in the slot comes for.
+    fn work(&self, cpu: &Cpu, handle: &mut dyn Handle, name: &str) -> Errand {
+        let dice = &cpu.machine.dice;
+        let is_member = cpu.slot() < cpu.geometry().members;
+        let labelings_in_8 = if is_member { dice.pick(&[2, 4, 4, 6, 8]) } else { 0 };
+        while let Some(left) = self.budget.get().checked_sub(1) {
+            self.budget.set(left);
+            if dice.below(8) < labelings_in_8 {
+                self.recorder.labeling(cpu, handle, Some(name));
+            } else {
+                self.look(cpu, handle);
+            }
+            match dice.below(40) {
+                0 => return Errand::Work,
+                1 if is_member && !self.is_register => return Errand::Forget,
+                _ => {}
+            }
+        }
+        self.look(cpu, handle);
+        Errand::Done
+    }
+
+    fn look(&self, cpu: &Cpu, handle: &mut dyn Handle) {
+        let borrowed = if self.is_register || cpu.machine.dice.one_in(4) {
+            self.recorder.latest(cpu, handle)
+        } else {
+            self.recorder.scan(cpu, handle)
+        };
+        dawdle(cpu, 4);
+        cpu.step();
+        for (range, data) in borrowed {
+            if cpu.machine.segment.bytes(range) != data {
+                fail(format!("data changed while slot {} had it borrowed", cpu.slot()));
+            }
+        }
+    }
+}
+
+/// One time in `odds`, sits out several of the others' operations.
+fn dawdle(cpu: &Cpu, odds: usize) {
+    let dice = &cpu.machine.dice;
+    if dice.one_in(odds) {
+        let steps = 8 * Machine::long_operation(cpu.geometry().slots());
+        cpu.idle(STEP_TIME * dice.roll(1..=steps) as u32);
+    }
+}
+
+/// Names that differ only at their ends, on either side of a word boundary.
+fn name(cpu: &Cpu, tenant: usize) -> String {
+    let width = cpu.machine.dice.pick(&[1, 7, 8, 9, 63]);
+    format!("{tenant:n>width$}")
+}
+
+impl Play for Timestamps {
+    fn act(&self, cpu: &Cpu) {
+        let (mut errand, mut tenant) = (Errand::Work, 0);
+        let mut current = name(cpu, tenant);
+        while errand != Errand::Done {
+            dawdle(cpu, 3);
+            let next = cpu.process(|| {
+                let mut handle = self.recorder.take_over(cpu, self.protocol, &current);
+                if errand == Errand::Work {
+                    return self.work(cpu, &mut *handle, &current);
+                }
+                self.recorder.labeling(cpu, &mut *handle, None);
+                tenant += 1;
+                current = name(cpu, tenant);
+                Errand::Work
+            });
+            errand = next.unwrap_or_else(|| {
+                self.recorder.death(cpu);
+                self.budget.update(|left| left.max(OPERATIONS_AFTER_A_KILL));
+                errand
+            });
+        }
+    }
+
+    fn on_store(&self, machine: &Machine, slot: usize, offset: usize) {
+        self.recorder.on_store(machine, slot, offset);
+    }
+
+    fn on_end(&self, _: &Machine) {
+        let history = self.recorder.history();
+        if self.is_register && !linearizability::is_atomic_register(&history) {
+            fail("the register's history is not linearizable".into());
+        }
+        if let Err(violation) = cts_history::check(&history) {
+            fail(violation.to_string());
+        }
+    }
+}
