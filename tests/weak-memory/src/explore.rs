@@ -1,0 +1,112 @@
+//! Runs a case through all the executions that loom finds for it.
+
+use std::any::Any;
+use std::panic::{self, AssertUnwindSafe};
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use loom::thread::JoinHandle;
+use send_wrapper::SendWrapper;
+
+use crate::census::{Census, Usage};
+use crate::site::{Line, Site};
+
+/// A few processes, and what each of them does.
+pub trait Case: Copy + Send + Sync + 'static {
+    /// How many times an execution may switch away from a thread that could go on.
+    fn preemptions(&self) -> usize;
+
+    /// Returns the code of one execution, which panics if it finds a fault.
+    fn prepare(self) -> impl Fn(&Arc<Pass>) + Send + Sync + 'static;
+}
+
+/// The first execution that went wrong.
+#[derive(Debug)]
+pub struct Failure {
+    /// What loom or the case's own checks said.
+    pub message: String,
+    /// The lowest bound on preemptions that shows it.
+    pub preemptions: usize,
+    /// Its number among the executions under that bound.
+    pub execution: usize,
+}
+
+/// One pass over the executions of a case.
+pub struct Pass {
+    /// The words that get loom objects: see [`Census`].
+    pub(crate) shared: Vec<Usage>,
+    pub(crate) weakened: Option<Line>,
+    census: Mutex<Census>,
+    executions: AtomicUsize,
+}
+
+impl Pass {
+    pub(crate) fn census(&self) -> MutexGuard<'_, Census> {
+        self.census.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+/// Explores `case`, and returns the number of executions under its bound on preemptions.
+///
+/// At `weakened`, a `Release` store becomes `Relaxed`, a `SeqCst` fence becomes `AcqRel`, and any
+/// other fence is left out.
+pub fn explore(case: impl Case, weakened: Option<Site>) -> Result<usize, Failure> {
+    let weakened = weakened.map(Site::locate);
+    let execute = Arc::new(case.prepare());
+    let mut census = Census::default();
+    // The low bounds are quick. They fill the census, and find the simplest failure first.
+    let mut preemptions = 0;
+    loop {
+        let pass = Arc::new(Pass {
+            shared: census.shared(),
+            weakened,
+            census: Mutex::new(census),
+            executions: AtomicUsize::new(0),
+        });
+        let outcome = run(&pass, preemptions, execute.clone());
+        census = pass.census().clone();
+        let execution = pass.executions.load(Relaxed);
+        // Without all its loom objects, a pass misses both executions and synchronization.
+        let is_partial = census.shared() != pass.shared;
+        match outcome {
+            Ok(()) if is_partial => {}
+            Err(_) if is_partial => println!("ignore that panic: its pass lacked loom objects"),
+            Ok(()) if preemptions < case.preemptions() => preemptions += 1,
+            Ok(()) => return Ok(execution),
+            Err(message) => return Err(Failure { message, preemptions, execution }),
+        }
+    }
+}
+
+fn run(
+    pass: &Arc<Pass>,
+    preemptions: usize,
+    execute: Arc<impl Fn(&Arc<Pass>) + Send + Sync + 'static>,
+) -> Result<(), String> {
+    let mut builder = loom::model::Builder::new();
+    builder.preemption_bound = Some(preemptions);
+    builder.max_branches = 2_000;
+    // Loom takes these from the environment, and reports success when it stops at one.
+    (builder.max_duration, builder.max_permutations) = (None, None);
+
+    let pass = pass.clone();
+    let model = move || {
+        pass.executions.fetch_add(1, Relaxed);
+        let (pass, execute) = (pass.clone(), execute.clone());
+        spawn(move || execute(&pass));
+    };
+    panic::catch_unwind(AssertUnwindSafe(|| builder.check(model))).map_err(|panic| message(&*panic))
+}
+
+/// Starts a loom thread. The stacks that loom gives by default are too small for a takeover.
+pub(crate) fn spawn<T: 'static>(run: impl FnOnce() -> T + 'static) -> JoinHandle<SendWrapper<T>> {
+    // The builder asks for `Send`, though all of loom's threads are coroutines of this one.
+    let run = SendWrapper::new(run);
+    let builder = loom::thread::Builder::new().stack_size(1 << 17);
+    builder.spawn(move || SendWrapper::new(run.take()())).expect("loom starts every thread")
+}
+
+fn message(payload: &(dyn Any + Send)) -> String {
+    let literal = payload.downcast_ref::<&str>().map(|&text| text.to_owned());
+    literal.or_else(|| payload.downcast_ref::<String>().cloned()).unwrap_or_default()
+}

@@ -1,0 +1,75 @@
+//! Renewals against scans that compare symbols, all at W = 1, and slots that join meanwhile.
+//!
+//! In each scene member 0 labels again after member 1, so that their labels differ in its symbol
+//! and a scan must read its `order`.
+
+use std::sync::atomic::Ordering::{Acquire, Release, SeqCst};
+
+use cts_weak_memory::Site;
+use cts_weak_memory::timestamps::Step::{Label, Scan};
+use cts_weak_memory::timestamps::{Timestamps, WRITE_FENCE};
+
+use crate::check;
+
+/// The guest must change pairs to read the newest copy, while two more renewals write.
+const FOUR_SLOTS: Timestamps = Timestamps {
+    members: 2,
+    ticks: 1,
+    scene: &[(0, Label), (1, Label), (0, Label), (2, Scan), (0, Label)],
+    threads: &[&[Label; 2], &[], &[Scan; 2]],
+    preemptions: 3,
+};
+check! {
+    four_slot_register: FOUR_SLOTS,
+    needs_the_fence_after_announcing_a_pair: Site::new("order.rs", "open", SeqCst),
+    needs_the_control_word_released: Site::new("order.rs", "write", Release),
+    needs_the_control_word_acquired: Site::new("order.rs", "open", Acquire),
+}
+
+const NEWCOMER_RELEASE: Site = Site::new("order.rs", "write_for_newcomers", Release);
+const NEWCOMER_ACQUIRE: Site = Site::new("order.rs", "precedes", Acquire);
+
+/// The first renewal can miss the guest as it joins. The second then overwrites the copy that the
+/// guest is reading, with a list that lacks the symbol it looks for.
+const NEWCOMER: Timestamps = Timestamps {
+    members: 2,
+    ticks: 1,
+    scene: &[(0, Label), (1, Label), (0, Label), (0, Label)],
+    threads: &[&[Label; 2], &[], &[Scan]],
+    preemptions: 2,
+};
+check! {
+    a_guest_joins: NEWCOMER,
+    needs_the_fence_before_overwriting: NEWCOMER_RELEASE,
+    needs_the_side_released: NEWCOMER_RELEASE.next(),
+    needs_the_side_acquired: NEWCOMER_ACQUIRE,
+    needs_the_fence_before_looking_again: NEWCOMER_ACQUIRE.next(),
+}
+
+/// The joiner puts member 0's symbol in its own label, perhaps before member 0 knows of it.
+const NEW_MEMBER: Timestamps = Timestamps {
+    members: 2,
+    ticks: 1,
+    scene: &[(0, Label)],
+    threads: &[&[Label; 2], &[Label, Scan]],
+    preemptions: 2,
+};
+check! {
+    a_member_joins: NEW_MEMBER,
+    needs_the_fence_after_write_3: WRITE_FENCE,
+}
+
+/// Member 0's first symbol survives only in member 1's label, which the guest takes just as
+/// member 1 replaces it. The renewal must find the symbol in one of the two loans.
+const LOAN: Timestamps = Timestamps {
+    members: 2,
+    ticks: 1,
+    scene: &[(2, Scan), (0, Label), (1, Label), (0, Label), (1, Scan), (0, Label)],
+    threads: &[&[Label], &[Label], &[Scan]],
+    preemptions: 1,
+};
+check! {
+    a_symbol_moves_between_loans: LOAN,
+    needs_loans_released: Site::new("traceable_write.rs", "lend", Release),
+    needs_loans_acquired: Site::new("renewal.rs", "collect", Acquire),
+}
