@@ -2,7 +2,7 @@
 //!
 //! Nothing here is ever held, so a process that stops or dies in the middle blocks nobody.
 
-use std::sync::atomic::Ordering::{Acquire, Release};
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::time::Duration;
 
 use super::layout::Layout;
@@ -147,6 +147,12 @@ impl<H: Host> Lobby<'_, H> {
         let ticket = self.ticket(slot);
         let dead = !self.host.is_alive(slot);
         if dead && ticket.is_raised() {
+            // A bell left set would make every release scan. At worst this wakes a successor.
+            let bell = self.layout.bell().of(slot);
+            if self.host.load(bell) != AWAKE {
+                self.host.store(bell, AWAKE, Relaxed);
+                self.host.wake(bell);
+            }
             self.host.compare_exchange(self.layout.ticket().of(slot), ticket.0, ticket.ended().0);
         }
         dead
