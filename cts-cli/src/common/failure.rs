@@ -1,0 +1,45 @@
+//! How a command ends early.
+
+/// The result of a command, or of a step of one.
+pub type Outcome<T = ()> = Result<T, Failure>;
+
+/// An exit code, and what to say on standard error.
+#[derive(Debug)]
+pub struct Failure {
+    pub(crate) code: u8,
+    pub(crate) message: Option<String>,
+}
+
+// The codes of `sysexits.h` that `cts::ErrorKind::exit_code` does not supply.
+impl Failure {
+    pub const NOTHING_THERE: u8 = 1;
+    pub const USAGE: u8 = 64;
+    pub const BAD_DATA: u8 = 65;
+    pub const NO_INPUT: u8 = 66;
+    pub const UNAVAILABLE: u8 = 69;
+    pub const SYSTEM: u8 = 71;
+    pub const OUTPUT: u8 = 74;
+    pub const NO_PERMISSION: u8 = 77;
+
+    /// Any text of the user's in `message` must be escaped already.
+    pub fn new(code: u8, message: impl Into<String>) -> Self {
+        Self { code, message: Some(message.into()) }
+    }
+
+    /// Ends the command with `code` and no message.
+    pub fn quiet(code: u8) -> Self {
+        Self { code, message: None }
+    }
+
+    /// Puts the command's name before the message.
+    pub(crate) fn signed(self, command: impl FnOnce() -> clap::Command) -> Self {
+        let message = self.message.map(|message| format!("{}: {message}", command().get_name()));
+        Self { message, ..self }
+    }
+}
+
+impl From<cts::Error> for Failure {
+    fn from(error: cts::Error) -> Self {
+        Self::new(error.kind().exit_code(), error.to_string())
+    }
+}

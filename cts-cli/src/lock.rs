@@ -1,0 +1,79 @@
+//! `cts-cli lock`.
+
+use std::ffi::OsString;
+use std::os::unix::ffi::OsStrExt;
+use std::os::unix::process::ExitStatusExt;
+use std::process::Command;
+use std::time::{Duration, Instant};
+
+use cts::{ErrorKind, Escaped, Guard, Lock};
+use cts_command::{Failure, Outcome};
+
+use crate::arguments::LockArguments;
+use crate::relay::Relay;
+
+/// While it waits, a signal simply kills it, and it drops out of the queue as any dead waiter does.
+pub fn run(arguments: LockArguments, timeout: Option<Duration>) -> Outcome {
+    let LockArguments { lock: name, permits, nonblock, wait, script, command, .. } = arguments;
+    let timeout = if nonblock { Duration::ZERO } else { wait.or(timeout).unwrap_or(Duration::MAX) };
+    let shown = script.clone().unwrap_or_else(|| command.join(" ".as_ref()));
+    let command = script.map_or(command, |script| vec![shell(), "-c".into(), script]);
+
+    let start = Instant::now();
+    // Returns `None` if the lock did not come free in time.
+    let attempt = || -> cts::Result<Option<Outcome>> {
+        let mut lock = match permits {
+            Some(permits) => Lock::open_with_permits(&name, permits),
+            None => Lock::open(&name),
+        }?;
+        lock.set_command(shown.as_bytes());
+        let guard = lock.acquire_timeout(timeout.saturating_sub(start.elapsed()))?;
+        guard.map(|guard| guard.verify().map(|()| run_under(guard, &command))).transpose()
+    };
+    loop {
+        match attempt() {
+            // Newcomers use the lock that has the name now, so queue for that one.
+            Err(error) if error.kind() == ErrorKind::Unlinked => {}
+            outcome => {
+                return outcome?.unwrap_or(Err(Failure::quiet(arguments.conflict_exit_code)));
+            }
+        }
+    }
+}
+
+fn shell() -> OsString {
+    std::env::var_os("SHELL").filter(|shell| !shell.is_empty()).unwrap_or_else(|| "/bin/sh".into())
+}
+
+fn run_under(guard: Guard<'_>, words: &[OsString]) -> Outcome {
+    let mut command = Command::new(&words[0]);
+    command.args(&words[1..]).env("CTS_PERMIT", guard.permit().to_string());
+    match guard.holder_died() {
+        true => command.env("CTS_HOLDER_DIED", "1"),
+        false => command.env_remove("CTS_HOLDER_DIED"),
+    };
+
+    let status = Relay::prepare(&mut command).and_then(|relay| relay.wait(guard.spawn(command)?));
+    let (code, finished) = match &status {
+        Ok(status) => match status.signal() {
+            Some(signal) => (128 + signal, false),
+            None => (status.code().unwrap_or_default(), true),
+        },
+        // Nothing ran, so news of an earlier death is still for the next holder to hear.
+        Err(_) => (0, !guard.holder_died()),
+    };
+    // The command has had its turn, so a lock destroyed meanwhile does not change its result.
+    let _ = if finished { guard.release() } else { guard.abandon() };
+
+    Err(match status {
+        Ok(_) => Failure::quiet(code as u8),
+        Err(cause) => {
+            let program = Escaped(words[0].as_bytes());
+            let remedy = "check its name and permissions, or use `-c` for a line of shell";
+            Failure::new(
+                Failure::UNAVAILABLE,
+                format!("cannot run \"{program}\": {cause}; {remedy}"),
+            )
+        }
+    })
+}

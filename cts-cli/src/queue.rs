@@ -1,0 +1,61 @@
+//! The output of `cts-cli queue`.
+
+use std::borrow::Cow;
+use std::time::{Duration, SystemTime};
+
+use cts::{Escaped, Request};
+use cts_command::{json_line, table};
+use serde::Serialize;
+
+use crate::arguments::Format;
+
+#[derive(Serialize)]
+struct Object<'a> {
+    state: &'static str,
+    permit: Option<usize>,
+    pid: u32,
+    command: Cow<'a, str>,
+    /// Seconds since 1970.
+    arrived: f64,
+    /// How long it has been in this state.
+    seconds: f64,
+}
+
+pub fn render(requests: &[Request], format: Format) -> String {
+    let state = |request: &Request| if request.permit.is_some() { "holding" } else { "waiting" };
+    let age = |request: &Request| {
+        request.granted.unwrap_or(request.arrived).elapsed().unwrap_or_default()
+    };
+    if format.json {
+        let rounded = |time: Duration| time.as_millis() as f64 / 1000.0;
+        let objects = requests.iter().map(|request| Object {
+            state: state(request),
+            permit: request.permit,
+            pid: request.pid,
+            command: String::from_utf8_lossy(&request.command),
+            arrived: rounded(
+                request.arrived.duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default(),
+            ),
+            seconds: rounded(age(request)),
+        });
+        return json_line(&objects.collect::<Vec<_>>());
+    }
+    let rows = requests.iter().map(|request| {
+        [
+            state(request).into(),
+            request.permit.map_or("-".into(), |permit| permit.to_string()),
+            request.pid.to_string(),
+            brief(age(request)),
+            Escaped(&request.command).to_string(),
+        ]
+    });
+    table(["STATE", "PERMIT", "PID", "TIME", "COMMAND"], rows)
+}
+
+fn brief(time: Duration) -> String {
+    match time.as_secs() {
+        seconds @ ..60 => format!("{seconds}.{}s", time.subsec_millis() / 100),
+        seconds @ ..3600 => format!("{}m{:02}s", seconds / 60, seconds % 60),
+        seconds => format!("{}h{:02}m", seconds / 3600, seconds / 60 % 60),
+    }
+}
