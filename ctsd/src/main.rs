@@ -1,29 +1,36 @@
 //! `ctsd`: creates, inspects and supervises segments.
 
+mod arguments;
+
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::CommandFactory;
+use cts::Config;
 use cts_command::Outcome;
 
-/// Create, inspect and supervise cts segments
-#[derive(Parser)]
-#[command(name = "ctsd", version)]
-struct Arguments {
-    #[command(subcommand)]
-    command: Command,
-}
-
-#[derive(Subcommand)]
-enum Command {
-    /// Create a segment
-    Init {
-        #[arg(env = "CTS_SEGMENT", default_value = "default")]
-        name: String,
-    },
-}
+use crate::arguments::{Arguments, Command, InitArguments};
 
 fn main() -> ExitCode {
-    cts_command::run(|Arguments { command: Command::Init { name } }| -> Outcome {
-        Ok(cts::Config::new().create(&name)?)
-    })
+    cts_command::run(dispatch)
+}
+
+fn dispatch(Arguments { command }: Arguments) -> Outcome {
+    match command {
+        Command::Init(arguments) => Ok(init(arguments)?),
+        Command::Destroy { segment, force: false } => Ok(cts::destroy(&segment.name)?),
+        Command::Destroy { segment, force: true } => Ok(cts::force_destroy(&segment.name)?),
+        Command::Describe(description) => description.run(Arguments::command()),
+    }
+}
+
+fn init(arguments: InitArguments) -> cts::Result<()> {
+    let InitArguments { segment, slots, data_size, mode, ticks, exist_ok } = arguments;
+    let config = slots.into_iter().fold(Config::new(), Config::slots);
+    let config = data_size.into_iter().fold(config, Config::data_size);
+    let config = mode.into_iter().fold(config, Config::mode);
+    let config = ticks.into_iter().fold(config, Config::ticks);
+    match exist_ok {
+        true => config.create_if_missing(&segment.name).map(drop),
+        false => config.create(&segment.name),
+    }
 }
