@@ -1,7 +1,10 @@
 //! The command line. These comments are the help and the manual.
 
+use std::net::SocketAddr;
+use std::time::Duration;
+
 use clap::{Args, Parser, Subcommand};
-use cts_command::SelfDescription;
+use cts_command::{Format, SelfDescription, seconds};
 
 const EXIT_CODES: &str = "\
 Exit codes: 0 success, 64 usage or a bad name, 65 a damaged segment, 66 no such segment,
@@ -23,6 +26,26 @@ pub enum Command {
     ///
     /// Its settings are fixed for its life. It lasts until it is destroyed or the host boots.
     Init(InitArguments),
+    /// List the segments, locks and decisions of this host
+    List(Format),
+    /// Show a segment's settings and the state of its slots
+    ///
+    /// It needs only read permission, and changes nothing.
+    Status {
+        #[command(flatten)]
+        segment: Segment,
+        #[command(flatten)]
+        format: Format,
+    },
+    /// Validate a segment, and exit 65 if it is damaged
+    ///
+    /// It is safe while the segment is in use. It scans as a guest, so it needs write permission.
+    Check {
+        #[command(flatten)]
+        segment: Segment,
+        #[command(flatten)]
+        format: Format,
+    },
     /// Remove a segment, a lock or a decision, even a damaged one
     Destroy {
         #[command(flatten)]
@@ -31,6 +54,14 @@ pub enum Command {
         #[arg(short, long)]
         force: bool,
     },
+    /// Log joins and deaths, finish dead members' writes, and serve /metrics and /healthz
+    ///
+    /// It is optional: nothing waits for it, and its death harms nobody. It runs in the foreground
+    /// and logs to standard error. SIGTERM and SIGINT end it with 0.
+    Serve(ServeArguments),
+    /// Finish dead members' writes and print their slots, as a child of serve
+    #[command(hide = true)]
+    Repair { name: String },
     #[command(flatten)]
     Describe(SelfDescription),
 }
@@ -64,6 +95,20 @@ pub struct InitArguments {
     pub exist_ok: bool,
 }
 
+#[derive(Args)]
+pub struct ServeArguments {
+    /// The segments to supervise [default: all]
+    #[arg(value_name = "NAME")]
+    pub names: Vec<String>,
+    /// The IP address and port for HTTP, which has no authentication; port 0 picks a free one
+    #[arg(long, value_name = "ADDR", value_parser = address, default_value = "127.0.0.1:9287")]
+    pub listen: SocketAddr,
+    /// The time between looks at the segments, from 0.01 to 3600
+    #[arg(long, value_name = "SECS", value_parser = interval, default_value = "0.5")]
+    #[arg(allow_negative_numbers = true)]
+    pub interval: Duration,
+}
+
 fn count<T: std::str::FromStr>(text: &str) -> Result<T, &'static str> {
     text.parse().map_err(|_| "expected a whole number within the limits, such as 16")
 }
@@ -83,4 +128,33 @@ fn bytes(text: &str) -> Result<usize, &'static str> {
 fn mode(text: &str) -> Result<u32, &'static str> {
     u32::from_str_radix(text.strip_prefix("0o").unwrap_or(text), 8)
         .map_err(|_| "expected permissions in octal, such as 0660")
+}
+
+fn address(text: &str) -> Result<SocketAddr, &'static str> {
+    text.replacen("localhost:", "127.0.0.1:", 1)
+        .parse()
+        .map_err(|_| "expected an IP address and a port, such as 127.0.0.1:9287 or [::1]:9287")
+}
+
+fn interval(text: &str) -> Result<Duration, &'static str> {
+    let range = Duration::from_millis(10)..=Duration::from_secs(3600);
+    let interval = seconds(text).ok().filter(|interval| range.contains(interval));
+    interval.ok_or("expected a number of seconds from 0.01 to 3600")
+}
+
+#[cfg(test)]
+mod tests {
+    use clap::Parser;
+
+    use super::{Arguments, Command, address};
+
+    #[test]
+    fn serve_stays_on_loopback_unless_told_otherwise() {
+        let Command::Serve(serve) = Arguments::parse_from(["ctsd", "serve"]).command else {
+            panic!("not serve");
+        };
+        assert_eq!(serve.listen.to_string(), "127.0.0.1:9287");
+        assert_eq!(address("localhost:9287"), Ok(serve.listen));
+        assert!(address(":9287").is_err() && address("9287").is_err());
+    }
 }

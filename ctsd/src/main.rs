@@ -1,12 +1,17 @@
 //! `ctsd`: creates, inspects and supervises segments.
 
 mod arguments;
+mod check;
+mod inspect;
+mod json;
+mod serve;
+mod survey;
 
 use std::process::ExitCode;
 
 use clap::CommandFactory;
 use cts::Config;
-use cts_command::Outcome;
+use cts_command::{Outcome, print};
 
 use crate::arguments::{Arguments, Command, InitArguments};
 
@@ -17,8 +22,15 @@ fn main() -> ExitCode {
 fn dispatch(Arguments { command }: Arguments) -> Outcome {
     match command {
         Command::Init(arguments) => Ok(init(arguments)?),
+        Command::List(format) => print(inspect::list(&survey::all()?, format)),
+        Command::Status { segment, format } => {
+            print(inspect::status(&cts::status(&segment.name)?, format))
+        }
+        Command::Check { segment, format } => check::run(&segment.name, format),
         Command::Destroy { segment, force: false } => Ok(cts::destroy(&segment.name)?),
         Command::Destroy { segment, force: true } => Ok(cts::force_destroy(&segment.name)?),
+        Command::Serve(arguments) => serve::run(arguments),
+        Command::Repair { name } => serve::repair::run(&name),
         Command::Describe(description) => description.run(Arguments::command()),
     }
 }

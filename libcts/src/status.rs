@@ -144,17 +144,18 @@ fn describe(segment: &Segment) -> Result<Info> {
 /// Returns `None` for a vacant slot.
 pub(crate) fn slot_status(segment: &Segment, slot: usize) -> Result<Option<SlotStatus>> {
     // A session that was open both before and after the slot was seen unlocked is a dead one.
-    let session = segment.record(slot)?.session;
+    let before = segment.record(slot)?;
     let is_held = segment.is_held(slot)?;
     let record = segment.record(slot)?;
     let state = match record.session & 1 != 0 {
         false => SlotState::Detached,
-        true if is_held || record.session != session => SlotState::Attached,
+        true if is_held || record.session != before.session => SlotState::Attached,
         true => SlotState::Died,
     };
 
     let has_names = segment.kind == Kind::Timestamps && slot < segment.layout.geometry.members;
-    let tenant = tenant(&record);
+    // A name that came or went between the two reads may be torn, so its slot counts as vacant.
+    let tenant = tenant(&record).filter(|_| record.tenancy == before.tenancy);
     let interrupted =
         state == SlotState::Died && Head(record.signals.c).is_unfinished(record.labelings);
     let in_use = if has_names { tenant.is_some() } else { record.session != 0 };

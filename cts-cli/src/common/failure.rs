@@ -19,6 +19,7 @@ impl Failure {
     pub const UNAVAILABLE: u8 = 69;
     pub const SYSTEM: u8 = 71;
     pub const OUTPUT: u8 = 74;
+    pub const BUSY: u8 = 75;
     pub const NO_PERMISSION: u8 = 77;
 
     /// Any text of the user's in `message` must be escaped already.

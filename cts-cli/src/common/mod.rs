@@ -11,7 +11,7 @@ use std::io::Write;
 use std::process::ExitCode;
 
 pub use failure::{Failure, Outcome};
-pub use output::{json_line, print, table};
+pub use output::{Format, json_line, print, table};
 pub use self_description::SelfDescription;
 pub use turn::{DEFAULT_PATIENCE, seconds, wait_turn};
 

@@ -7,6 +7,14 @@ use unicode_width::UnicodeWidthStr;
 
 use crate::{Failure, Outcome};
 
+/// The choice between output for people and for programs.
+#[derive(clap::Args, Clone, Copy)]
+pub struct Format {
+    /// Print JSON
+    #[arg(long)]
+    pub json: bool,
+}
+
 /// Writes and flushes. A closed pipe ends the command quietly, with success.
 pub fn print(bytes: impl AsRef<[u8]>) -> Outcome {
     let mut stdout = io::stdout().lock();

@@ -1,0 +1,23 @@
+//! `ctsd check`.
+
+use cts::Escaped;
+use cts_command::{DEFAULT_PATIENCE, Failure, Format, Outcome, print, wait_turn};
+
+use crate::{json, survey};
+
+pub fn run(name: &str, format: Format) -> Outcome {
+    let problems = wait_turn(DEFAULT_PATIENCE, || cts::check(name))?;
+    let name = survey::bare(name);
+    let shown = Escaped(name.as_bytes());
+    let printed = print(match (format.json, &problems[..]) {
+        (true, _) => json::check(name, &problems),
+        (false, []) => format!("segment \"{shown}\" is ok\n"),
+        (false, _) => problems.iter().map(|problem| format!("{problem}\n")).collect(),
+    });
+    // Damage decides the exit code, even if nobody reads the report.
+    if problems.is_empty() {
+        return printed;
+    }
+    let remedy = "stop its users, remove it with `ctsd destroy` and create it again";
+    Err(Failure::new(Failure::BAD_DATA, format!("segment \"{shown}\" is damaged; {remedy}")))
+}
