@@ -266,6 +266,10 @@ impl Layout {
         self.field(offset_of!(SlotRecord, pid))
     }
 
+    pub fn deaths(&self) -> Column<u32> {
+        self.field(offset_of!(SlotRecord, deaths))
+    }
+
     pub fn issued_len(&self) -> Column<u32> {
         self.field(offset_of!(SlotRecord, issued_len))
     }

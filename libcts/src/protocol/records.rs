@@ -65,7 +65,9 @@ pub struct SlotRecord {
     pub issued_len: u32,
     /// Which of the two newcomers' orders is current.
     pub newcomer_side: u32,
-    pub reserved: [u32; 21],
+    /// How many holders have found that the one before them died attached.
+    pub deaths: u32,
+    pub reserved: [u32; 20],
 }
 
 /// The start of a buffer. The label follows it, and the data starts on the next free line.
@@ -101,6 +103,6 @@ assert_layout!(Header, 256, magic: 0, format: 8, kind: 12, members: 16, guests: 
     ticks: 28, permits: 32, page_size: 36, checksum: 40, roster: 128);
 assert_layout!(Signals, 64, c: 0, r: 8, w: 24, reading: 40);
 assert_layout!(SlotRecord, 256, signals: 0, name: 64, labelings: 128, scans: 136, tenancy: 144,
-    session: 152, pid: 160, issued_len: 164, newcomer_side: 168);
+    session: 152, pid: 160, issued_len: 164, newcomer_side: 168, deaths: 172);
 assert_layout!(BufferRecord, 72, name: 0, len: 64);
 assert_layout!(Seat, 64, ticket: 0, granted: 8, bell: 16);

@@ -46,6 +46,10 @@ impl Mapped {
         let (layout, memory) = (&self.segment.layout, self.mapping.view());
         memory.store(layout.pid().of(slot), std::process::id(), Relaxed);
         let session = layout.session().of(slot);
+        if memory.load(session) & 1 != 0 {
+            let deaths = layout.deaths().of(slot);
+            memory.store(deaths, memory.load(deaths).wrapping_add(1), Relaxed);
+        }
         memory.store(session, memory.load(session).wrapping_add(1) | 1, Relaxed);
         Ok(process)
     }
