@@ -1,0 +1,7 @@
+//! Safe fronts for what the benchmark needs from C and the kernel. All its `unsafe` is here.
+
+pub mod child;
+pub mod libcts;
+pub mod mutex;
+pub mod semaphore;
+pub mod shared;
