@@ -1,0 +1,22 @@
+#!/bin/sh
+# Shared configuration in a register: any member replaces the settings, and a reader always gets
+# the newest, whole. The settings are one line of text.
+#
+#     ./config.sh tuning admin 8 500
+#     ./config.sh tuning
+set -eu
+
+case $# in
+4)
+    ctsd init --exist-ok "$1" >/dev/null
+    cts-cli -s "$1" label -- "$2" "$3 $4"
+    ;;
+1)
+    settings=$(cts-cli -s "$1" latest)
+    printf '%d workers, timeout %d ms\n' "${settings% *}" "${settings#* }"
+    ;;
+*)
+    echo 'usage: config.sh SEGMENT [MEMBER WORKERS TIMEOUT_MS]' >&2
+    exit 64
+    ;;
+esac
