@@ -1,6 +1,7 @@
 //! `cts-cli lock`.
 
 use std::ffi::OsString;
+use std::io;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::process::ExitStatusExt;
 use std::process::Command;
@@ -10,7 +11,7 @@ use cts::{ErrorKind, Escaped, Guard, Lock};
 use cts_command::{Failure, Outcome};
 
 use crate::arguments::LockArguments;
-use crate::relay::Relay;
+use crate::relay;
 
 /// While it waits, a signal simply kills it, and it drops out of the queue as any dead waiter does.
 pub fn run(arguments: LockArguments, timeout: Option<Duration>) -> Outcome {
@@ -28,7 +29,7 @@ pub fn run(arguments: LockArguments, timeout: Option<Duration>) -> Outcome {
         }?;
         lock.set_command(shown.as_bytes());
         let guard = lock.acquire_timeout(timeout.saturating_sub(start.elapsed()))?;
-        guard.map(|guard| guard.verify().map(|()| run_under(guard, &command))).transpose()
+        guard.map(|guard| run_under(guard, &command)).transpose()
     };
     loop {
         match attempt() {
@@ -45,7 +46,9 @@ fn shell() -> OsString {
     std::env::var_os("SHELL").filter(|shell| !shell.is_empty()).unwrap_or_else(|| "/bin/sh".into())
 }
 
-fn run_under(guard: Guard<'_>, words: &[OsString]) -> Outcome {
+/// Runs the command and gives the permit back. It fails only if the lock failed before the start.
+fn run_under(guard: Guard<'_>, words: &[OsString]) -> cts::Result<Outcome> {
+    guard.verify()?;
     let mut command = Command::new(&words[0]);
     command.args(&words[1..]).env("CTS_PERMIT", guard.permit().to_string());
     match guard.holder_died() {
@@ -53,27 +56,23 @@ fn run_under(guard: Guard<'_>, words: &[OsString]) -> Outcome {
         false => command.env_remove("CTS_HOLDER_DIED"),
     };
 
-    let status = Relay::prepare(&mut command).and_then(|relay| relay.wait(guard.spawn(command)?));
-    let (code, finished) = match &status {
-        Ok(status) => match status.signal() {
-            Some(signal) => (128 + signal, false),
-            None => (status.code().unwrap_or_default(), true),
-        },
+    let ending = relay::run(command, |command| guard.spawn(command));
+    let is_clean = match &ending {
+        Ok(ending) => ending.status.signal().is_none(),
         // Nothing ran, so news of an earlier death is still for the next holder to hear.
-        Err(_) => (0, !guard.holder_died()),
+        Err(_) => !guard.holder_died(),
     };
     // The command has had its turn, so a lock destroyed meanwhile does not change its result.
-    let _ = if finished { guard.release() } else { guard.abandon() };
+    let _ = if is_clean { guard.release() } else { guard.abandon() };
 
-    Err(match status {
-        Ok(_) => Failure::quiet(code as u8),
-        Err(cause) => {
+    match ending.map_err(io::Error::downcast::<cts::Error>) {
+        Ok(ending) => Ok(Err(Failure::quiet(ending.pass_on()))),
+        Err(Ok(error)) => Err(error),
+        Err(Err(cause)) => {
             let program = Escaped(words[0].as_bytes());
             let remedy = "check its name and permissions, or use `-c` for a line of shell";
-            Failure::new(
-                Failure::UNAVAILABLE,
-                format!("cannot run \"{program}\": {cause}; {remedy}"),
-            )
+            let message = format!("cannot run \"{program}\": {cause}; {remedy}");
+            Ok(Err(Failure::new(Failure::UNAVAILABLE, message)))
         }
-    })
+    }
 }

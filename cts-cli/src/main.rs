@@ -30,7 +30,7 @@ fn dispatch(Arguments { segment, timeout, command }: Arguments) -> Outcome {
         }
         Command::Scan(format) => print(show::scan(guest()?, format)?),
         Command::Latest(format) => print(show::latest(guest()?, format)?),
-        Command::Watch(format) => watch::run(&segment, format),
+        Command::Watch(format) => watch::run(&segment, format, patience),
         Command::Forget { member } => Ok(wait_turn(patience, || cts::forget(&segment, &member))?),
         Command::Lock(arguments) => lock::run(arguments, timeout),
         Command::Queue { lock, format } => {

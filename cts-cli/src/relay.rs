@@ -1,53 +1,81 @@
-//! Waiting for a command, and passing signals on to it.
+//! Running a command, passing signals on to it, and ending as it ended.
 
 #![allow(unsafe_code)]
 
 use std::io;
-use std::os::unix::process::CommandExt;
+use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::process::{Child, Command, ExitStatus};
 
 use nix::libc::SI_KERNEL;
 use nix::sys::signal::Signal::{
     SIGALRM, SIGCHLD, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2,
 };
-use nix::sys::signal::{SigHandler, SigSet, SigmaskHow, Signal, kill, signal};
+use nix::sys::signal::{SigHandler, SigSet, SigmaskHow, Signal, kill, raise, signal};
 use nix::sys::signalfd::{SfdFlags, SignalFd};
-use nix::unistd::{Pid, getpgid, getpgrp};
+use nix::unistd::{Pid, getpgid, getpgrp, getpid, getsid};
 
 const FORWARDED: [Signal; 7] = [SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2, SIGALRM];
 
-/// Signals that are held back from this process, to be read one by one.
-pub struct Relay(SignalFd);
+/// How a command ended.
+pub struct Ending {
+    pub status: ExitStatus,
+    saw_ctrl_c: bool,
+}
 
-impl Relay {
-    /// Starts collecting signals. `command` still gets the mask that this process was given.
-    pub fn prepare(command: &mut Command) -> io::Result<Self> {
-        // If our parent ignored SIGCHLD, the command's status would be thrown away.
-        // SAFETY: the default action is no handler.
-        unsafe { signal(SIGCHLD, SigHandler::SigDfl) }?;
-        let signals: SigSet = FORWARDED.into_iter().chain([SIGCHLD]).collect();
-        let original = signals.thread_swap_mask(SigmaskHow::SIG_BLOCK)?;
-        // SAFETY: setting the mask is async-signal-safe, and does not allocate.
-        unsafe { command.pre_exec(move || Ok(original.thread_set_mask()?)) };
-        Ok(Self(SignalFd::with_flags(&signals, SfdFlags::SFD_CLOEXEC)?))
+/// Starts `command` with `spawn`, and forwards signals until it ends. They stay blocked after
+/// that, so that a late one cannot cut short the release of the lock.
+pub fn run(
+    mut command: Command,
+    spawn: impl FnOnce(Command) -> io::Result<Child>,
+) -> io::Result<Ending> {
+    // If our parent ignored SIGCHLD, the command's status would be thrown away.
+    // SAFETY: the default action is no handler.
+    unsafe { signal(SIGCHLD, SigHandler::SigDfl) }?;
+    let signals: SigSet = FORWARDED.into_iter().chain([SIGCHLD]).collect();
+    let inbox = SignalFd::with_flags(&signals, SfdFlags::SFD_CLOEXEC)?;
+    let original = signals.thread_swap_mask(SigmaskHow::SIG_BLOCK)?;
+    let restore = move || Ok(original.thread_set_mask()?);
+    // SAFETY: setting the mask is async-signal-safe, and does not allocate.
+    unsafe { command.pre_exec(restore) };
+    match spawn(command) {
+        Ok(child) => forward(&inbox, child),
+        Err(cause) => restore().and(Err(cause)),
     }
+}
 
-    /// Forwards signals until `child` ends.
-    pub fn wait(&self, mut child: Child) -> io::Result<ExitStatus> {
-        let pid = Pid::from_raw(child.id() as i32);
-        while let Ok(Some(info)) = self.0.read_signal() {
-            let signal = Signal::try_from(info.ssi_signo as i32)?;
-            // The terminal sends Ctrl-C to the whole group, and the child must not get it twice.
-            let from_keyboard = info.ssi_code == SI_KERNEL && matches!(signal, SIGINT | SIGQUIT);
-            if signal == SIGCHLD {
-                if let Some(status) = child.try_wait()? {
-                    return Ok(status);
-                }
-            } else if !from_keyboard || getpgid(Some(pid)) != Ok(getpgrp()) {
-                // The child is not reaped yet, so its ID is still its own.
-                let _ = kill(pid, signal);
+fn forward(inbox: &SignalFd, mut child: Child) -> io::Result<Ending> {
+    let pid = Pid::from_raw(child.id() as i32);
+    let mut saw_ctrl_c = false;
+    while let Ok(Some(info)) = inbox.read_signal() {
+        let signal = Signal::try_from(info.ssi_signo as i32)?;
+        // The terminal sends Ctrl-C to the whole group, and the child must not get it twice.
+        let from_keyboard = info.ssi_code == SI_KERNEL && matches!(signal, SIGINT | SIGQUIT);
+        saw_ctrl_c |= from_keyboard && signal == SIGINT;
+        if signal == SIGCHLD {
+            if child.try_wait()?.is_some() {
+                break;
             }
+        } else if !from_keyboard || getpgid(Some(pid)) != Ok(getpgrp()) {
+            // The child is not reaped yet, so its ID is still its own.
+            let _ = kill(pid, signal);
         }
-        child.wait()
+    }
+    Ok(Ending { status: child.wait()?, saw_ctrl_c })
+}
+
+impl Ending {
+    /// Returns the command's exit code, or 128 plus its signal.
+    ///
+    /// If Ctrl-C killed the command, this process dies of it too, which a shell also reports as
+    /// 130. Bash takes a mere exit for a handled Ctrl-C, and would go on with its script or loop.
+    /// A session's leader has no such shell above it.
+    pub fn pass_on(self) -> u8 {
+        let Some(signal) = self.status.signal() else {
+            return self.status.code().unwrap_or_default() as u8;
+        };
+        if self.saw_ctrl_c && signal == SIGINT as i32 && getsid(None) != Ok(getpid()) {
+            let _ = raise(SIGINT).and_then(|()| SigSet::from(SIGINT).thread_unblock());
+        }
+        128 + signal as u8
     }
 }

@@ -14,8 +14,9 @@ use crate::show;
 const BUSY_PACE: u8 = 10;
 const IDLE_PACE: u8 = 50;
 
-/// It holds a guest slot only for the moment of each scan.
-pub fn run(segment: &str, format: Format) -> Outcome {
+/// It holds a guest slot only for the moment of each scan. Only the first scan can run out of
+/// `patience`: a watch that is under way outlasts any rush on the guest slots.
+pub fn run(segment: &str, format: Format, patience: Duration) -> Outcome {
     let mut watcher = Watcher::open(segment)?;
     let (mut shown, mut pace) = (None, BUSY_PACE);
     let gone = |error: cts::Error| match error.kind() {
@@ -34,7 +35,8 @@ pub fn run(segment: &str, format: Format) -> Outcome {
         pace = IDLE_PACE.min(pace + 1);
         if watcher.has_changed().map_err(gone)? {
             pace = BUSY_PACE;
-            let guest = wait_turn(Duration::MAX, || Guest::attach(segment));
+            let patience = if shown.is_none() { patience } else { Duration::MAX };
+            let guest = wait_turn(patience, || Guest::attach(segment));
             let scan = guest.and_then(|guest| show::scan(guest, format)).map_err(gone)?;
             if shown.as_ref() != Some(&scan) {
                 print(format!("{scan}{}", if format.json { "" } else { "\n" }))?;
