@@ -17,19 +17,33 @@
  * Caveats, and what to do about each
  *
  * - fork. A child's calls on an inherited handle return CTS_ERR_FORKED. It can close the handle,
- *   which leaves the parent's alone, and open its own.
+ *   which leaves the parent's alone, and open its own. So a daemon opens handles after it forks.
+ *   exec drops every handle, as a death does.
  * - Dead processes. A killed member's last label stays in scans, and the next handle under its name
- *   carries on. Call cts_forget to remove it. A killed holder's permit passes on, and the next
- *   holder gets CTS_OK_HOLDER_DIED: repair what the lock protects.
+ *   carries on. A killed holder's permit passes on, and the next holder gets CTS_OK_HOLDER_DIED:
+ *   repair what the lock protects.
  * - Stopped processes. They delay no label and no scan, but they keep their names and permits.
  *   Continue them or kill them.
+ * - Names use up slots. A member keeps its slot until cts_forget, attached or not. Name members
+ *   after their roles, not their process IDs.
+ * - Results are borrowed. Copy what you need of a scan before the next call on its handle.
  * - Removed segments. After rm, handles go on among themselves. Call cts_verify to find out.
  * - Descriptors. A handle has one, which proves that its process lives. Do not close it behind the
  *   library's back, as closefrom would.
  * - Threads. A handle can move between threads, but takes one call at a time. Give each thread its
- *   own member.
- * - Trust. Whoever may write a segment can corrupt it. That yields an error or a wrong answer,
- *   never an access out of bounds, but truncating the file raises SIGBUS. Keep its mode narrow.
+ *   own. A permit belongs to its handle, so a thread's exit does not release it.
+ * - Signals. The library installs no handler. Only cts_lock_cancel is meant to be called from one.
+ * - Trust. Scanning needs write permission, and whoever may write a segment can corrupt it. That
+ *   yields an error or a wrong answer, never an access out of bounds, but truncating the file
+ *   raises SIGBUS. Keep its mode narrow.
+ *
+ * Contents
+ *
+ *   errors      CTS_OK, CTS_ERR_*, cts_strerror, cts_last_error
+ *   segments    cts_create, cts_destroy, cts_force_destroy
+ *   timestamps  cts_attach, cts_label, cts_scan, cts_latest, cts_verify, cts_detach, cts_forget
+ *   locks       cts_lock_open, _acquire, _release, _cancel, _verify, _close
+ *   consensus   cts_propose
  *
  * Conventions
  *
@@ -51,7 +65,7 @@
 #include <stdint.h>
 
 /**
- * Success.
+ * Success. Errors are negative.
  */
 #define CTS_OK 0
 
@@ -136,7 +150,7 @@
 #define CTS_ERR_VERSION -15
 
 /**
- * The lock was made with another number of permits.
+ * The lock exists with another number of permits.
  */
 #define CTS_ERR_MISMATCH -16
 
@@ -297,7 +311,7 @@ void cts_detach(struct cts_handle *h);
 int cts_forget(const char *segment, const char *member);
 
 /**
- * Opens a lock with `permits` permits, up to 120, and creates it if it is missing.
+ * Opens a lock with `permits` permits, up to 120, and creates it with mode 0600 if it is missing.
  *
  * Returns `CTS_ERR_MISMATCH` if it exists with another number. With 0, an existing lock keeps its
  * own number and a new one gets 1. A handle keeps one of the lock's 120 slots until it is closed;
@@ -309,9 +323,12 @@ int cts_lock_open(const char *name, uint32_t permits, struct cts_lock **out);
  * Waits its turn for a permit, for at most `timeout_ms`: -1 waits for ever, and 0 only tries.
  *
  * Returns `CTS_OK`, or the positive `CTS_OK_HOLDER_DIED` when the permit's last holder died
- * holding it, so test for failure with `< 0`. Unless `permit` is NULL, it gets the permit's number,
- * which no other holder has. After `CTS_ERR_TIMEOUT` or any other error the request has left the
- * queue. A signal does not end the wait, but its handler can call `cts_lock_cancel`.
+ * holding it, so test for failure with `< 0`. Unless `permit` is NULL, it gets the permit's
+ * number, counted from 0, which no other holder has.
+ *
+ * After `CTS_ERR_TIMEOUT` or any other failed wait, the request has left the queue. A signal does
+ * not end the wait, but its handler can call `cts_lock_cancel`. A handle that holds a permit
+ * already gets `CTS_ERR_INVALID`.
  */
 int cts_lock_acquire(struct cts_lock *l, int64_t timeout_ms, uint32_t *permit);
 
@@ -339,10 +356,11 @@ void cts_lock_close(struct cts_lock *l);
 /**
  * Proposes `len` bytes for a decision, and gets the one value that every proposer gets, now or
  * later. It is one of those proposed. The decision is created if it is missing, and stands until
- * `cts_destroy`. The call ends with probability 1, whichever other proposers are stopped or killed.
+ * `cts_destroy`. The call ends with probability 1, whichever proposers are stopped or killed.
  *
  * The value goes to `decided`, which has room for `capacity` bytes, and its length to
- * `decided_len`. After `CTS_ERR_TOO_LARGE` for too little room, call again with more.
+ * `decided_len`. Too little room gives `CTS_ERR_TOO_LARGE`, but the proposal has been made: call
+ * again with more. `CTS_MAX_PROPOSAL` bytes are always enough.
  */
 int cts_propose(const char *decision,
                 const void *value,

@@ -12,10 +12,11 @@ const _: () = assert!(CTS_MAX_PROPOSAL == crate::MAX_PROPOSAL);
 
 /// Proposes `len` bytes for a decision, and gets the one value that every proposer gets, now or
 /// later. It is one of those proposed. The decision is created if it is missing, and stands until
-/// `cts_destroy`. The call ends with probability 1, whichever other proposers are stopped or killed.
+/// `cts_destroy`. The call ends with probability 1, whichever proposers are stopped or killed.
 ///
 /// The value goes to `decided`, which has room for `capacity` bytes, and its length to
-/// `decided_len`. After `CTS_ERR_TOO_LARGE` for too little room, call again with more.
+/// `decided_len`. Too little room gives `CTS_ERR_TOO_LARGE`, but the proposal has been made: call
+/// again with more. `CTS_MAX_PROPOSAL` bytes are always enough.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn cts_propose(
     decision: *const c_char,
@@ -41,7 +42,8 @@ pub unsafe extern "C" fn cts_propose(
             let len = result.len();
             fail!(
                 TooLarge,
-                "the decided value is {len} bytes and `capacity` is {capacity}; call again with room for CTS_MAX_PROPOSAL"
+                "the decided value is {len} bytes and `capacity` is {capacity}; \
+                 call again with room for CTS_MAX_PROPOSAL"
             );
         }
         // SAFETY: promise 1, and the result fits.

@@ -11,6 +11,8 @@ use crate::{Canceller, Error, ErrorKind, Lock, Result};
 pub struct cts_lock {
     lock: Lock,
     canceller: Canceller,
+    /// The process that opened it. A canceller cannot fail, so it does not notice a fork itself.
+    opener: u32,
 }
 
 /// Borrows the lock and not the canceller, which another thread may be using.
@@ -24,7 +26,7 @@ unsafe fn lock<'a>(l: *mut cts_lock) -> Result<&'a mut Lock> {
     (!l.is_null()).then(|| unsafe { &mut (*l).lock }).ok_or(null!(l))
 }
 
-/// Opens a lock with `permits` permits, up to 120, and creates it if it is missing.
+/// Opens a lock with `permits` permits, up to 120, and creates it with mode 0600 if it is missing.
 ///
 /// Returns `CTS_ERR_MISMATCH` if it exists with another number. With 0, an existing lock keeps its
 /// own number and a new one gets 1. A handle keeps one of the lock's 120 slots until it is closed;
@@ -43,7 +45,8 @@ pub unsafe extern "C" fn cts_lock_open(
             0 => Lock::open(name),
             _ => Lock::open_with_permits(name, permits as usize),
         }?;
-        out.write(Box::into_raw(Box::new(cts_lock { canceller: lock.canceller(), lock })));
+        let (canceller, opener) = (lock.canceller(), std::process::id());
+        out.write(Box::into_raw(Box::new(cts_lock { lock, canceller, opener })));
         Ok(CTS_OK)
     })
 }
@@ -51,9 +54,12 @@ pub unsafe extern "C" fn cts_lock_open(
 /// Waits its turn for a permit, for at most `timeout_ms`: -1 waits for ever, and 0 only tries.
 ///
 /// Returns `CTS_OK`, or the positive `CTS_OK_HOLDER_DIED` when the permit's last holder died
-/// holding it, so test for failure with `< 0`. Unless `permit` is NULL, it gets the permit's number,
-/// which no other holder has. After `CTS_ERR_TIMEOUT` or any other error the request has left the
-/// queue. A signal does not end the wait, but its handler can call `cts_lock_cancel`.
+/// holding it, so test for failure with `< 0`. Unless `permit` is NULL, it gets the permit's
+/// number, counted from 0, which no other holder has.
+///
+/// After `CTS_ERR_TIMEOUT` or any other failed wait, the request has left the queue. A signal does
+/// not end the wait, but its handler can call `cts_lock_cancel`. A handle that holds a permit
+/// already gets `CTS_ERR_INVALID`.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn cts_lock_acquire(
     l: *mut cts_lock,
@@ -86,9 +92,15 @@ pub unsafe extern "C" fn cts_lock_release(l: *mut cts_lock) -> c_int {
 /// `CTS_ERR_CANCELLED`. Another thread or a signal handler can call it while the handle is open.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn cts_lock_cancel(l: *mut cts_lock) -> c_int {
+    const FORKED: &str = "this handle belongs to the parent process; open another after fork";
     boundary(|| {
-        // SAFETY: promise 2. Only closing the handle borrows this field mutably.
-        (!l.is_null()).then(|| unsafe { &(*l).canceller }).ok_or(null!(l))?.cancel();
+        // SAFETY: promise 2. Only closing the handle borrows these fields mutably.
+        let fields = (!l.is_null()).then(|| unsafe { (&(*l).canceller, (*l).opener) });
+        let (canceller, opener) = fields.ok_or(null!(l))?;
+        if opener != std::process::id() {
+            return Err(Error::fixed(ErrorKind::Forked, FORKED));
+        }
+        canceller.cancel();
         Ok(CTS_OK)
     })
 }

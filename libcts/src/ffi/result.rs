@@ -7,7 +7,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use crate::error::{Error, ErrorKind, Result};
 
-/// Success.
+/// Success. Errors are negative.
 pub const CTS_OK: c_int = 0;
 /// Success of `cts_lock_acquire`, when the permit's last holder died holding it.
 pub const CTS_OK_HOLDER_DIED: c_int = 1;
@@ -41,7 +41,7 @@ pub const CTS_ERR_DAMAGED: c_int = -13;
 pub const CTS_ERR_KIND: c_int = -14;
 /// A later release made the segment, in a format that this one does not know.
 pub const CTS_ERR_VERSION: c_int = -15;
-/// The lock was made with another number of permits.
+/// The lock exists with another number of permits.
 pub const CTS_ERR_MISMATCH: c_int = -16;
 /// The segment was destroyed under this handle.
 pub const CTS_ERR_DESTROYED: c_int = -17;
