@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use corosensei::Yielder;
 
+use super::ambush::Intent;
 use super::{Machine, Play, Status, fail};
 use crate::protocol::layout::Geometry;
 
@@ -111,7 +112,7 @@ impl<'a> Cpu<'a> {
 impl Cpu<'_> {
     /// Loads a word of `width` bytes.
     pub fn read(&self, offset: usize, width: usize) -> u64 {
-        self.access(offset, width);
+        self.access(offset, width, false);
         let value = self.machine.segment.word(offset, width);
         self.trace(format_args!("loads {value:#x} from {offset}"));
         value
@@ -119,18 +120,8 @@ impl Cpu<'_> {
 
     /// Stores a word of `width` bytes.
     pub fn write(&self, offset: usize, width: usize, value: u64) {
-        // Most stores fill a buffer that nobody reads yet. The races are at the few others, where
-        // a turn of random length would seldom end.
-        let is_ambushed = self.machine.ambush && self.machine.segment.is_polled(self.slot, offset);
-        let end_turn_one_in = |odds| {
-            if is_ambushed && self.machine.dice.one_in(odds) {
-                self.machine.turn.set(0);
-            }
-        };
-        end_turn_one_in(2);
-        self.access(offset, width);
+        self.access(offset, width, true);
         self.commit(offset, width, value);
-        end_turn_one_in(4);
     }
 
     /// Compares and swaps a word of 8 bytes.
@@ -165,8 +156,15 @@ impl Cpu<'_> {
     }
 
     #[inline]
-    fn access(&self, offset: usize, width: usize) {
-        self.step();
+    fn access(&self, offset: usize, width: usize, is_store: bool) {
+        if let Some(ambush) = &self.machine.ambush {
+            let intent = Intent { slot: self.slot, offset, is_store };
+            ambush.before(self.machine, intent);
+            self.step();
+            ambush.after(self.machine, intent);
+        } else {
+            self.step();
+        }
         self.accesses.update(|count| count + 1);
         self.machine.segment.check_reserved(self.slot, offset, width);
     }

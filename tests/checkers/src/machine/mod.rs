@@ -3,6 +3,7 @@
 //! A coroutine plays all the processes that hold its slot, one after another. It can lose its
 //! turn, be stopped or be killed before any shared access.
 
+mod ambush;
 mod cpu;
 mod dice;
 mod fate;
@@ -13,6 +14,7 @@ mod segment;
 use std::cell::{Cell, RefCell};
 use std::time::Duration;
 
+use ambush::Ambush;
 pub use cpu::Cpu;
 pub use dice::Dice;
 pub use fate::{Fate, Kill};
@@ -62,8 +64,7 @@ pub struct Machine {
     steps: Cell<u64>,
     /// The steps left in the current turn.
     turn: Cell<u64>,
-    /// Turns also end just before and after the stores that peers poll.
-    ambush: bool,
+    ambush: Option<Ambush>,
     status: Vec<Cell<Status>>,
     alive: Vec<Cell<bool>>,
     tally: RefCell<Tally>,
@@ -74,7 +75,7 @@ impl Machine {
     pub fn new(geometry: Geometry, dice: Dice) -> Self {
         Self {
             segment: Segment::new(Layout::new(geometry)),
-            ambush: dice.one_in(2),
+            ambush: dice.one_in(2).then(Ambush::default),
             dice,
             fate: Fate::kind(),
             step_time: Duration::ZERO,

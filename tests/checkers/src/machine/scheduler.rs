@@ -71,7 +71,11 @@ impl Machine {
                 }
             }
             if !ready.is_empty() {
-                let (actor, turn) = policy.next(&self.dice, &ready, self.steps.get());
+                let summoned = self.ambush.as_ref().and_then(|ambush| ambush.summoned.take());
+                let (actor, turn) = match ready.iter().find(|&&it| Some(slots[it]) == summoned) {
+                    Some(&actor) => (actor, self.dice.spread(scale)),
+                    None => policy.next(&self.dice, &ready, self.steps.get()),
+                };
                 self.turn.set(turn);
                 self.status[slots[actor]].set(Status::Ready);
                 actors[actor].resume(());

@@ -6,7 +6,6 @@ use std::ops::Range;
 use super::fail;
 use crate::protocol::layout::Layout;
 use crate::protocol::memory::{Register, Word};
-use crate::protocol::records::Signals;
 use crate::protocol::roster::Roster;
 
 pub struct Segment {
@@ -53,12 +52,6 @@ impl Segment {
         if !within(self.layout.area(slot)) && !within(self.layout.lobby()) {
             fail(format!("slot {slot} stored at offset {offset}, outside its own area"));
         }
-    }
-
-    /// Whether a store that `slot` may make is in the lobby or among its signals.
-    #[inline]
-    pub fn is_polled(&self, slot: usize, offset: usize) -> bool {
-        offset < self.layout.slot(slot) + size_of::<Signals>()
     }
 
     /// Looks at a register without taking a step.

@@ -87,16 +87,25 @@ impl Lock {
         handle.leave(cpu, permit.map(|permit| permit.number));
     }
 
-    /// Between requests, nothing of this slot's may hold others up or make them ring.
+    /// Between requests, nothing of this slot's may hold others up.
     fn check_clean(&self, cpu: &Cpu) {
-        let (segment, slot) = (&cpu.machine.segment, cpu.slot());
-        if Ticket(segment.peek(segment.layout.ticket().of(slot))).is_raised() {
+        let slot = cpu.slot();
+        if is_raised(cpu.machine, slot) {
             fail(format!("slot {slot} has no request, but its ticket is raised"));
         }
-        if segment.peek(segment.layout.bell().of(slot)) != AWAKE {
-            fail(format!("slot {slot} has no request, but its bell asks to be rung"));
-        }
+        check_bell(cpu.machine, slot);
         self.referee.borrow_mut().is_outside(slot);
+    }
+}
+
+fn is_raised(Machine { segment, .. }: &Machine, slot: usize) -> bool {
+    Ticket(segment.peek(segment.layout.ticket().of(slot))).is_raised()
+}
+
+/// A bell that is left set sends every release down the slow path.
+fn check_bell(Machine { segment, .. }: &Machine, slot: usize) {
+    if segment.peek(segment.layout.bell().of(slot)) != AWAKE {
+        fail(format!("slot {slot} has no request, but its bell asks to be rung"));
     }
 }
 
@@ -131,5 +140,10 @@ impl Play for Lock {
 
     fn on_lull(&self, machine: &Machine, span: Duration) {
         self.referee.borrow_mut().lull(machine, span);
+    }
+
+    fn on_end(&self, machine: &Machine) {
+        let members = 0..machine.segment.layout.geometry.members;
+        members.filter(|&slot| !is_raised(machine, slot)).for_each(|slot| check_bell(machine, slot));
     }
 }

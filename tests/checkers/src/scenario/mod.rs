@@ -56,6 +56,8 @@ impl Scenario {
             Self::Lock => dice.roll(6..=36),
             Self::Consensus => 4 * slots.len() as u64,
         };
+        // A kill at every step takes time quadratic in the length of the run.
+        let operations = if kill.is_some() { operations / 3 } else { operations };
 
         let stops = match self {
             Self::Lock | Self::Consensus => dice.pick(&[0, 0, 0, 0, 0, 1, 1, 2]),

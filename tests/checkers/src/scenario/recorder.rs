@@ -80,9 +80,6 @@ impl Recorder {
 
         let labeling = &mut self.written.borrow_mut()[member][index].labeling;
         (labeling.span, labeling.killed) = (span, false);
-        if labeling.saw.is_none() {
-            fail(format!("{labeling} holds a value that nobody had published"));
-        }
         cpu.machine.count(if listed { "labelings" } else { "forgets" });
     }
 

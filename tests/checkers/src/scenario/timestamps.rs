@@ -130,5 +130,8 @@ impl Play for Timestamps {
         if let Err(violation) = cts_history::check(&history) {
             fail(violation.to_string());
         }
+        if let Some(labeling) = history.labelings.iter().find(|it| !it.killed && it.saw.is_none()) {
+            fail(format!("{labeling} holds a value that nobody had published"));
+        }
     }
 }
