@@ -117,12 +117,18 @@ pub const MUTATIONS: &[Mutation] = &[
         name: "only_an_undisturbed_waiter_looks_for_the_dead",
         scenario: "Lock",
         symptoms: &["lay unused"],
-        edits: &[("queue.rs", "self.unwatched >= WATCH_PACE", "false")],
+        edits: &[("queue.rs", "now.saturating_sub(self.watched) >= WATCH_PACE", "false")],
+    },
+    Mutation {
+        name: "no_withdrawal_before_a_draw",
+        scenario: "Consensus",
+        symptoms: &["agreement is"],
+        edits: &[("agreement.rs", "mine.stance == Stance::Backs", "false")],
     },
     Mutation {
         name: "a_lead_of_one_round_decides",
         scenario: "Consensus",
-        symptoms: &["agreement is violated"],
+        symptoms: &["agreement is"],
         edits: &[("agreement.rs", "other.round < top - 1", "other.round < top")],
     },
 ];

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{self, Relaxed, SeqCst};
 use std::sync::atomic::{AtomicBool, AtomicUsize};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use nix::time::{ClockId, clock_gettime};
 
@@ -70,6 +70,10 @@ impl std::fmt::Debug for Canceller {
     }
 }
 
+/// Longer than it takes to wake a process on an idle processor. Were it shorter, two contenders
+/// that had slept once would each outlast the other's spin, and sleep at every handover from then on.
+const SPIN: Duration = Duration::from_micros(50);
+
 /// The [`Host`] that ships.
 #[derive(Clone, Copy)]
 pub struct Linux<'a> {
@@ -118,6 +122,17 @@ impl Host for Linux<'_> {
         self.memory.compare_exchange(register, old, new)
     }
 
+    fn spin<T>(self, mut look: impl FnMut() -> Option<T>) -> Option<T> {
+        let start = Instant::now();
+        loop {
+            std::hint::spin_loop();
+            let found = look();
+            if found.is_some() || start.elapsed() >= SPIN {
+                return found;
+            }
+        }
+    }
+
     fn sleep(self, bell: Register<u32>, state: u32, timeout: Duration) -> bool {
         self.memory.futex_wait(bell, state, timeout)
     }
@@ -137,5 +152,43 @@ impl Host for Linux<'_> {
 
     fn now(self) -> Duration {
         clock_gettime(ClockId::CLOCK_MONOTONIC).map_or(Duration::ZERO, Duration::from)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{ErrorKind, Lock};
+
+    /// A lock whose name is gone already, so that a failing test leaves nothing behind.
+    fn nameless_lock(test: &str) -> Lock {
+        let name = format!("test-host-{test}-{}", std::process::id());
+        let lock = Lock::open(&name).unwrap();
+        std::fs::remove_file(format!("/dev/shm/cts.{name}")).unwrap();
+        lock
+    }
+
+    #[test]
+    fn a_spin_ends_with_or_without_a_find() {
+        let lock = nameless_lock("spin");
+        let host = Linux::new(&lock.mapped, &lock.canceller);
+        assert_eq!(host.spin(|| Some(7)), Some(7));
+        assert_eq!(host.spin(|| None::<()>), None);
+    }
+
+    #[test]
+    fn a_permit_stamped_for_the_waiter_itself_is_reported_and_then_recovered() {
+        let mut lock = nameless_lock("stamp");
+        let layout = lock.mapped.segment.layout;
+        // Winding a holder's ticket back makes its next request the one that has the permit.
+        lock.request(None).unwrap();
+        let seat = lock.seat.as_mut().unwrap();
+        let host = Linux::new(&lock.mapped, &lock.canceller);
+        host.store(layout.ticket().of(seat.process.place.me), 0, Relaxed);
+        seat.queue = crate::protocol::queue::Queue::take_over(&mut seat.process, host).unwrap();
+        lock.held = None;
+
+        assert_eq!(lock.request(None).unwrap_err().kind(), ErrorKind::Damaged);
+        assert!(lock.request(None).unwrap().holder_died);
     }
 }

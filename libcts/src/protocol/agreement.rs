@@ -4,7 +4,7 @@
 //! behind copies the leader that got there first. A leader advances with its value if all leaders
 //! back it; otherwise it first *withdraws*, looks again, and advances with a value drawn at random
 //! from the leaders'. A leader decides once everybody in its round and the one before backs its
-//! value. `docs/algorithm.md` has the proof.
+//! value. `docs/applications.md` has the proof.
 //!
 //! All of a member's state is its last label, so whoever takes over its slot runs on as the same
 //! contestant, and a segment serves any number of proposers over time.
@@ -16,18 +16,19 @@ use super::process::Process;
 /// The bytes of a label's data that come before the value: the round, then the stance.
 pub const PREFIX: usize = 9;
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Stance {
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Stance {
     Backs = 0,
     Withdrawn = 1,
     Decided = 2,
 }
 
-#[derive(Clone)]
-struct Ballot {
-    round: u64,
-    stance: Stance,
-    value: Vec<u8>,
+/// The data of a member's label.
+#[derive(Clone, Debug)]
+pub struct Ballot {
+    pub round: u64,
+    pub stance: Stance,
+    pub value: Vec<u8>,
 }
 
 impl Ballot {
@@ -35,7 +36,7 @@ impl Ballot {
         [&self.round.to_ne_bytes()[..], &[self.stance as u8], &self.value].concat()
     }
 
-    fn decode(bytes: &[u8]) -> Option<Self> {
+    pub fn decode(bytes: &[u8]) -> Option<Self> {
         let (round, rest) = bytes.split_first_chunk()?;
         let (&stance, value) = rest.split_first()?;
         let stances = [Stance::Backs, Stance::Withdrawn, Stance::Decided];

@@ -13,6 +13,9 @@ pub trait Host: Memory {
     /// An `AcqRel` compare-and-swap. Returns whether it stored.
     fn compare_exchange(self, register: Register<u64>, old: u64, new: u64) -> bool;
 
+    /// Repeats `look` until it finds something, for about as long as a sleep and a wake-up take.
+    fn spin<T>(self, look: impl FnMut() -> Option<T>) -> Option<T>;
+
     /// Sleeps while `bell` holds `state`. Returns false if the whole `timeout` passed.
     fn sleep(self, bell: Register<u32>, state: u32, timeout: Duration) -> bool;
 
@@ -24,7 +27,7 @@ pub trait Host: Memory {
     /// Whether the caller has been asked to stop waiting.
     fn is_cancelled(self) -> bool;
 
-    /// A monotonic clock, for timeouts alone.
+    /// A monotonic clock, for timeouts and pacing alone.
     fn now(self) -> Duration;
 }
 
@@ -108,6 +111,8 @@ impl<H: Host> Lobby<'_, H> {
         // have us rob a living holder.
         self.host.fence(Acquire);
         let ticket = self.ticket(slot);
+        // Acquire: if the request has ended, what it did with the permit comes before our turn.
+        self.host.fence(Acquire);
         (ticket.is_queued() && ticket.stamp(slot) == word).then_some(slot)
     }
 

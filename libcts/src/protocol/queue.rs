@@ -28,6 +28,9 @@ const SLOWEST_PACE: Duration = Duration::from_millis(500);
 /// How long past its deadline a request waits while a permit is free. Two tries that meet in the
 /// doorway each have the other ahead for a moment, and must not both give up.
 const GRACE: Duration = Duration::from_millis(20);
+/// How many waits go straight to sleep after a spin that came to nothing. Where holds are long, or
+/// the holder needs the waiter's processor, spinning only does harm.
+const REST: u8 = 15;
 
 /// A permit, and how it was come by.
 #[derive(Clone, Copy, Debug)]
@@ -35,7 +38,7 @@ pub struct Grant {
     pub permit: usize,
     /// Its last holder did not give it back.
     pub holder_died: bool,
-    /// The request was not admitted at its first look.
+    /// The request was admitted neither at once nor within a spin.
     pub waited: bool,
 }
 
@@ -45,9 +48,11 @@ pub struct Queue {
     ahead: SlotSet,
     /// The ticket that each of those ahead had when it was noted.
     noted: [Ticket; SlotSet::CAPACITY],
-    /// How long this slot has waited since it last looked for the dead. It runs on across sleeps
-    /// and requests, or a queue kept moving by the other permits would never regain a dead one's.
-    unwatched: Duration,
+    /// When this slot last looked for the dead. It is kept across sleeps and requests, or a queue
+    /// kept moving by the other permits would never regain a dead one's.
+    watched: Duration,
+    /// How many more waits are to go without a spin.
+    rest: u8,
 }
 
 impl Queue {
@@ -57,7 +62,8 @@ impl Queue {
         host.store(process.place.layout.bell().of(process.place.me), AWAKE, Relaxed);
         let ticket = lobby(process, host).ticket(process.place.me);
         let noted = [ticket; SlotSet::CAPACITY];
-        let mut queue = Self { ticket, ahead: SlotSet::EMPTY, noted, unwatched: Duration::ZERO };
+        let mut queue =
+            Self { ticket, ahead: SlotSet::EMPTY, noted, watched: Duration::ZERO, rest: 0 };
         if ticket.is_raised() {
             queue.leave(process, host, None)?;
         }
@@ -110,6 +116,8 @@ impl Queue {
         timeout: Option<Duration>,
     ) -> Result<Option<Grant>, Fault> {
         if let Some(grant) = self.try_enter(process, host)? {
+            return Ok(Some(grant));
+        } else if let Some(grant) = self.spin_if_next(process, host)? {
             return Ok(Some(grant));
         }
         let grant = self.sleep_until_admitted(process, host, timeout);
@@ -164,6 +172,28 @@ impl Queue {
         Ok(())
     }
 
+    /// The bell stays unset meanwhile, so a handover between two running processes makes no system
+    /// call on either side.
+    #[inline(never)]
+    fn spin_if_next(
+        &mut self,
+        process: &mut Process,
+        host: impl Host,
+    ) -> Result<Option<Grant>, Fault> {
+        if self.ahead.len() > process.place.layout.geometry.permits {
+            return Ok(None);
+        } else if self.rest > 0 {
+            self.rest -= 1;
+            return Ok(None);
+        }
+        if self.is_time_to_watch(host.now()) {
+            self.end_dead_requests(process, host)?;
+        }
+        let grant = host.spin(|| self.try_enter(process, host).transpose());
+        self.rest = if grant.is_some() { 0 } else { REST };
+        grant.transpose()
+    }
+
     #[cold]
     fn sleep_until_admitted(
         &mut self,
@@ -174,14 +204,12 @@ impl Queue {
         let layout = process.place.layout;
         let bell = layout.bell().of(process.place.me);
         let start = host.now();
-        let (mut waited, mut slept_through) = (Duration::ZERO, false);
+        let mut slept_through = false;
         loop {
-            let lap = host.now().saturating_sub(start + waited);
-            waited += lap;
-            self.unwatched += lap;
+            let now = host.now();
+            let waited = now.saturating_sub(start);
             let left = timeout.map_or(Duration::MAX, |timeout| timeout.saturating_sub(waited));
-            if slept_through || self.unwatched >= WATCH_PACE || left.is_zero() {
-                self.unwatched = Duration::ZERO;
+            if slept_through || self.is_time_to_watch(now) || left.is_zero() {
                 self.end_dead_requests(process, host)?;
             }
 
@@ -219,12 +247,17 @@ impl Queue {
         }
     }
 
+    fn is_time_to_watch(&self, now: Duration) -> bool {
+        now.saturating_sub(self.watched) >= WATCH_PACE
+    }
+
     /// Asks the host about those who keep us waiting, and ends the requests of the dead.
     ///
     /// Each question is a system call, so a waiter asks only about the holders, about the front
     /// of the queue until it has found K alive, and about its own nearest living predecessor.
     fn end_dead_requests(&mut self, process: &mut Process, host: impl Host) -> Result<(), Fault> {
         let permits = process.place.layout.geometry.permits;
+        self.watched = host.now();
         self.strike_off(process, host)?;
         let lobby = lobby(process, host);
         let ranked = process.ranking().iter().map(|&member| usize::from(member));
@@ -239,8 +272,13 @@ impl Queue {
             }
             alive.contains(member)
         };
-        let holders = lobby.holders().map(|(_, member)| member);
-        holders.for_each(|member| _ = is_alive(&member));
+        for (_, holder) in lobby.holders() {
+            // The host would call us dead, and we would wait on with a ticket that nobody heeds.
+            if holder == process.place.me {
+                return Err(Fault::Damaged("a permit bears the stamp of a request still waiting"));
+            }
+            is_alive(&holder);
+        }
         unlabelled.chain(ranked.clone()).filter(&mut is_alive).nth(permits - 1);
         ranked.rev().find(&mut is_alive);
         if dead.is_empty() { Ok(()) } else { ring(process, host) }

@@ -39,6 +39,14 @@ impl Host for &Cpu<'_> {
         self.swap_if(register.offset(), old, new)
     }
 
+    fn spin<T>(self, mut look: impl FnMut() -> Option<T>) -> Option<T> {
+        let found = (0..self.draw(5)).find_map(|_| {
+            self.pause();
+            look()
+        });
+        found.inspect(|_| self.count("spins that paid off"))
+    }
+
     fn sleep(self, bell: Register<u32>, state: u32, timeout: Duration) -> bool {
         self.futex_wait(bell.offset(), state, timeout)
     }

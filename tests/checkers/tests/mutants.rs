@@ -1,14 +1,14 @@
-//! The checkers can fail: each mutant of `mutations.rs` is caught.
+//! The checkers can fail: each mutant of `mutations.rs` is caught, and by a seed that the
+//! shipped protocol is tested with.
 
 use cts_checkers::{Scenario, TakeOver, Trial};
 
-const SEEDS: u64 = 200_000;
-
 fn assert_caught(mutant: TakeOver, scenario: Scenario, symptoms: &[&str]) {
-    let failure = (0..SEEDS)
+    let seeds = scenario.tested_seeds();
+    let failure = (0..seeds)
         .filter_map(|seed| Trial::new(scenario, seed).run(mutant).err())
         .find(|failure| symptoms.iter().any(|symptom| failure.reason.contains(symptom)))
-        .unwrap_or_else(|| panic!("none of {SEEDS} schedules showed any of {symptoms:?}"));
+        .unwrap_or_else(|| panic!("none of {seeds} schedules showed any of {symptoms:?}"));
     println!("caught by seed {}: {}", failure.trial.seed, failure.reason);
 
     let replay = failure.trial.run(mutant).expect_err("the seed replays the failure");

@@ -5,11 +5,10 @@ use std::ops::Range;
 use cts_checkers::limits::Operation;
 use cts_checkers::{Failure, SHIPPED, Scenario, Tally, Trial, costs};
 
+const STYLES: [&str; 3] = ["schedules: random", "schedules: bursty", "schedules: stall-one"];
+
 /// What every run of timestamps must meet, or its passing would mean little.
-const HARD_CASES: [&str; 8] = [
-    "schedules: random",
-    "schedules: bursty",
-    "schedules: stall-one",
+const HARD_CASES: [&str; 5] = [
     "values recycled",
     "forgets",
     "latests",
@@ -17,71 +16,97 @@ const HARD_CASES: [&str; 8] = [
     "takeovers that finished a write",
 ];
 
-fn assert_passes(outcome: Result<Tally, Failure>, cases: &[&str]) {
-    let tally = outcome.unwrap_or_else(|failure| panic!("{failure}"));
+fn passed(outcome: Result<Tally, Failure>) -> Tally {
+    outcome.unwrap_or_else(|failure| panic!("{failure}"))
+}
+
+fn assert_met(tally: &Tally, cases: &[&[&str]]) {
     print!("{tally}");
-    for case in cases {
+    for case in cases.concat() {
         assert!(tally.total(case) > 0, "no schedule had any {case}");
     }
 }
 
-fn kill_at_every_step(scenario: Scenario, seeds: Range<u64>) -> Result<Tally, Failure> {
+fn explore(scenario: Scenario, seeds: Range<u64>, cases: &[&str]) {
+    let tally = passed(scenario.explore(SHIPPED, seeds));
+    assert_met(&tally, &[&STYLES, &Scenario::SIZES, &Scenario::TICKS, cases]);
+}
+
+/// Sweeps, for each number of members and for each W and style, the first short schedule that has
+/// it. The work is quadratic in a schedule's length.
+fn kill_at_every_step(scenario: Scenario, cases: &[&str]) {
+    let kinds = [&Scenario::SIZES[..], &Scenario::TICKS, &STYLES];
     let mut sum = Tally::default();
-    for seed in seeds {
-        sum.merge(Trial::new(scenario, seed).kill_at_every_step(SHIPPED)?);
+    for seed in 0..1_000 {
+        let trial = Trial::new(scenario, seed);
+        let unharmed = passed(Trial { kill: Some(u64::MAX), ..trial }.run(SHIPPED));
+        let is_new = |kind: &&str| unharmed.total(kind) > 0 && sum.total(kind) == 0;
+        let shortest = if unharmed.total("n = 1") > 0 { 100 } else { 500 };
+        let is_short = (shortest..1_500).contains(&unharmed.total("steps"));
+        if is_short && kinds.concat().iter().any(is_new) {
+            sum.merge(passed(trial.kill_at_every_step(SHIPPED)));
+        }
     }
-    Ok(sum)
+    assert_met(&sum, &[&kinds.concat(), cases]);
 }
 
 // In two halves, which the test harness runs side by side.
+const HALF: u64 = Scenario::Timestamps.tested_seeds() / 2;
+
 #[test]
 fn timestamps_first_half() {
-    assert_passes(Scenario::Timestamps.explore(SHIPPED, 0..50_000), &HARD_CASES);
+    explore(Scenario::Timestamps, 0..HALF, &HARD_CASES);
 }
 
 #[test]
 fn timestamps_second_half() {
-    assert_passes(Scenario::Timestamps.explore(SHIPPED, 50_000..100_000), &HARD_CASES);
+    explore(Scenario::Timestamps, HALF..2 * HALF, &HARD_CASES);
 }
 
 #[test]
 fn timestamps_with_a_kill_at_every_step() {
-    let cases = ["kills in a takeover", "takeovers that finished a write", "values recycled"];
-    assert_passes(kill_at_every_step(Scenario::Timestamps, 0..4), &cases);
+    kill_at_every_step(Scenario::Timestamps, &HARD_CASES);
 }
 
 #[test]
 fn timestamps_in_the_largest_segment() {
-    assert_passes(Scenario::Wide.explore(SHIPPED, 0..100), &["values recycled", "kills"]);
+    let tally = passed(Scenario::Wide.explore(SHIPPED, 0..Scenario::Wide.tested_seeds()));
+    assert_met(&tally, &[&["values recycled", "kills"]]);
 }
 
 #[test]
 fn register() {
     let cases = ["latests", "values recycled", "takeovers that finished a write"];
-    assert_passes(Scenario::Register.explore(SHIPPED, 0..10_000), &cases);
+    explore(Scenario::Register, 0..Scenario::Register.tested_seeds(), &cases);
 }
 
 #[test]
 fn lock() {
-    let cases =
-        ["permits inherited", "requests timed out", "requests cancelled", "stops", "wake-ups"];
-    assert_passes(Scenario::Lock.explore(SHIPPED, 0..15_000), &cases);
+    let cases = [
+        "permits inherited",
+        "requests timed out",
+        "requests cancelled",
+        "spins that paid off",
+        "stops",
+        "wake-ups",
+    ];
+    explore(Scenario::Lock, 0..Scenario::Lock.tested_seeds(), &cases);
 }
 
 #[test]
 fn lock_with_a_kill_at_every_step() {
-    assert_passes(kill_at_every_step(Scenario::Lock, 0..3), &["permits inherited"]);
+    kill_at_every_step(Scenario::Lock, &["permits inherited"]);
 }
 
 #[test]
 fn consensus() {
     let cases = ["proposals that won", "proposals that lost", "kills", "stops"];
-    assert_passes(Scenario::Consensus.explore(SHIPPED, 0..20_000), &cases);
+    explore(Scenario::Consensus, 0..Scenario::Consensus.tested_seeds(), &cases);
 }
 
 #[test]
 fn consensus_with_a_kill_at_every_step() {
-    assert_passes(kill_at_every_step(Scenario::Consensus, 0..8), &["proposals that lost", "kills"]);
+    kill_at_every_step(Scenario::Consensus, &["proposals that lost", "kills"]);
 }
 
 #[test]

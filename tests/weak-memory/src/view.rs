@@ -124,6 +124,11 @@ impl Host for View<'_> {
         self.swap_if(register, old, new, AcqRel)
     }
 
+    /// A spin only repeats the look that has just failed.
+    fn spin<T>(self, _: impl FnMut() -> Option<T>) -> Option<T> {
+        None
+    }
+
     fn sleep(self, bell: Register<u32>, state: u32, _: Duration) -> bool {
         // The kernel compares the newest value, which in loom only a read-modify-write is sure
         // to get. Loom switches threads before an access, so no wake-up fits in after this one.

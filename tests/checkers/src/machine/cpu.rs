@@ -200,6 +200,16 @@ impl Cpu<'_> {
         self.machine.dice.below(end)
     }
 
+    /// Gives up the rest of the turn.
+    pub fn pause(&self) {
+        self.machine.turn.set(0);
+    }
+
+    /// Adds one to a total of the trial's [`Tally`](crate::Tally).
+    pub fn count(&self, event: &'static str) {
+        self.machine.count(event);
+    }
+
     /// Whether the process has been asked to stop waiting.
     pub fn cancelled(&self) -> bool {
         self.time() >= self.cancel_at.get()

@@ -75,7 +75,7 @@ impl Machine {
     pub fn new(geometry: Geometry, dice: Dice) -> Self {
         Self {
             segment: Segment::new(Layout::new(geometry)),
-            ambush: dice.one_in(2).then(Ambush::default),
+            ambush: dice.one_in(2).then(|| Ambush::new(&dice)),
             dice,
             fate: Fate::kind(),
             step_time: Duration::ZERO,

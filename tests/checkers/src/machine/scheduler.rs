@@ -76,7 +76,8 @@ impl Machine {
                     Some(&actor) => (actor, self.dice.spread(scale)),
                     None => policy.next(&self.dice, &ready, self.steps.get()),
                 };
-                self.turn.set(turn);
+                let is_coarse = self.ambush.as_ref().is_some_and(|ambush| ambush.is_coarse);
+                self.turn.set(if is_coarse { PATIENCE * scale } else { turn });
                 self.status[slots[actor]].set(Status::Ready);
                 actors[actor].resume(());
             } else if alarm < Duration::MAX {

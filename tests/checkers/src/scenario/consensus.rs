@@ -6,6 +6,8 @@ use std::cell::RefCell;
 
 use super::timestamps::STEP_TIME;
 use crate::machine::{Machine, Play};
+use crate::protocol::agreement::{Ballot, Stance};
+use crate::protocol::value::Head;
 use crate::{Cpu, TakeOver, fail};
 
 /// Waiting for a stopped process would take more accesses than this many long operations.
@@ -14,13 +16,16 @@ const PATIENCE: u64 = 200;
 pub struct Consensus {
     protocol: TakeOver,
     proposals: RefCell<Vec<Vec<u8>>>,
+    /// Every ballot that has been published.
+    ballots: RefCell<Vec<Ballot>>,
     /// The first answer that anybody got.
     decision: RefCell<Option<Vec<u8>>>,
 }
 
 impl Consensus {
     pub fn new(protocol: TakeOver) -> Self {
-        Self { protocol, proposals: RefCell::default(), decision: RefCell::default() }
+        let (proposals, ballots, decision) = Default::default();
+        Self { protocol, proposals, ballots, decision }
     }
 
     fn propose(&self, cpu: &Cpu) {
@@ -85,6 +90,30 @@ impl Play for Consensus {
             let was_killed = cpu.process(|| visit(self, cpu)).is_none();
             if dice.below(4) >= if was_killed { 3 } else { 1 } {
                 break;
+            }
+        }
+    }
+
+    fn on_store(&self, machine: &Machine, slot: usize, offset: usize) {
+        let (segment, c) = (&machine.segment, machine.segment.layout.c().of(slot));
+        if offset == c.offset() {
+            let buffer = segment.layout.buffer(slot, Head(segment.peek(c)).buffer());
+            let bytes = segment.bytes(buffer.data..buffer.data + segment.peek(buffer.len) as usize);
+            self.ballots.borrow_mut().push(Ballot::decode(&bytes).expect("a ballot is valid"));
+        }
+    }
+
+    /// The lemma behind agreement. A fault breaks it far more often than it splits the answers.
+    fn on_end(&self, machine: &Machine) {
+        let ballots = self.ballots.borrow();
+        for Ballot { round, value, .. } in ballots.iter().filter(|it| it.stance == Stance::Decided)
+        {
+            machine.measure("round of a decision", *round);
+            if let Some(rival) = ballots.iter().find(|it| it.round >= *round && it.value != *value)
+            {
+                fail(format!(
+                    "agreement is at risk: {value:?} won round {round}, despite {rival:?}"
+                ));
             }
         }
     }

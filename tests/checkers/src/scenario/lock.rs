@@ -16,7 +16,8 @@ pub struct Lock {
     budget: Cell<u64>,
     /// The longest hold, pause or timeout, in microseconds.
     tempo: u64,
-    /// Every holder takes its time and queues again at once, so the queue never drains.
+    /// Nobody gives up, and each holder takes its time and queues again at once, so the queue
+    /// never drains.
     is_saturated: bool,
 }
 
@@ -49,6 +50,7 @@ impl Lock {
     fn request(&self, cpu: &Cpu, handle: &mut dyn Handle) {
         let (machine, slot) = (cpu.machine, cpu.slot());
         let (timeout, patience) = match machine.dice.below(8) {
+            _ if self.is_saturated => (None, None),
             0 => (Some(Duration::ZERO), None),
             1 => (Some(self.a_while(cpu)), None),
             2 => (None, Some(self.a_while(cpu))),
@@ -144,6 +146,8 @@ impl Play for Lock {
 
     fn on_end(&self, machine: &Machine) {
         let members = 0..machine.segment.layout.geometry.members;
-        members.filter(|&slot| !is_raised(machine, slot)).for_each(|slot| check_bell(machine, slot));
+        members
+            .filter(|&slot| !is_raised(machine, slot))
+            .for_each(|slot| check_bell(machine, slot));
     }
 }

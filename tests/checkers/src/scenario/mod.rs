@@ -41,6 +41,22 @@ fn geometry(members: usize, guests: usize, ticks: u32) -> Geometry {
 }
 
 impl Scenario {
+    /// The totals of a [`Tally`] that count schedules by their number of members.
+    pub const SIZES: [&str; 5] = ["n = 1", "n = 2", "n = 3", "n = 4", "n = 5"];
+    /// The same by their ticks.
+    pub const TICKS: [&str; 3] = ["W = 1", "W = 2", "W = 3"];
+
+    /// How many seeds the tests run. They must be enough to catch each of its mutants.
+    pub const fn tested_seeds(self) -> u64 {
+        match self {
+            Self::Timestamps => 100_000,
+            Self::Wide => 100,
+            Self::Register => 10_000,
+            Self::Lock => 20_000,
+            Self::Consensus => 20_000,
+        }
+    }
+
     pub(crate) fn run(
         self,
         protocol: TakeOver,
@@ -74,6 +90,11 @@ impl Scenario {
         let mut machine = Machine::new(geometry, dice);
         machine.fate = kill.map_or(fate, Fate::exactly);
         (machine.step_time, machine.trace) = (step_time, trace);
+        if self != Self::Wide {
+            let members = slots.iter().filter(|&&slot| slot < geometry.members).count();
+            machine.count(Self::SIZES[members - 1]);
+        }
+        machine.count(Self::TICKS[geometry.ticks as usize - 1]);
         match self {
             Self::Timestamps | Self::Wide => {
                 machine.run(&slots, Timestamps::new(protocol, &geometry, operations))

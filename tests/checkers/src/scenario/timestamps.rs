@@ -98,6 +98,10 @@ impl Play for Timestamps {
     fn act(&self, cpu: &Cpu) {
         let (mut errand, mut tenant) = (Errand::Work, 0);
         let mut current = name(cpu, tenant);
+        // A slot joins only once, and that is hardest when symbols are already coming round.
+        if cpu.slot() >= cpu.geometry().members {
+            dawdle(cpu, 1);
+        }
         while errand != Errand::Done {
             dawdle(cpu, 3);
             let next = cpu.process(|| {

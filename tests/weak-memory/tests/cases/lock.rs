@@ -50,9 +50,9 @@ check! {
 }
 
 /// The second request is admitted with the first still ahead, and then finds its permit abandoned.
-#[test]
-#[ignore = "fails: `Lobby::holder` does not acquire the ticket that it finds ended"]
-fn an_abandoned_permit_passes_on() {
-    let threads: &[&[_]] = &[&[Abandon], &[GiveBack]];
-    crate::holds(Lock { permits: 2, regulars: 2, threads, preemptions: 3 });
+const ABANDONED: Lock =
+    Lock { permits: 2, regulars: 2, threads: &[&[Abandon], &[GiveBack]], preemptions: 3 };
+check! {
+    an_abandoned_permit_passes_on: ABANDONED,
+    needs_the_ended_ticket_acquired: Site::new("lobby.rs", "holder", Acquire).next(),
 }
