@@ -1,10 +1,23 @@
 //! What the tests of the built product share: the binaries, scratch segments and child processes.
 
+mod image;
+mod process;
+mod sandbox;
+mod shared;
+mod traced;
+
+use std::fmt::Debug;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Output, Stdio};
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::time::{Duration, Instant};
+
+pub use image::Image;
+pub use process::{Process, idle, signal_self_after};
+pub use sandbox::{have, in_pid_namespace, may_unshare, with_private_shm};
+pub use shared::{Flag, Shared};
+pub use traced::{Step, Traced, at_every};
 
 /// The root of the repository.
 pub fn repository() -> &'static Path {
@@ -160,7 +173,23 @@ pub fn eventually<T>(what: &str, mut look: impl FnMut() -> Option<T>) -> T {
         if let Some(found) = look() {
             return found;
         }
-        assert!(start.elapsed() < Duration::from_secs(60), "gave up waiting until {what}");
-        std::thread::sleep(Duration::from_millis(2));
+        let waited = start.elapsed();
+        assert!(waited < Duration::from_secs(60), "gave up waiting until {what}");
+        std::thread::sleep((waited / 4).clamp(Duration::from_micros(20), Duration::from_millis(2)));
     }
+}
+
+/// As [`eventually`], for a condition.
+#[track_caller]
+pub fn until(what: &str, mut holds: impl FnMut() -> bool) {
+    eventually(what, || holds().then_some(()));
+}
+
+/// Asserts that a call failed with an error of this `kind` whose text has each of `phrases`.
+#[track_caller]
+pub fn expect_error<T: Debug>(result: cts::Result<T>, kind: cts::ErrorKind, phrases: &[&str]) {
+    let error = result.expect_err("the call should fail");
+    let text = error.to_string();
+    assert_eq!(error.kind(), kind, "{text}");
+    assert!(phrases.iter().all(|phrase| text.contains(phrase)), "{phrases:?} in: {text}");
 }
