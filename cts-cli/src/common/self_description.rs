@@ -1,9 +1,11 @@
 //! Completions and manual pages, made from the same definitions as `--help`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
+use std::{fs, io};
 
 use clap::{Command, Subcommand};
 use clap_complete::Shell;
+use clap_mangen::Man;
 
 use crate::{Failure, Outcome, print};
 
@@ -27,11 +29,27 @@ impl SelfDescription {
                 clap_complete::generate(shell, &mut command, name, &mut script);
                 print(script)
             }
-            Self::Manual { directory } => {
-                clap_mangen::generate_to(command, directory).map_err(|cause| {
-                    Failure::new(Failure::OUTPUT, format!("cannot write the manual pages: {cause}"))
-                })
-            }
+            Self::Manual { directory } => write_manual(command, &directory).map_err(|cause| {
+                Failure::new(Failure::OUTPUT, format!("cannot write the manual pages: {cause}"))
+            }),
         }
     }
+}
+
+/// Writes a page for `command` and one for each of its subcommands.
+fn write_manual(command: Command, directory: &Path) -> io::Result<()> {
+    let mut command = command.disable_help_subcommand(true);
+    command.build();
+    let exit_codes = command.get_after_long_help().cloned().unwrap_or_default();
+    let subcommands = command.get_subcommands().filter(|subcommand| !subcommand.is_hide_set());
+    for page in subcommands.chain([&command]) {
+        let page = Man::new(page.clone().after_long_help(exit_codes.clone()))
+            .source(concat!("cts ", env!("CARGO_PKG_VERSION")));
+        let mut roff = Vec::new();
+        page.render(&mut roff)?;
+        let roff = String::from_utf8_lossy(&roff).replace(".SH EXTRA", ".SH \"EXIT STATUS\"");
+        let see_also = ".SH \"SEE ALSO\"\n.BR ctsd (1),\n.BR cts\\-cli (1)\n";
+        fs::write(directory.join(page.get_filename()), roff + see_also)?;
+    }
+    Ok(())
 }

@@ -1,0 +1,91 @@
+# make             build for release
+# make install     install under PREFIX, staged under DESTDIR
+# make uninstall   remove what that installed
+# make header      regenerate include/libcts.h
+
+PREFIX ?= /usr/local
+BINDIR ?= $(PREFIX)/bin
+LIBDIR ?= $(PREFIX)/lib
+INCLUDEDIR ?= $(PREFIX)/include
+DATADIR ?= $(PREFIX)/share
+MANDIR ?= $(DATADIR)/man
+UNITDIR ?= $(PREFIX)/lib/systemd/system
+
+CARGO ?= cargo
+CARGO_TARGET_DIR ?= target
+
+version := $(shell sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)
+soname := $(shell sed -n 's/^const SONAME.*"\(.*\)";/\1/p' libcts/build.rs)
+sources := Makefile Cargo.toml Cargo.lock $(shell find libcts ctsd cts-cli -name '*.rs' -o -name Cargo.toml)
+commands := ctsd cts-cli
+release := $(CARGO_TARGET_DIR)/release
+# A copy of the products. While it is current, `sudo make install` has no need of cargo.
+dist := $(CARGO_TARGET_DIR)/dist
+
+bash_completion = $(DESTDIR)$(DATADIR)/bash-completion/completions/$$command
+zsh_completion = $(DESTDIR)$(DATADIR)/zsh/site-functions/_$$command
+fish_completion = $(DESTDIR)$(DATADIR)/fish/vendor_completions.d/$$command.fish
+
+# The pkg-config file and the unit name these directories, and neither would survive such a name.
+define check_directories
+@for directory in '$(PREFIX)' '$(BINDIR)' '$(LIBDIR)' '$(INCLUDEDIR)'; do \
+	case $$directory in [!/]* | *[[:space:]\"\#$$%\&\\\|]*) \
+		echo "cannot use \"$$directory\": give an absolute path without spaces, quotes or any of # $$ % & \\ |" >&2; \
+		exit 1 ;; \
+	esac; \
+done
+endef
+
+.PHONY: all install uninstall header
+.SHELLFLAGS := -ec
+
+all: $(dist)/complete
+
+$(dist)/complete: $(sources)
+	$(CARGO) build --release --locked --target-dir '$(CARGO_TARGET_DIR)'
+	rm -rf '$(dist)'
+	mkdir -p '$(dist)/man'
+	cp $(foreach file,$(commands) libcts.so libcts.a,'$(release)/$(file)') '$(dist)'
+	for command in $(commands); do \
+		'$(dist)'/$$command manual '$(dist)/man'; \
+		for shell in bash zsh fish; do \
+			'$(dist)'/$$command completions $$shell > '$(dist)'/$$command.$$shell; \
+		done; \
+	done
+	touch '$@'
+
+install: all
+	$(check_directories)
+	for command in $(commands); do \
+		install -D -m 755 '$(dist)'/$$command "$(DESTDIR)$(BINDIR)/$$command"; \
+		install -D -m 644 '$(dist)'/$$command.bash "$(bash_completion)"; \
+		install -D -m 644 '$(dist)'/$$command.zsh "$(zsh_completion)"; \
+		install -D -m 644 '$(dist)'/$$command.fish "$(fish_completion)"; \
+	done
+	install -D -m 644 -t "$(DESTDIR)$(MANDIR)/man1" '$(dist)'/man/*.1
+	install -D -m 644 -t "$(DESTDIR)$(INCLUDEDIR)" include/libcts.h
+	install -D -m 644 -t "$(DESTDIR)$(LIBDIR)" '$(dist)/libcts.a'
+	install -m 755 '$(dist)/libcts.so' "$(DESTDIR)$(LIBDIR)/libcts.so.$(version)"
+	ln -sf libcts.so.$(version) "$(DESTDIR)$(LIBDIR)/$(soname)"
+	ln -sf $(soname) "$(DESTDIR)$(LIBDIR)/libcts.so"
+	sed -e 's|@PREFIX@|$(PREFIX)|; s|@VERSION@|$(version)|' \
+		-e 's|@LIBDIR@|$(patsubst $(PREFIX)/%,$${prefix}/%,$(LIBDIR))|' \
+		-e 's|@INCLUDEDIR@|$(patsubst $(PREFIX)/%,$${prefix}/%,$(INCLUDEDIR))|' libcts/libcts.pc.in \
+		| install -D -m 644 /dev/stdin "$(DESTDIR)$(LIBDIR)/pkgconfig/libcts.pc"
+	sed 's|/usr/local/bin|$(BINDIR)|' ctsd/ctsd.service \
+		| install -D -m 644 /dev/stdin "$(DESTDIR)$(UNITDIR)/ctsd.service"
+
+uninstall:
+	$(check_directories)
+	for command in $(commands); do \
+		rm -f "$(DESTDIR)$(BINDIR)/$$command" \
+			"$(bash_completion)" "$(zsh_completion)" "$(fish_completion)" \
+			"$(DESTDIR)$(MANDIR)/man1/$$command.1" "$(DESTDIR)$(MANDIR)/man1/$$command"-*.1; \
+	done
+	for file in libcts.a libcts.so $(soname) libcts.so.$(version) pkgconfig/libcts.pc; do \
+		rm -f "$(DESTDIR)$(LIBDIR)/$$file"; \
+	done
+	rm -f "$(DESTDIR)$(INCLUDEDIR)/libcts.h" "$(DESTDIR)$(UNITDIR)/ctsd.service"
+
+header:
+	CTS_UPDATE_HEADER=1 $(CARGO) test -p cts-system --test header

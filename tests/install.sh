@@ -1,0 +1,140 @@
+#!/bin/bash
+# Installs into a temporary prefix and uses the result from outside the checkout.
+# It costs one release build, which it shares with `cargo build --release`.
+#
+# With --crates it also builds the packaged crates, and runs `cargo install` on the last commit.
+set -euo pipefail
+
+checkout=$(cd "$(dirname "$0")/.." && pwd)
+scratch=$(mktemp -d)
+prefix=$scratch/prefix
+segment=test-install-$$-$RANDOM
+trap 'rm -rf "$scratch" "/dev/shm/cts.$segment"' EXIT
+trap 'echo "install.sh: line $LINENO failed: $BASH_COMMAND" >&2' ERR
+set -o errtrace
+
+fail() {
+    echo "install.sh: $*" >&2
+    exit 1
+}
+
+expect() {
+    [[ $2 == "$3" ]] || fail "$1: expected \"$3\", found \"$2\""
+}
+
+# Whether an optional tool is there. CI must have them all.
+has() {
+    command -v "$1" >/dev/null && return
+    [[ -z ${CI:-} ]] || fail "$1 is missing"
+    echo "install.sh: skipping the check that needs $1" >&2
+    return 1
+}
+
+run_make() {
+    make --silent -C "$checkout" "$@"
+}
+
+install_by_way_of_a_stage() {
+    local stage="$scratch/a stage"
+    run_make
+    # As under sudo: no cargo, and perhaps a strict umask.
+    (umask 077 && run_make install CARGO=false PREFIX="$prefix" DESTDIR="$stage")
+    [[ ! -e $prefix ]] || fail "make install wrote outside DESTDIR"
+    mv "$stage$prefix" "$prefix"
+    expect "files outside PREFIX" "$(find "$stage" ! -type d)" ""
+    expect "files that others cannot read" "$(find "$prefix" ! -perm -o=r)" ""
+    if run_make install PREFIX=relative DESTDIR="$stage/" 2>/dev/null; then
+        fail "make install took a relative PREFIX"
+    fi
+}
+
+build_and_run_the_c_example() {
+    local -x PATH=$prefix/bin:$PATH PKG_CONFIG_LIBDIR=$prefix/lib/pkgconfig
+    local shared static
+    expect "the version" "ctsd $(pkg-config --modversion libcts)" "$(ctsd --version)"
+    read -ra shared <<<"$(pkg-config --cflags --libs libcts)"
+    read -ra static <<<"$(pkg-config --cflags --libs --static libcts)"
+    cp "$checkout/examples/c/board.c" .
+    cc board.c "${shared[@]}" -o board-shared
+    # glibc warns of each function that could load a name service.
+    cc -static board.c "${static[@]}" -o board-static 2>link.log || fail "$(cat link.log)"
+    [[ $(readelf -d board-shared) == *"[libcts.so.0]"* ]] || fail "board-shared lacks the soname"
+
+    ctsd init "$segment"
+    cts-cli -s "$segment" label shell one
+    expect "the shared example" "$(LD_LIBRARY_PATH=$prefix/lib ./board-shared "$segment" so two)" \
+        $'shell\tone\nso\ttwo'
+    expect "the static example" "$(./board-static "$segment" a three)" \
+        $'shell\tone\nso\ttwo\na\tthree'
+    expect "the latest data" "$(cts-cli -s "$segment" latest)" three
+    ctsd check "$segment" >/dev/null
+    ctsd destroy "$segment"
+}
+
+# The command $1 must complete $2 to $3, which must have a manual page.
+check_manual_and_completions() {
+    local share=$prefix/share offered
+    grep -q "^\.TH $1 1" "$share/man/man1/$1.1"
+    grep -q "^\.TH $1-$3 1" "$share/man/man1/$1-$3.1"
+    offered=$(
+        # shellcheck source=/dev/null
+        source "$share/bash-completion/completions/$1"
+        COMP_WORDS=("$1" "$2") COMP_CWORD=1
+        "$(complete -p "$1" | sed 's/.* -F \([^ ]*\).*/\1/')" "$1" "$2" "$1"
+        echo "${COMPREPLY[*]}"
+    )
+    expect "bash's completion" "$offered" "$3"
+    if has zsh; then
+        zsh -n "$share/zsh/site-functions/_$1"
+        expect "zsh's completion" "$(head -1 "$share/zsh/site-functions/_$1")" "#compdef $1"
+    fi
+    if has fish; then
+        offered=$(HOME=$scratch fish --no-config -c \
+            "source $share/fish/vendor_completions.d/$1.fish; complete -C '$1 $2'")
+        expect "fish's completion" "${offered%%$'\t'*}" "$3"
+    fi
+}
+
+check_the_unit() {
+    local unit=$prefix/lib/systemd/system/ctsd.service
+    grep -qx "ExecStart=$prefix/bin/ctsd serve" "$unit"
+    if has systemd-analyze; then
+        # A misspelt setting is only a warning, so look for any line about this unit.
+        systemd-analyze verify --man=no "$unit" 2>verify.log || fail "$(cat verify.log)"
+        expect "systemd's warnings" "$(grep ctsd.service verify.log || true)" ""
+    fi
+}
+
+check_the_licences_in_the_crates() {
+    for crate in libcts cts-cli ctsd; do
+        expect "the licences in $crate" \
+            "$(cd "$checkout" && cargo package --list --allow-dirty -p $crate | grep ^LICENSE)" \
+            $'LICENSE-APACHE\nLICENSE-MIT'
+    done
+}
+
+package_and_install_the_crates() {
+    (cd "$checkout" && cargo package --quiet --locked -p libcts -p cts-cli -p ctsd)
+    git clone --quiet "$checkout" clone
+    git -C clone switch --quiet --force-create tested
+    cargo install --quiet --locked --git "file://$scratch/clone" --root crates \
+        --target-dir crates/target ctsd cts-cli
+    crates/bin/ctsd init "$segment"
+    crates/bin/cts-cli -s "$segment" label cargo four
+    expect "the latest data" "$(crates/bin/cts-cli -s "$segment" latest)" four
+}
+
+[[ $* == "" || $* == --crates ]] || fail "usage: tests/install.sh [--crates]"
+cd "$scratch"
+install_by_way_of_a_stage
+build_and_run_the_c_example
+check_manual_and_completions ctsd ini init
+check_manual_and_completions cts-cli prop propose
+check_the_unit
+run_make uninstall PREFIX="$prefix"
+expect "files left by make uninstall" "$(find "$prefix" ! -type d)" ""
+check_the_licences_in_the_crates
+if [[ $* == --crates ]]; then
+    package_and_install_the_crates
+fi
+echo "install.sh: ok"
