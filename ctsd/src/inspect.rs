@@ -44,7 +44,8 @@ pub fn status(status: &Status, format: Format) -> String {
     if rows.is_empty() {
         return settings(status);
     }
-    let headings = ["SLOT", "MEMBER", "STATE", "PID", "ATTACHES", "LABELINGS", "SCANS", "POOL"];
+    let headings =
+        ["SLOT", "MEMBER", "STATE", "PID", "ATTACHES", "DEATHS", "LABELINGS", "SCANS", "POOL"];
     format!("{}\n{}", settings(status), table(headings, rows))
 }
 
@@ -65,13 +66,14 @@ fn settings(Status { info, members, guests, .. }: &Status) -> String {
     lines.into_iter().filter_map(|(key, value)| Some(format!("{key:11}{}\n", value?))).collect()
 }
 
-fn row(slot: &SlotStatus, name: String, labelings: String, pool: String) -> [String; 8] {
+fn row(slot: &SlotStatus, name: String, labelings: String, pool: String) -> [String; 9] {
     [
         slot.slot.to_string(),
         name,
         format!("{}{}", slot.state, if slot.interrupted { " in a write" } else { "" }),
         slot.pid.to_string(),
         slot.attaches.to_string(),
+        slot.deaths.to_string(),
         labelings,
         slot.scans.to_string(),
         pool,

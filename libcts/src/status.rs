@@ -71,6 +71,9 @@ pub struct SlotStatus {
     pub pid: u32,
     /// How many handles have attached to the slot.
     pub attaches: u64,
+    /// How many of them ended without detaching. While another process is in the middle of taking
+    /// the slot over, the slot looks attached and the last death is not yet counted.
+    pub deaths: u64,
     /// How many labelings the slot has finished, under all its names. A forget counts as one.
     pub labelings: u64,
     /// How many scans have run in the slot.
@@ -147,9 +150,10 @@ pub(crate) fn slot_status(segment: &Segment, slot: usize) -> Result<Option<SlotS
     let before = segment.record(slot)?;
     let is_held = segment.is_held(slot)?;
     let record = segment.record(slot)?;
+    let has_successor = (record.session, record.deaths) != (before.session, before.deaths);
     let state = match record.session & 1 != 0 {
         false => SlotState::Detached,
-        true if is_held || record.session != before.session => SlotState::Attached,
+        true if is_held || has_successor => SlotState::Attached,
         true => SlotState::Died,
     };
 
@@ -165,6 +169,8 @@ pub(crate) fn slot_status(segment: &Segment, slot: usize) -> Result<Option<SlotS
         state,
         pid: record.pid,
         attaches: record.session.div_ceil(2),
+        // The record learns of a death only from the successor.
+        deaths: u64::from(record.deaths) + u64::from(state == SlotState::Died),
         labelings: record.labelings,
         scans: record.scans,
         pool_in_use: record.issued_len as usize,

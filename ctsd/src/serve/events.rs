@@ -1,5 +1,6 @@
 //! What happened to a segment between two looks.
 
+use std::collections::BTreeMap;
 use std::fmt;
 
 use cts::{Escaped, Kind, SlotState, SlotStatus, Status};
@@ -15,12 +16,22 @@ pub enum Event<'a> {
     Attached(&'a SlotStatus),
     Detached(&'a SlotStatus),
     Died(&'a SlotStatus),
+    /// So many handles of a known member died, and each had a successor before this look.
+    Restarted(&'a SlotStatus, u64),
+    /// The same in a slot that has no name, or may have had another at the time.
+    Inherited(&'a SlotStatus, u64),
     Forgotten(&'a SlotStatus),
 }
 
 type Look<'a> = Option<&'a cts::Result<Status>>;
 
-pub fn between<'a>(before: Look<'a>, now: Look<'a>) -> Vec<Event<'a>> {
+/// The most deaths that each member slot has shown.
+///
+/// A single look shows one too few during a takeover, and nothing of a slot that is vacant.
+pub type Deaths = BTreeMap<usize, u64>;
+
+/// Also brings `deaths` up to date, so that each is reported once.
+pub fn between<'a>(before: Look<'a>, now: Look<'a>, deaths: &mut Deaths) -> Vec<Event<'a>> {
     let [before, now] = [before, now].map(|look| look.filter(|&look| !survey::is_missing(look)));
     match (before, now) {
         (None, None) => vec![],
@@ -28,16 +39,22 @@ pub fn between<'a>(before: Look<'a>, now: Look<'a>) -> Vec<Event<'a>> {
         (Some(Err(old)), Some(Err(new))) if old.kind() == new.kind() => vec![],
         (_, Some(Err(error))) => vec![Event::Unreadable(error)],
         (Some(Ok(old)), Some(Ok(new))) if old.info.inode == new.info.inode => {
-            among_members(&old.members, new)
+            among_members(&old.members, new, deaths)
         }
         (_, Some(Ok(new))) => {
             let removed = matches!(before, Some(Ok(_))).then_some(Event::Removed);
-            removed.into_iter().chain([Event::Found(new)]).chain(among_members(&[], new)).collect()
+            deaths.clear();
+            let members = among_members(&[], new, deaths);
+            removed.into_iter().chain([Event::Found(new)]).chain(members).collect()
         }
     }
 }
 
-fn among_members<'a>(before: &'a [SlotStatus], now: &'a Status) -> Vec<Event<'a>> {
+fn among_members<'a>(
+    before: &'a [SlotStatus],
+    now: &'a Status,
+    deaths: &mut Deaths,
+) -> Vec<Event<'a>> {
     let same = |slots: &'a [SlotStatus], member: &SlotStatus| {
         slots.iter().find(|other| other.slot == member.slot && other.name == member.name)
     };
@@ -47,6 +64,16 @@ fn among_members<'a>(before: &'a [SlotStatus], now: &'a Status) -> Vec<Event<'a>
         let old = same(before, new);
         let is_new_handle = old.is_none_or(|old| old.attaches != new.attaches);
         let was_attached = old.is_some_and(|old| old.state == SlotState::Attached);
+
+        let counted = deaths.entry(new.slot).or_default();
+        let uncounted = new.deaths.saturating_sub(*counted);
+        *counted += uncounted;
+        let has_just_died = new.state == SlotState::Died && uncounted > 0;
+        events.extend(match uncounted - u64::from(has_just_died) {
+            0 => None,
+            count if old.is_some() && new.name.is_some() => Some(Event::Restarted(new, count)),
+            count => Some(Event::Inherited(new, count)),
+        });
         // The users of locks and decisions come and go all the time. Only their deaths are news.
         if now.info.kind == Kind::Timestamps {
             events.extend(match new.state {
@@ -56,7 +83,7 @@ fn among_members<'a>(before: &'a [SlotStatus], now: &'a Status) -> Vec<Event<'a>
                 _ => None,
             });
         }
-        if new.state == SlotState::Died && (is_new_handle || was_attached) {
+        if has_just_died {
             events.push(Event::Died(new));
         }
     }
@@ -83,6 +110,14 @@ impl fmt::Display for Event<'_> {
             Self::Attached(slot) => with_pid(slot, "attached"),
             Self::Detached(slot) => with_pid(slot, "detached"),
             Self::Died(slot) => with_pid(slot, "died"),
+            Self::Restarted(slot, 1) => write!(f, "{} died and was restarted", Who(slot)),
+            Self::Restarted(slot, count) => {
+                write!(f, "{} died and was restarted {count} times", Who(slot))
+            }
+            Self::Inherited(slot, 1) => write!(f, "an earlier process in slot {} died", slot.slot),
+            Self::Inherited(slot, count) => {
+                write!(f, "{count} earlier processes in slot {} died", slot.slot)
+            }
             Self::Forgotten(slot) => write!(f, "{} was forgotten", Who(slot)),
             Self::Found(Status { info, .. }) => write!(f, "found ({})", info.kind),
             Self::Unreadable(error) => write!(f, "cannot be read: {error}"),

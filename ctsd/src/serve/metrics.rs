@@ -23,6 +23,7 @@ type Labels = Vec<(&'static str, String)>;
 const UP: Descriptor = ("cts_segment_up", Gauge, "Whether the segment can be read.");
 const INFO: Descriptor = ("cts_segment_info", Gauge, "The kind of the segment. Always 1.");
 const STATES: Descriptor = ("cts_members", Gauge, "Member slots in use, by their state.");
+const DEATHS: Descriptor = ("cts_member_deaths", Counter, "Handles in the slot that died.");
 
 const OF_SEGMENTS: [Metric<Status>; 6] = [
     (("cts_segment_slots", Gauge, "Member slots, in use or not."), |s| s.info.slots as u64),
@@ -52,7 +53,7 @@ const OF_MEMBERS: [Metric<SlotStatus>; 5] = [
 ];
 
 const OF_TALLIES: [Metric<Tally>; 3] = [
-    (("cts_deaths", Counter, "Deaths that this supervisor has seen."), |t| t.deaths),
+    (("cts_deaths", Counter, "Handles in member slots that died."), |t| t.deaths.values().sum()),
     (("cts_repairs", Counter, "Writes that this supervisor has finished."), |t| t.repairs),
     (("cts_failed_repairs", Counter, "Repairs that failed."), |t| t.failed_repairs),
 ];
@@ -93,6 +94,12 @@ impl Collector for Scrape {
             let members = segments().flat_map(named_members);
             family(encoder, descriptor, members.map(|(labels, slot)| (labels, value(slot))))?;
         }
+        // A counter must never dip, so this one comes from the rounds, and not from this look.
+        let deaths = segments().flat_map(|s| {
+            let counted = |slot| self.tallies.get(&s.info.name)?.deaths.get(&slot).copied();
+            named_members(s).filter_map(move |(labels, m)| Some((labels, counted(m.slot)?)))
+        });
+        family(encoder, DEATHS, deaths)?;
         for (descriptor, value) in OF_TALLIES {
             let tallies = self.tallies.iter();
             family(encoder, descriptor, tallies.map(|(name, t)| (labels(name, []), value(t))))?;

@@ -7,7 +7,7 @@ use std::{fmt, thread};
 
 use cts::{Escaped, Kind, Status};
 
-use super::events::{self, Event, Who};
+use super::events::{self, Deaths, Event, Who};
 use super::{log, repair};
 use crate::survey::{self, Survey};
 
@@ -17,9 +17,9 @@ const GRACE: Duration = Duration::from_secs(30);
 const RETRY: Duration = Duration::from_secs(60);
 
 /// What the supervisor has seen and done in a segment, since it found it.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Tally {
-    pub deaths: u64,
+    pub deaths: Deaths,
     pub repairs: u64,
     pub failed_repairs: u64,
     last_failure: Option<Instant>,
@@ -87,11 +87,9 @@ impl Supervisor {
 fn round(before: &Survey, now: &Survey, mut tallies: Tallies) -> Tallies {
     for name in before.keys().chain(now.keys()).collect::<BTreeSet<_>>() {
         let tally = tallies.entry(name.clone()).or_default();
-        for event in events::between(before.get(name), now.get(name)) {
-            match event {
-                Event::Found(_) => *tally = Tally::default(),
-                Event::Died(_) => tally.deaths += 1,
-                _ => {}
+        for event in events::between(before.get(name), now.get(name), &mut tally.deaths) {
+            if let Event::Found(_) = event {
+                (tally.repairs, tally.failed_repairs, tally.last_failure) = (0, 0, None);
             }
             report(name, event);
         }
