@@ -1,0 +1,9 @@
+//! The C ABI and the examples. The C sources are in `tests/c` and `examples/c`.
+
+mod abi;
+mod examples;
+mod mixed;
+mod program;
+#[allow(dead_code)]
+#[path = "../cli/talk.rs"]
+mod talk;
