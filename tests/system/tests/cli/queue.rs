@@ -1,0 +1,71 @@
+//! `queue`.
+
+use std::time::UNIX_EPOCH;
+
+use cts_system::{Run, Scratch, cli};
+use serde_json::json;
+
+use crate::job::{self, HOLD};
+
+const UNRULY: &str = "true 'a\nb\x1b[2J'";
+
+#[test]
+fn it_lists_the_holder_and_then_the_waiters() {
+    let now = || UNIX_EPOCH.elapsed().unwrap().as_secs_f64();
+    let (lock, start) = (Scratch::name(), now());
+    let jobs = [job::holder(&lock), job::waiter(&lock, UNRULY), job::waiter(&lock, "true")];
+    let pids = jobs.each_ref().map(|job| job.pid());
+
+    let mut listing = job::listing(&lock);
+    for request in &mut listing {
+        let mut take =
+            |key| request.as_object_mut().unwrap().remove(key).unwrap().as_f64().unwrap();
+        let (arrived, seconds) = (take("arrived"), take("seconds"));
+        // The library reads a coarse clock.
+        assert!(start - 1.0 <= arrived && arrived + seconds <= now() + 1.0 && seconds >= 0.0);
+    }
+    assert_eq!(
+        json!(listing),
+        json!([
+            {"state": "holding", "permit": 0, "pid": pids[0], "command": HOLD},
+            {"state": "waiting", "permit": null, "pid": pids[1], "command": UNRULY},
+            {"state": "waiting", "permit": null, "pid": pids[2], "command": "true"},
+        ])
+    );
+
+    let table = cli(&["queue", &lock]).finish().expect_success();
+    let (heading, rows) = table.split_once('\n').unwrap();
+    let [permit, pid, time, command] =
+        ["PERMIT", "PID", "TIME", "COMMAND"].map(|title| heading.find(title).unwrap());
+    let cells = rows.lines().map(|row| {
+        assert!(row[time..command].trim().ends_with('s'), "{table}");
+        let pid_cell: u32 = row[pid..time].trim().parse().unwrap();
+        (row[..permit].trim(), row[permit..pid].trim(), pid_cell, &row[command..])
+    });
+    assert_eq!(
+        cells.collect::<Vec<_>>(),
+        [
+            ("holding", "0", pids[0], HOLD),
+            ("waiting", "-", pids[1], r"true 'a\nb\x1b[2J'"),
+            ("waiting", "-", pids[2], "true"),
+        ]
+    );
+}
+
+#[test]
+fn it_creates_no_lock_and_lists_an_idle_one_as_empty() {
+    let lock = Scratch::name();
+    cli(&["queue", &lock]).finish().expect_failure(66, &["no lock", &lock]);
+    assert!(!lock.path().exists());
+    cli(&["lock", &lock, "true"]).finish().expect_success();
+    assert_eq!(cli(&["queue", &lock, "--json"]).finish().expect_success(), "[]\n");
+    assert_eq!(cli(&["queue", &lock]).finish().expect_success().lines().count(), 1);
+}
+
+#[test]
+fn a_long_command_is_cut_between_characters() {
+    let lock = Scratch::name();
+    let _holder = job::holder(&lock);
+    let _waiter = job::waiter(&lock, &format!(": {}", "東".repeat(1000)));
+    assert_eq!(job::listing(&lock)[1]["command"], format!(": {}", "東".repeat(80)));
+}

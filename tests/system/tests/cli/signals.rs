@@ -1,0 +1,82 @@
+//! Signals sent to `lock`.
+
+use std::io::Write;
+use std::os::unix::process::ExitStatusExt;
+
+use cts_system::{Run, Scratch, cli};
+use nix::sys::signal::Signal::{SIGALRM, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2};
+
+use crate::talk::Talk;
+use crate::{job, with_default_signals};
+
+#[test]
+fn the_command_gets_each_signal_and_decides_what_follows() {
+    const SCRIPT: &str = r#"for s in HUP INT QUIT TERM USR1 USR2 ALRM; do trap "echo SIG$s" $s; done
+                            exec 3<&0; cat <&3 & echo ready; until wait; do :; done; exit 5"#;
+    let lock = Scratch::name();
+    let mut holder = job::start(&lock, &[], SCRIPT);
+    assert_eq!(holder.line(), "ready");
+    for signal in [SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2, SIGALRM] {
+        holder.process.signal(signal);
+        assert_eq!(holder.line(), signal.as_str());
+    }
+    assert_eq!(job::attempt(&lock), None);
+    assert_eq!(holder.end().code(), Some(5));
+    assert_eq!(job::attempt(&lock).unwrap(), "permit 0");
+}
+
+#[test]
+fn a_signal_that_kills_the_command_gives_128_plus_its_number() {
+    for signal in [SIGHUP, SIGINT, SIGTERM] {
+        let lock = Scratch::name();
+        let mut holder = job::holder(&lock);
+        holder.process.signal(signal);
+        assert_eq!(holder.process.wait().code(), Some(128 + signal as i32));
+        assert_eq!(holder.next(), None, "the command is gone");
+    }
+}
+
+#[test]
+fn a_signal_ends_a_wait_and_the_command_never_runs() {
+    let lock = Scratch::name();
+    let mut holder = job::holder(&lock);
+    let mut waiter = job::waiter(&lock, job::HOLD);
+    waiter.process.signal(SIGTERM);
+    assert_eq!(waiter.process.wait().signal(), Some(SIGTERM as i32));
+    assert_eq!(waiter.next(), None);
+    assert_eq!(job::listing(&lock).len(), 1);
+    holder.end();
+    assert_eq!(job::attempt(&lock).unwrap(), "permit 0");
+}
+
+#[test]
+fn under_nohup_a_hangup_harms_nobody() {
+    let lock = Scratch::name();
+    let command = job::command(&lock, &[], job::HOLD);
+    let mut holder = Talk::start(with_default_signals(&["nohup"], &command));
+    assert_eq!(holder.line(), "permit 0");
+    holder.process.signal(SIGHUP);
+    writeln!(holder.input.as_mut().unwrap(), "still here").unwrap();
+    assert_eq!(holder.line(), "still here");
+    assert!(holder.end().success());
+}
+
+#[test]
+fn the_command_starts_with_the_signal_settings_it_would_have_had_alone() {
+    const SHOW: [&str; 4] = ["grep", "-E", "^Sig(Blk|Ign)", "/proc/self/status"];
+    let lock = Scratch::name();
+    let mut alone = std::process::Command::new(SHOW[0]);
+    alone.args(&SHOW[1..]);
+    let locked = cli(&[&["lock", &lock][..], &SHOW].concat());
+    for prefix in [&[][..], &["--ignore-signal=HUP,INT", "--block-signal=USR1"]] {
+        let settings = |command| with_default_signals(prefix, command).finish().expect_success();
+        assert_eq!(settings(&locked), settings(&alone));
+    }
+}
+
+#[test]
+fn the_status_survives_a_parent_that_ignores_sigchld() {
+    let lock = Scratch::name();
+    let command = job::command(&lock, &[], "exit 42");
+    with_default_signals(&["--ignore-signal=CHLD"], &command).finish().expect_failure(42, &[]);
+}
