@@ -67,7 +67,8 @@ impl Config {
             let argument = name.as_argument();
             fail!(
                 AlreadyExists,
-                "segment {name} already exists; use it as it is (`--exist-ok`), or remove it with `ctsd destroy {argument}`"
+                "segment {name} already exists; \
+                 use it as it is (`--exist-ok`), or remove it with `ctsd destroy {argument}`"
             );
         }
         Ok(())
@@ -82,8 +83,8 @@ impl Config {
     pub fn create_if_missing(&self, segment: &str) -> Result<bool> {
         let (name, blueprint) = (SegmentName::new(segment)?, self.blueprint());
         blueprint.validate()?;
-        let (segment, created) = blueprint.open_or_create(name, Access::Read)?;
-        let found = segment.layout.geometry;
+        let (found, created) =
+            blueprint.open_or_create(name, Access::Read, |segment| Ok(segment.layout.geometry))?;
         for (what, wanted, found) in [
             ("slots", self.slots, found.members),
             ("bytes of data", self.data_size, found.data_size),
@@ -93,7 +94,8 @@ impl Config {
                 let argument = name.as_argument();
                 fail!(
                     AlreadyExists,
-                    "segment {name} already exists with {found} {what}, not {wanted}; ask for those, or remove it with `ctsd destroy {argument}`"
+                    "segment {name} already exists with {found} {what}, not {wanted}; \
+                     ask for those, or remove it with `ctsd destroy {argument}`"
                 );
             }
         }

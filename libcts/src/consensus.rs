@@ -25,15 +25,23 @@ pub const MAX_PROPOSAL: usize = 4096;
 /// # cts::destroy(name)?;
 /// # Ok::<(), cts::Error>(())
 /// ```
+///
+/// # Errors
+///
+/// [`TooLarge`](ErrorKind::TooLarge) if `value` is longer than [`MAX_PROPOSAL`], and
+/// [`WrongKind`](ErrorKind::WrongKind) if `name` is a segment of another kind.
 pub fn propose(name: &str, value: &[u8]) -> Result<Vec<u8>> {
-    let segment_name = SegmentName::new(name)?;
+    let name = SegmentName::new(name)?;
     check_size(value.len())?;
-    let seed = getrandom::u64().map_err(|cause| Error::system("toss a coin", cause))?;
-    let mut coin = fastrand::Rng::with_seed(seed);
-
     let data_size = agreement::PREFIX + MAX_PROPOSAL;
     let blueprint = Blueprint::new(Kind::Decision, Geometry::MAX_MEMBERS, data_size);
-    let mapped = Mapped::new(blueprint.open_or_create(segment_name, Access::Write)?.0)?;
+    Ok(blueprint.open_or_create(name, Access::Write, |segment| contend(segment, value))?.0)
+}
+
+fn contend(segment: Segment, value: &[u8]) -> Result<Vec<u8>> {
+    let seed = getrandom::u64().map_err(|cause| Error::system("toss a coin", cause))?;
+    let mut coin = fastrand::Rng::with_seed(seed);
+    let mapped = Mapped::new(segment)?;
     loop {
         if let Some(mut process) = mapped.occupy_any(true)? {
             let draw = |n| coin.usize(..n);
@@ -41,7 +49,7 @@ pub fn propose(name: &str, value: &[u8]) -> Result<Vec<u8>> {
             mapped.vacate(process.place.me);
             return Ok(decided?);
         }
-        match decision(name) {
+        match decision(mapped.segment.name.as_str()) {
             Ok(Some(decided)) => return Ok(decided),
             Err(error) if error.kind() != ErrorKind::Busy => return Err(error),
             _ => std::thread::sleep(Duration::from_millis(20)),
@@ -53,7 +61,8 @@ pub(crate) fn check_size(len: usize) -> Result<()> {
     if len > MAX_PROPOSAL {
         fail!(
             TooLarge,
-            "the value is {len} bytes and a decision holds at most {MAX_PROPOSAL}; propose a name for it instead"
+            "the value is {len} bytes and a decision holds at most {MAX_PROPOSAL}; \
+             propose a name for it instead"
         );
     }
     Ok(())

@@ -68,7 +68,8 @@ impl<T: Pod> Register<T> {
             let value = std::any::type_name::<T>();
             fail!(
                 Mismatch,
-                "segment {name} was made for values of {found} bytes, and `{value}` has {size}; use the type that it was made for, or another segment"
+                "segment {name} was made for values of {found} bytes, and `{value}` has {size}; \
+                 use the type that it was made for, or another segment"
             );
         }
         Ok(Self { attachment: Box::new(handle::attach(segment, member)?), value: PhantomData })

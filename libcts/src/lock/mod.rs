@@ -1,4 +1,4 @@
-//! First-come-first-served locks and semaphores. [`queue`](crate::protocol::queue) is the algorithm.
+//! First-come-first-served locks and semaphores, on [`protocol::queue`](crate::protocol::queue).
 
 mod guard;
 mod host;
@@ -6,6 +6,7 @@ mod listing;
 mod note;
 
 use std::process::{Child, Command};
+use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 use std::{fmt, io};
@@ -22,7 +23,7 @@ use crate::protocol::memory::Memory;
 use crate::protocol::process::Process;
 use crate::protocol::queue::{Grant, Queue};
 use crate::segment::create::Blueprint;
-use crate::segment::{Access, Kind, Mapped, SegmentName, liveness};
+use crate::segment::{Access, Kind, Mapped, Segment, SegmentName, liveness};
 use crate::sys::heir::{self, Bequest};
 
 /// A handle on a lock with K permits that serves first come, first served. K = 1 is a mutex.
@@ -59,6 +60,8 @@ pub struct Lock {
 struct Seat {
     process: Process,
     queue: Queue,
+    /// Whether a child was [spawned](Guard::spawn) to keep the slot alive.
+    has_heir: AtomicBool,
 }
 
 const TIMEOUT: Error = Error::fixed(
@@ -101,13 +104,17 @@ impl Lock {
         }
         let mut blueprint = Blueprint::new(Kind::Lock, Geometry::MAX_MEMBERS, NOTE_SIZE);
         blueprint.geometry.permits = wanted;
-        let (segment, _) = blueprint.open_or_create(name, Access::Write)?;
-        let found = segment.layout.geometry.permits;
-        if permits.is_some() && found != wanted {
+        Ok(blueprint.open_or_create(name, Access::Write, |segment| Self::new(segment, permits))?.0)
+    }
+
+    fn new(segment: Segment, permits: Option<usize>) -> Result<Self> {
+        let (name, found) = (segment.name, segment.layout.geometry.permits);
+        if let Some(wanted) = permits.filter(|&wanted| wanted != found) {
             let argument = name.as_argument();
             fail!(
                 Mismatch,
-                "lock {name} was made with {found} permit(s), not {wanted}; ask for {found}, or remove it with `ctsd destroy {argument}` while it is idle"
+                "lock {name} was made with {found} permit(s), not {wanted}; \
+                 ask for {found}, or remove it with `ctsd destroy {argument}` while it is idle"
             );
         }
 
@@ -116,6 +123,9 @@ impl Lock {
         let canceller = Canceller::new(&mapped);
         let mut lock = Self { mapped, seat: None, held: None, note: Note::new(), canceller };
         lock.take_seat(true)?;
+        if lock.seat.is_none() {
+            lock.mapped.segment.outlast_destroyer()?;
+        }
         Ok(lock)
     }
 
@@ -177,7 +187,7 @@ impl Lock {
             return Err(CANCELLED);
         }
         let had_seat = self.seat.is_some();
-        let Seat { process, queue } = loop {
+        let Seat { process, queue, .. } = loop {
             match &mut self.seat {
                 Some(seat) => break &mut **seat,
                 None => timeout = self.wait_for_seat(timeout)?,
@@ -213,7 +223,18 @@ impl Lock {
             return Err(NOT_HELD);
         };
         let host = Linux::new(&self.mapped, &self.canceller);
-        Ok(seat.queue.leave(&mut seat.process, host, cleanly.then_some(permit))?)
+        seat.queue.leave(&mut seat.process, host, cleanly.then_some(permit))?;
+        if *seat.has_heir.get_mut() { self.leave_seat() } else { Ok(()) }
+    }
+
+    /// Leaves the slot. An heir that lives on would make a later request in it look alive.
+    #[cold]
+    fn leave_seat(&mut self) -> Result<()> {
+        let Some(slot) = self.seat.take().map(|seat| seat.process.place.me) else { return Ok(()) };
+        self.canceller.aim_at(None);
+        self.mapped.vacate(slot);
+        self.mapped.segment.unlock(liveness::slot(slot))?;
+        self.mapped.allow_writes(self.mapped.segment.layout.area(slot), false)
     }
 
     /// Takes a slot if one is free.
@@ -221,7 +242,7 @@ impl Lock {
         if let Some(mut process) = self.mapped.occupy_any(thorough)? {
             let queue = Queue::take_over(&mut process, Linux::new(&self.mapped, &self.canceller))?;
             self.canceller.aim_at(Some(process.place.me));
-            self.seat = Some(Box::new(Seat { process, queue }));
+            self.seat = Some(Box::new(Seat { process, queue, has_heir: false.into() }));
         }
         Ok(())
     }
@@ -251,12 +272,16 @@ impl Lock {
 
     fn spawn(&self, command: Command) -> io::Result<Child> {
         let segment = &self.mapped.segment;
-        let slot = self.seat.as_ref().ok_or_else(|| io::Error::other(NOT_HELD))?.process.place.me;
+        let seat = self.seat.as_ref().ok_or_else(|| io::Error::other(NOT_HELD))?;
+        seat.has_heir.store(true, Relaxed);
+        let slot = seat.process.place.me;
         let ticket = segment.layout.ticket().of(slot);
         let [parent_bytes, child_bytes] = liveness::parent_and_child(slot);
         segment.descriptor.unlock(child_bytes.clone())?;
         let witness = (ticket.offset(), self.mapped.mapping.view().load(ticket));
-        let segment = segment.reopen(Access::Read).map_err(io::Error::other)?;
+        // If the lock has lost its name, `verify` says how.
+        let segment = segment.reopen(Access::Read).or_else(|error| self.verify().and(Err(error)));
+        let segment = segment.map_err(io::Error::other)?;
         heir::spawn(command, Bequest { segment, parent_bytes, child_bytes, witness })
     }
 }
@@ -266,10 +291,7 @@ impl Drop for Lock {
         if self.held.is_some() {
             let _ = self.give_up(true);
         }
-        if let Some(seat) = &self.seat {
-            self.canceller.aim_at(None);
-            self.mapped.vacate(seat.process.place.me);
-        }
+        let _ = self.leave_seat();
     }
 }
 

@@ -24,7 +24,11 @@ impl Segment {
                 return Ok(Some(()));
             }
             self.unless_being_destroyed(|| {
-                fail!(Busy, "member \"{member}\" of segment {segment} is held by a live handle; wait until that detaches, or use another name")
+                fail!(
+                    Busy,
+                    "member \"{member}\" of segment {segment} is held by a live handle; \
+                     wait until that detaches, or use another name"
+                )
             })
         })?;
 
@@ -40,12 +44,22 @@ impl Segment {
                 }
             }
             if !may_join {
-                fail!(NoSuchMember, "segment {segment} has no member \"{member}\"; `ctsd status {}` lists its members", segment.as_argument());
+                fail!(
+                    NoSuchMember,
+                    "segment {segment} has no member \"{member}\"; \
+                     `ctsd status {}` lists its members",
+                    segment.as_argument()
+                );
             }
             let slots = self.layout.geometry.members;
             vacant.extend(used..slots);
             if vacant.is_empty() {
-                fail!(Full, "segment {segment} is full: its {slots} slots all have members, and \"{member}\" is new; free one with `cts-cli forget`, or create a segment with more `--slots`");
+                fail!(
+                    Full,
+                    "segment {segment} is full: its {slots} slots all have members, and \
+                     \"{member}\" is new; free one with `cts-cli forget`, or create a segment with \
+                     more `--slots`"
+                );
             }
             vacant.into_iter().find_map(|slot| self.claim_if(slot, None).transpose()).transpose()
         })
@@ -55,9 +69,15 @@ impl Segment {
     pub fn claim_guest(&self) -> Result<usize> {
         let geometry = &self.layout.geometry;
         self.patiently(|| match self.claim_any(geometry.members..geometry.slots())? {
-            Some(slot) => Ok(Some(slot)),
+            Some(slot) => self.roster().map(|_| Some(slot)),
             None => self.unless_being_destroyed(|| {
-                fail!(Busy, "all {} guest slots of segment {} are held by live handles; wait until one detaches, or attach as a member", geometry.guests, self.name)
+                fail!(
+                    Busy,
+                    "all {} guest slots of segment {} are held by live handles; \
+                     wait until one detaches, or attach as a member",
+                    geometry.guests,
+                    self.name
+                )
             }),
         })
     }
@@ -84,6 +104,11 @@ impl Segment {
         self.unlock(bytes).map(|()| None)
     }
 
+    /// Waits until no `destroy` is under way. The segment is not found if one succeeded.
+    pub fn outlast_destroyer(&self) -> Result<()> {
+        self.patiently(|| self.unless_being_destroyed(|| Ok(Some(()))))
+    }
+
     /// A destroyer's lock makes everything look busy. In that case, asks to try again.
     fn unless_being_destroyed<T>(&self, busy: impl Fn() -> Result<Option<T>>) -> Result<Option<T>> {
         if self.is_locked(liveness::DESTROYER)? {
@@ -108,7 +133,8 @@ impl Segment {
             if waited > PATIENCE {
                 fail!(
                     Timeout,
-                    "a stopped process is in the middle of attaching to, repairing or destroying segment {}; continue it or kill it",
+                    "a stopped process is in the middle of attaching to, repairing or destroying \
+                     segment {}; continue it or kill it",
                     self.name
                 );
             }

@@ -73,7 +73,8 @@ impl Blueprint {
             let size = layout.size();
             fail!(
                 NoSpace,
-                "segment {name} is a sparse file of {size} bytes, over this process's limit; raise `ulimit -f`"
+                "segment {name} is a sparse file of {size} bytes, over this process's limit; \
+                 raise `ulimit -f`"
             );
         }
 
@@ -89,15 +90,24 @@ impl Blueprint {
         fail!(Busy, "another process keeps removing the draft of segment {name}; try again")
     }
 
-    /// Opens the segment, after creating it if need be. Also returns whether it did.
-    pub fn open_or_create(&self, name: SegmentName, access: Access) -> Result<(Segment, bool)> {
+    /// Opens the segment for `enter`, after creating it if need be. Also returns whether it did.
+    ///
+    /// Until `enter` holds a slot, the segment is idle and anyone may destroy it. That is no error:
+    /// everything starts again.
+    pub fn open_or_create<T>(
+        &self,
+        name: SegmentName,
+        access: Access,
+        mut enter: impl FnMut(Segment) -> Result<T>,
+    ) -> Result<(T, bool)> {
+        use ErrorKind::{Destroyed, NotFound};
         let mut created = false;
         for _ in 0..ATTEMPTS {
-            match Segment::open_as(self.kind, name, access) {
-                Err(error) if error.kind() == ErrorKind::NotFound => {
-                    created = self.create(&name)?
+            match Segment::open_as(self.kind, name, access).and_then(&mut enter) {
+                Err(error) if matches!(error.kind(), NotFound | Destroyed) => {
+                    created = self.create(&name)?;
                 }
-                opened => return opened.map(|segment| (segment, created)),
+                entered => return entered.map(|entered| (entered, created)),
             }
         }
         fail!(Busy, "another process keeps removing segment {name}; try again")

@@ -1,14 +1,17 @@
 //! Removing a segment, damaged or not, so that attached handles learn of it.
 
-use std::os::unix::fs::FileExt;
-use std::{fs, io};
+use std::fs::{self, File};
+use std::io;
 
 use super::open::{Access, cannot, identity, is_linked, not_found, open_file, ownership};
 use super::path::SegmentName;
 use super::{create, liveness};
 use crate::error::{Result, fail};
 use crate::protocol::layout::Layout;
+use crate::protocol::memory::Memory;
+use crate::protocol::records::Header;
 use crate::protocol::roster::Roster;
+use crate::sys::mapping::Mapping;
 
 pub fn destroy(name: SegmentName, force: bool) -> Result<()> {
     // A creator that was killed just after publishing leaves a second name on the memory.
@@ -18,7 +21,8 @@ pub fn destroy(name: SegmentName, force: bool) -> Result<()> {
         let argument = name.as_argument();
         fail!(
             Busy,
-            "segment {name} is in use; stop the processes that `ctsd status {argument}` shows, or use `--force`"
+            "segment {name} is in use; stop the processes that `ctsd status {argument}` shows, or \
+             use `--force`"
         );
     }
     if !is_linked(&name, identity(&metadata))? {
@@ -43,8 +47,23 @@ pub fn destroy(name: SegmentName, force: bool) -> Result<()> {
     // Only a file that is really a segment gets the mark. Another may have other names.
     let file = descriptor.file().map_err(cannot("mark", &name))?;
     if super::header::has_magic(file) {
-        let mark = Layout::roster().offset() + Roster::DESTROYED_BYTE;
-        file.write_all_at(&[1], mark as u64).map_err(cannot("mark", &name))?;
+        mark(file).map_err(cannot("mark", &name))?;
     }
     Ok(())
+}
+
+/// Marks the roster through a mapping, as a `write` beyond `ulimit -f` would kill the process.
+fn mark(file: &File) -> io::Result<()> {
+    let header = Mapping::new(file, size_of::<Header>())?;
+    header.allow_writes(0..size_of::<Header>(), true)?;
+    let mut mark = [0; 4];
+    mark[Roster::DESTROYED_BYTE] = 1;
+    // A swap fails only when a joiner has raised the roster, which cannot go on long.
+    loop {
+        let roster = header.view().load(Layout::roster());
+        let marked = roster | u32::from_ne_bytes(mark);
+        if header.view().compare_exchange(Layout::roster(), roster, marked) {
+            return Ok(());
+        }
+    }
 }

@@ -105,7 +105,8 @@ pub fn decode(name: &SegmentName, header: &Header) -> Result<(Kind, Geometry)> {
         let format = header.format;
         fail!(
             NewerFormat,
-            "segment {name} has format {format}, newer than the format {FORMAT} that this version of cts reads; upgrade cts"
+            "segment {name} has format {format}, newer than the format {FORMAT} that this version \
+             of cts reads; upgrade cts"
         );
     }
     if header.format != FORMAT || header.checksum != checksum(header) {

@@ -51,10 +51,7 @@ impl Segment {
             });
         }
         let layout = Layout::new(geometry);
-        let (len, size) = (metadata.len(), layout.size());
-        if len < size as u64 {
-            return Err(header::damaged(&name, format_args!("it is cut to {len} of {size} bytes")));
-        }
+        check_length(&name, &metadata, &layout)?;
         Ok(Self { name, kind, layout, descriptor, identity: identity(&metadata) })
     }
 
@@ -74,25 +71,23 @@ impl Segment {
         Ok(segment)
     }
 
-    /// Opens another description of this very file.
+    /// Opens another description of this very file, which is not found once it has lost its name.
     pub fn reopen(&self, access: Access) -> Result<Descriptor> {
         match open_file(&self.name, access) {
             Ok((descriptor, metadata)) if identity(&metadata) == self.identity => Ok(descriptor),
-            Err(error) if error.kind() != ErrorKind::NotFound => Err(error),
-            _ => Err(self.unlinked()),
+            Ok(_) => Err(not_found(&self.name)),
+            Err(error) => Err(error),
         }
     }
 
-    /// Fails if the segment was destroyed, or its name no longer leads to it.
+    /// Fails if the segment was destroyed or cut short, or its name no longer leads to it.
     pub fn verify(&self) -> Result<()> {
         let is_linked = is_linked(&self.name, self.identity);
         self.roster()?;
-        if is_linked? { Ok(()) } else { Err(self.unlinked()) }
-    }
-
-    fn unlinked(&self) -> Error {
-        let message = format!("segment {} was removed while in use; open it again", self.name);
-        Error::new(ErrorKind::Unlinked, message)
+        if !is_linked? {
+            fail!(Unlinked, "segment {} was removed while in use; open it again", self.name);
+        }
+        check_length(&self.name, &self.metadata()?, &self.layout)
     }
 
     /// Fails in a child that inherited this segment.
@@ -168,6 +163,14 @@ pub fn is_linked(name: &SegmentName, file: (u64, u64)) -> Result<bool> {
     }
 }
 
+fn check_length(name: &SegmentName, metadata: &Metadata, layout: &Layout) -> Result<()> {
+    let (len, size) = (metadata.len(), layout.size());
+    if len < size as u64 {
+        return Err(header::damaged(name, format_args!("it is cut to {len} of {size} bytes")));
+    }
+    Ok(())
+}
+
 fn read<T: Pod>(name: &SegmentName, descriptor: &Descriptor, offset: usize) -> Result<T> {
     let mut value = T::zeroed();
     let bytes = bytemuck::bytes_of_mut(&mut value);
@@ -195,7 +198,8 @@ pub fn open_file(name: &SegmentName, access: Access) -> Result<(Descriptor, Meta
             let what = if metadata.is_symlink() { "a symlink" } else { "not a regular file" };
             fail!(
                 Damaged,
-                "the entry for segment {name} in {DIRECTORY} is {what}, which cts refuses; remove it by hand or use another name"
+                "the entry for segment {name} in {DIRECTORY} is {what}, which cts refuses; \
+                 remove it by hand or use another name"
             )
         }
         (io::ErrorKind::PermissionDenied, Ok(metadata)) => {
@@ -203,7 +207,8 @@ pub fn open_file(name: &SegmentName, access: Access) -> Result<(Descriptor, Meta
             let owner = ownership(&metadata);
             fail!(
                 PermissionDenied,
-                "no permission to {need} segment {name}: {owner}; run as its owner, or have it created with a wider `--mode`"
+                "no permission to {need} segment {name}: {owner}; \
+                 run as its owner, or have it created with a wider `--mode`"
             )
         }
         _ => Err(cannot("open", name)(cause)),

@@ -17,7 +17,8 @@ pub fn checked_name(thing: &str, bytes: &[u8]) -> Result<Name> {
         let (shown, cut) = bytes.split_at(bytes.len().min(80));
         fail!(
             InvalidName,
-            "the {thing} name \"{}{}\" {fault}; use 1 to {} bytes of UTF-8 without control characters",
+            "the {thing} name \"{}{}\" {fault}; \
+             use 1 to {} bytes of UTF-8 without control characters",
             Escaped(shown),
             if cut.is_empty() { "" } else { "..." },
             Name::MAX_LEN,
