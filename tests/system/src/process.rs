@@ -59,6 +59,12 @@ impl Process {
         self.pid.as_raw() as u32
     }
 
+    /// Whether it sleeps in a system call.
+    pub fn is_asleep(&self) -> bool {
+        let stat = std::fs::read_to_string(format!("/proc/{}/stat", self.pid)).expect("a child");
+        stat.rsplit_once(") ").is_some_and(|(_, fields)| fields.starts_with('S'))
+    }
+
     /// Waits until it stops or ends.
     #[track_caller]
     pub fn wait(&mut self) -> WaitStatus {

@@ -1,0 +1,163 @@
+//! What segments take of `/dev/shm`, and what happens when it runs out.
+
+use std::fs::{self, File};
+use std::io::Write;
+
+use cts::ErrorKind::NoSpace;
+use cts::{Config, Guest, Lock, Member};
+use cts_system::{Flag, Process, Scratch, expect_error, with_private_shm};
+use nix::sys::statvfs::statvfs;
+
+use crate::{assert_sound, board, files, labelled};
+
+/// Takes all the room that is left.
+fn fill() {
+    let mut file = File::options().create(true).append(true).open("/dev/shm/filler").unwrap();
+    while file.write_all(&[0; 4096]).is_ok() {}
+    assert_eq!(room(), 0);
+}
+
+fn room() -> u64 {
+    statvfs("/dev/shm").unwrap().blocks_free()
+}
+
+/// Works a segment so that it touches all that it may. Readers scan in turn, each pinning other
+/// buffers than the last, and every labeling renews its symbol.
+fn exercise(segment: &str, members: &mut [Member]) {
+    let mut guests: Vec<_> = (0..8).map(|_| Guest::attach(segment).unwrap()).collect();
+    let (data, count) = (vec![1; members[0].data_size()], members.len());
+    for turn in 0..3 * (count + 8) {
+        for _ in 0..2 {
+            members.iter_mut().for_each(|member| member.label(&data).unwrap());
+        }
+        let scan = match turn % (count + 8) {
+            guest @ 0..8 => guests[guest].scan(),
+            member => members[member - 8].scan(),
+        };
+        assert!(scan.unwrap().iter().filter(|entry| entry.data() == data).count() == count);
+    }
+}
+
+#[test]
+fn eight_members_in_120_slots_take_less_than_16_mib_and_all_of_it_when_they_attach() {
+    let segment = Scratch::segment(Config::new().slots(120).ticks(1));
+    let used = || cts::info(&segment).unwrap().bytes_used;
+    let mut members: Vec<_> = (0..8).map(|i| labelled(&segment, &i.to_string(), "")).collect();
+    let reserved = used();
+    exercise(&segment, &mut members);
+    assert_sound(&segment);
+    println!("{reserved} bytes");
+    assert!(reserved <= 16 << 20, "{reserved}");
+    assert_eq!(used(), reserved);
+}
+
+#[test]
+fn all_120_slots_work() {
+    with_private_shm("size=256m", || {
+        Config::new().slots(120).ticks(2).create("s").unwrap();
+        let mut members: Vec<_> = (0..120).map(|i| labelled("s", &i.to_string(), "")).collect();
+        fill();
+        for _ in 0..3 {
+            fastrand::shuffle(&mut members);
+            members.iter_mut().for_each(|member| member.label(b"").unwrap());
+            let order: Vec<_> = members.iter().map(|it| format!("{}=", it.name())).collect();
+            assert_eq!(board("s"), order);
+            assert_eq!(crate::shown(members[0].scan().unwrap()), order);
+        }
+        assert_sound("s");
+    });
+}
+
+#[test]
+fn creating_in_too_little_room_fails_and_leaves_nothing() {
+    with_private_shm("size=64k", || {
+        let before = room();
+        expect_error(Config::new().data_size(65_536).create("s"), NoSpace, &["KiB", "--shm-size"]);
+        expect_error(Lock::open("s"), NoSpace, &["/dev/shm"]);
+        expect_error(cts::propose("s", b""), NoSpace, &["/dev/shm"]);
+        assert_eq!((files(), room()), (vec![], before));
+    });
+    with_private_shm("nr_inodes=2", || {
+        // The draft takes the last inode, and its second name would need another.
+        expect_error(Config::new().create("s"), NoSpace, &["/dev/shm"]);
+        assert_eq!(files(), [""; 0]);
+    });
+}
+
+#[test]
+fn when_room_runs_out_newcomers_are_refused_and_everyone_else_goes_on() {
+    for data_size in [0, 256, 5000, 65_536] {
+        with_private_shm("size=16m", || {
+            Config::new().slots(40).data_size(data_size).ticks(1).create("s").unwrap();
+            let mut members: Vec<_> = ["a", "b", "c"].map(|name| labelled("s", name, "")).into();
+            fill();
+            expect_error(Member::attach("s", "late"), NoSpace, &["/dev/shm", "--shm-size"]);
+            assert_eq!(cts::status("s").unwrap().members.len(), 3);
+
+            // A known name needs no more room, nor does a new one in a slot that was freed.
+            members.truncate(1);
+            cts::forget("s", "c").unwrap();
+            members.extend(["b", "d"].map(|name| labelled("s", name, "")));
+            exercise("s", &mut members);
+            assert_sound("s");
+
+            fs::remove_file("/dev/shm/filler").unwrap();
+            members.push(labelled("s", "late", ""));
+            fill();
+            exercise("s", &mut members);
+        });
+    }
+}
+
+#[test]
+fn a_refused_newcomer_takes_no_room() {
+    with_private_shm("size=8m", || {
+        Config::new().slots(120).data_size(65_536).create("s").unwrap();
+        let refused = (0..120).find_map(|i| {
+            let before = room();
+            Some((Member::attach("s", &i.to_string()).err()?.kind(), before))
+        });
+        assert_eq!(refused, Some((NoSpace, room())));
+    });
+}
+
+#[test]
+fn a_sparse_copy_gets_its_pages_or_an_error_at_attach() {
+    with_private_shm("size=4m", || {
+        Config::new().ticks(1).create("s").unwrap();
+        drop(["a", "b"].map(|name| labelled("s", name, "")));
+        cts_system::Image::read("/dev/shm/cts.s".as_ref()).write("/dev/shm/cts.copy".as_ref());
+        fill();
+        expect_error(Member::attach("copy", "a"), NoSpace, &[]);
+        expect_error(Guest::attach("copy"), NoSpace, &[]);
+
+        fs::remove_file("/dev/shm/filler").unwrap();
+        let mut members = ["a", "b"].map(|name| labelled("copy", name, ""));
+        fill();
+        exercise("copy", &mut members);
+    });
+}
+
+#[test]
+fn without_room_for_another_slot_a_lock_makes_newcomers_wait_for_one() {
+    with_private_shm("size=4m", || {
+        let mut first = Lock::open("l").unwrap();
+        let guard = first.acquire().unwrap();
+        cts::propose("d", b"first").unwrap();
+        fill();
+        assert_eq!(cts::propose("d", b"second").unwrap(), b"first");
+
+        let refused = Flag::default();
+        let second = Process::start(|| {
+            let mut lock = Lock::open("l").unwrap();
+            assert!(lock.try_acquire().unwrap().is_none());
+            refused.raise();
+            assert!(!lock.acquire().unwrap().holder_died());
+        });
+        refused.wait();
+        assert_eq!(cts::queue("l").unwrap().len(), 1);
+        drop(guard);
+        drop(first);
+        second.join();
+    });
+}
