@@ -108,7 +108,7 @@ check_the_unit() {
 check_the_licences_in_the_crates() {
     for crate in libcts cts-cli ctsd; do
         expect "the licences in $crate" \
-            "$(cd "$checkout" && cargo package --list --allow-dirty -p $crate | grep ^LICENSE)" \
+            "$(cd "$checkout" && cargo package --quiet --list --allow-dirty -p $crate | grep ^LICENSE)" \
             $'LICENSE-APACHE\nLICENSE-MIT'
     done
 }
