@@ -1,0 +1,35 @@
+//! The command reference keeps up with both commands.
+
+use std::process::Command;
+
+use cts_system::{Run, cli, ctsd, repository};
+
+/// From each line under `heading` in a short help, the first word that is wanted.
+fn listed(help: &str, heading: &str, is_wanted: impl Fn(&str) -> bool) -> Vec<String> {
+    let lines = help.lines().skip_while(|&line| line != heading).skip(1);
+    let entries = lines.take_while(|line| !line.is_empty());
+    let found = entries.filter_map(|line| line.split_whitespace().find(|&word| is_wanted(word)));
+    found.filter(|found| !found.ends_with("help")).map(String::from).collect()
+}
+
+#[test]
+fn the_reference_has_each_subcommand_and_flag() {
+    let manual = std::fs::read_to_string(repository().join("docs/commands.md")).unwrap();
+    let programs: [fn(&[&str]) -> Command; 2] = [ctsd, cli];
+    let mut flags = 0;
+    for program in programs {
+        let help = |arguments: &[&str]| program(arguments).arg("-h").finish().expect_success();
+        let shared = help(&[]);
+        for subcommand in listed(&shared, "Commands:", |_| true) {
+            let heading = format!("# {subcommand}\n");
+            let start = manual.to_lowercase().find(&heading).expect(&heading);
+            let section = manual[start..].split("\n##").next().unwrap();
+            for flag in listed(&help(&[&subcommand]), "Options:", |word| word.starts_with("--")) {
+                let place = if shared.contains(&flag) { &manual } else { section };
+                assert!(place.contains(&flag), "{subcommand} {flag}");
+                flags += 1;
+            }
+        }
+    }
+    assert!(flags > 20, "the help has only {flags} flags");
+}
