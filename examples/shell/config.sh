@@ -6,8 +6,16 @@
 #     ./config.sh tuning
 set -eu
 
+usage() {
+    echo 'usage: config.sh SEGMENT [MEMBER WORKERS TIMEOUT_MS]' >&2
+    exit 64
+}
+
 case $# in
 4)
+    for number in "$3" "$4"; do
+        case $number in '' | *[!0-9]* | 0?*) usage ;; esac
+    done
     ctsd init --exist-ok "$1" >/dev/null
     cts-cli -s "$1" label -- "$2" "$3 $4"
     ;;
@@ -15,8 +23,5 @@ case $# in
     settings=$(cts-cli -s "$1" latest)
     printf '%d workers, timeout %d ms\n' "${settings% *}" "${settings#* }"
     ;;
-*)
-    echo 'usage: config.sh SEGMENT [MEMBER WORKERS TIMEOUT_MS]' >&2
-    exit 64
-    ;;
+*) usage ;;
 esac

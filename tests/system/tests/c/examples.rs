@@ -40,12 +40,13 @@ fn check_failures(programs: &[PathBuf], arguments: &[&str]) {
 #[test]
 fn the_boards_share_one_segment() {
     let (Some(c), Some(_)) = (Program::new("examples/c/board.c"), tool("python3")) else { return };
-    let programs = [rust("board"), c.path(), script("python/board.py")];
-    let ([rust, c, python], board) = (&programs, Scratch::name());
+    let programs = [rust("board"), c.path(), script("python/board.py"), script("shell/board.sh")];
+    let ([rust, c, python, shell], board) = (&programs, Scratch::name());
     assert_eq!(output(rust, &[&board, "r", "\x1b1"]), "r\t\\x1b1\n");
     assert_eq!(output(c, &[&board, "c", "2"]), "r\t?1\nc\t2\n");
     assert_eq!(output(python, &[&board, "p", "3"]), "r\t?1\nc\t2\np\t3\n");
     assert_eq!(output(rust, &[&board, "r", "4"]), "c\t2\np\t3\nr\t4\n");
+    assert_eq!(output(shell, &[&board, "c", "-5"]), "p\t3\nr\t4\nc\t-5\n");
     check_failures(&programs, &["member", "text"]);
 }
 
@@ -59,6 +60,7 @@ fn a_reader_of_the_configuration_gets_the_newest() {
         output(first, &[&segment, "a", "8", "500"]);
         assert_eq!(output(second, &[&segment]), "8 workers, timeout 500 ms\n");
         output(second, &[&segment, "b", "2", "70000"]);
+        example(first, &[&segment, "a", "many", "1"]).finish().expect_failure(64, &["usage: "]);
         assert_eq!(output(first, &[&segment]), "2 workers, timeout 70000 ms\n");
     }
     check_failures(&programs, &[]);

@@ -2,6 +2,7 @@
 
 mod abi;
 mod examples;
+mod guide;
 mod mixed;
 mod program;
 #[allow(dead_code)]

@@ -1,0 +1,46 @@
+//! The code in the C guide and at the top of the header compiles, and does what it says.
+
+use std::fs;
+
+use cts::Config;
+use cts_system::{Run, Scratch, repository};
+
+use crate::program::{Program, with_products};
+
+/// Runs `blocks` as one program, with each name that they use changed to a scratch one.
+fn run(blocks: &[&str], names: &[(&str, &Scratch)]) -> Option<String> {
+    let mut body: String = blocks.iter().map(|block| format!("{{\n{block}}}\n")).collect();
+    for (name, scratch) in names {
+        body = body.replace(&format!("\"{name}\""), &format!("\"{}\"", &***scratch));
+    }
+    let source = tempfile::NamedTempFile::with_suffix(".c").unwrap();
+    let text = format!("#include <stdio.h>\n#include <libcts.h>\nint main(void) {{\n{body}}}\n");
+    fs::write(&source, text).unwrap();
+
+    let program = Program::new(source.path().to_str().unwrap())?;
+    let finished = with_products(program.path()).finish();
+    assert!(finished.output.stderr.is_empty(), "{finished:#?}");
+    Some(finished.expect_success())
+}
+
+#[test]
+fn the_guides_code_runs() {
+    let guide = fs::read_to_string(repository().join("docs/c-guide.md")).unwrap();
+    let blocks: Vec<_> = guide.split("```").filter_map(|part| part.strip_prefix("c\n")).collect();
+    let (jobs, gpus, term) = (Scratch::segment(Config::new()), Scratch::name(), Scratch::name());
+    let names = [("jobs", &jobs), ("gpus", &gpus), ("term-1", &term)];
+    let Some(output) = run(&blocks, &names) else { return };
+    assert_eq!(output, "worker-1: 5 bytes\nthe leader is node-a\n");
+    assert_eq!(cts::Lock::open(&gpus).unwrap().permits(), 4);
+}
+
+#[test]
+fn the_headers_code_runs() {
+    let header = fs::read_to_string(repository().join("include/libcts.h")).unwrap();
+    let lines = header.split_inclusive('\n').filter_map(|line| line.strip_prefix(" *     "));
+    let segment = Scratch::segment(Config::new());
+    if run(&[&lines.collect::<String>()], &[("default", &segment)]).is_some() {
+        let mut guest = cts::Guest::attach(&segment).unwrap();
+        assert_eq!(guest.latest().unwrap().unwrap().data(), b"ready");
+    }
+}
