@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::{Args, Parser, Subcommand, ValueHint};
-use cts_command::{SelfDescription, seconds};
+use cts_command::{Format, SelfDescription, seconds};
 
 const EXIT_CODES: &str = "\
 Exit codes: 0 success, 1 nothing there or a lock conflict, 64 usage or a bad name,
@@ -91,13 +91,6 @@ pub enum Command {
     },
     #[command(flatten)]
     Describe(SelfDescription),
-}
-
-#[derive(Args, Clone, Copy)]
-pub struct Format {
-    /// Print JSON
-    #[arg(long)]
-    pub json: bool,
 }
 
 #[derive(Args)]

@@ -4,10 +4,8 @@ use std::borrow::Cow;
 use std::time::{Duration, SystemTime};
 
 use cts::{Escaped, Request};
-use cts_command::{json_line, table};
+use cts_command::{Format, json_line, table};
 use serde::Serialize;
-
-use crate::arguments::Format;
 
 #[derive(Serialize)]
 struct Object<'a> {

@@ -7,10 +7,8 @@ use std::io::IsTerminal;
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 use cts::{Entry, Escaped, Guest};
-use cts_command::{Failure, Outcome, json_line};
+use cts_command::{Failure, Format, Outcome, json_line};
 use serde::Serialize;
-
-use crate::arguments::Format;
 
 #[derive(Serialize)]
 struct Object<'a> {

@@ -4,10 +4,9 @@ use std::os::fd::AsFd;
 use std::time::Duration;
 
 use cts::{ErrorKind, Guest, Watcher};
-use cts_command::{Failure, Outcome, print, wait_turn};
+use cts_command::{Failure, Format, Outcome, print, wait_turn};
 use nix::poll::{PollFd, PollFlags, poll};
 
-use crate::arguments::Format;
 use crate::show;
 
 /// The milliseconds between looks, just after a change and when idle.
