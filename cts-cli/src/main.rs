@@ -17,6 +17,12 @@ use cts_command::{DEFAULT_PATIENCE, Outcome, print, wait_turn};
 
 use crate::arguments::{Arguments, Command};
 
+// The unwinder, linked in. Loading it from libgcc_s.so would add a tenth to a command's time.
+#[cfg(target_env = "gnu")]
+#[link(name = "gcc_eh", kind = "static", modifiers = "-bundle")]
+#[allow(unsafe_code)]
+unsafe extern "C" {}
+
 fn main() -> ExitCode {
     cts_command::run(dispatch)
 }

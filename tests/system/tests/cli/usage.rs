@@ -141,6 +141,13 @@ fn a_segment_that_is_out_of_reach_exits_77() {
 }
 
 #[test]
+fn it_starts_without_loading_the_unwinder() {
+    let lock = Scratch::name();
+    let maps = crate::job::command(&lock, &[], "cat /proc/$PPID/maps").finish().expect_success();
+    assert!(maps.contains("cts-cli") && !maps.contains("libgcc_s"), "{maps}");
+}
+
+#[test]
 fn help_goes_to_standard_output_and_covers_every_subcommand() {
     let help = cli(&["--help"]).finish().expect_success();
     for subcommand in ["label", "scan", "latest", "watch", "forget", "lock", "queue", "propose"] {
