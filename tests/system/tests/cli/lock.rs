@@ -1,13 +1,16 @@
 //! `lock`: order, permits, and how long the lock is held.
 
+use std::ffi::OsStr;
 use std::fs;
 use std::io::Write;
+use std::os::unix::ffi::OsStrExt;
 
-use cts_system::{Run, Scratch, cli, ctsd, until};
+use cts_system::{Run, Scratch, cli, ctsd, products, until};
 use nix::sys::signal::Signal::{SIGCONT, SIGKILL, SIGSTOP};
 
 use crate::job::{self, HOLD};
 use crate::shell;
+use crate::talk::Talk;
 
 #[test]
 fn the_command_gets_the_streams_and_no_stale_news() {
@@ -18,6 +21,20 @@ fn the_command_gets_the_streams_and_no_stale_news() {
     // As from a lock further out.
     let outer = [("CTS_PERMIT", "7"), ("CTS_HOLDER_DIED", "1")];
     assert_eq!(job::command(&lock, &[], HOLD).envs(outer).finish().expect_success(), "permit 0\n");
+}
+
+#[test]
+fn the_command_gets_any_words_as_they_are() {
+    let (lock, word) = (Scratch::name(), OsStr::from_bytes(b"\xff $(x) '\n*"));
+    let finished = cli(&["lock", &lock, "printf", "%s"]).arg(word).finish();
+    assert_eq!(finished.output.stdout, word.as_bytes());
+
+    // For a script without a `#!` line, `execvp` copies the list of arguments to its stack.
+    let directory = tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR")).unwrap();
+    let script = directory.path().join("script");
+    shell(r#"echo 'echo $#' >"$1" && chmod +x "$1""#, script.to_str().unwrap()).expect_success();
+    let finished = cli(&["lock", &lock]).arg(script).args(vec!["x"; 50_000]).finish();
+    assert_eq!(finished.expect_success(), "50000\n");
 }
 
 #[test]
@@ -35,6 +52,38 @@ fn holders_have_distinct_permits_and_the_lock_keeps_its_number() {
         .expect_failure(64, &["with 3", "not 5"]);
     holders[1].1.end();
     assert_eq!(job::attempt(&lock).unwrap(), "permit 1");
+}
+
+#[test]
+fn killing_every_holder_returns_each_permit_once() {
+    let lock = Scratch::name();
+    let start = |()| job::start(&lock, &["--permits", "3"], HOLD);
+    for news in ["", " died=1"] {
+        let mut holders = [(); 3].map(start);
+        let mut lines = holders.each_ref().map(Talk::line);
+        lines.sort();
+        assert_eq!(lines, [0, 1, 2].map(|permit| format!("permit {permit}{news}")));
+        assert_eq!(job::attempt(&lock), None);
+        for holder in &mut holders {
+            holder.process.signal(SIGKILL);
+            holder.end();
+        }
+    }
+}
+
+#[test]
+fn nested_locks_both_outlast_a_killed_outer_wrapper() {
+    let (outer, inner) = (Scratch::name(), Scratch::name());
+    let mut command = cli(&["lock", &outer]);
+    command.arg(products().join("cts-cli")).args(["lock", &inner, "-c", HOLD]);
+    let mut holder = Talk::start(command);
+    assert_eq!(holder.line(), "permit 0");
+    holder.process.signal(SIGKILL);
+    holder.process.wait();
+    assert_eq!([&outer, &inner].map(|lock| job::attempt(lock)), [None, None]);
+    holder.end();
+    let news = [&outer, &inner].map(|lock| job::start(lock, &[], HOLD).line());
+    assert_eq!(news, ["permit 0 died=1", "permit 0"]);
 }
 
 #[test]

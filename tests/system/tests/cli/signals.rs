@@ -3,8 +3,12 @@
 use std::io::Write;
 use std::os::unix::process::ExitStatusExt;
 
-use cts_system::{Run, Scratch, cli};
-use nix::sys::signal::Signal::{SIGALRM, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2};
+use cts_system::{Run, Scratch, cli, until};
+use nix::sys::signal::Signal::{
+    SIGALRM, SIGCONT, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2,
+};
+use nix::sys::signal::kill;
+use nix::unistd::Pid;
 
 use crate::talk::Talk;
 use crate::{job, with_default_signals};
@@ -47,6 +51,20 @@ fn a_signal_ends_a_wait_and_the_command_never_runs() {
     assert_eq!(job::listing(&lock).len(), 1);
     holder.end();
     assert_eq!(job::attempt(&lock).unwrap(), "permit 0");
+}
+
+#[test]
+fn a_command_that_is_stopped_keeps_the_lock_and_its_signals() {
+    let lock = Scratch::name();
+    let mut holder = job::start(&lock, &[], "echo $$; kill -STOP $$; echo continued; exec cat");
+    let command = Pid::from_raw(holder.line().parse().unwrap());
+    let state = || std::fs::read_to_string(format!("/proc/{command}/stat")).unwrap();
+    until("the command has stopped", || state().contains(") T "));
+    assert_eq!(job::attempt(&lock), None);
+    kill(command, SIGCONT).unwrap();
+    assert_eq!(holder.line(), "continued");
+    holder.process.signal(SIGTERM);
+    assert_eq!(holder.process.wait().code(), Some(128 + SIGTERM as i32));
 }
 
 #[test]
