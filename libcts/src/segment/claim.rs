@@ -5,6 +5,7 @@
 
 use std::time::{Duration, Instant};
 
+use super::header::damaged;
 use super::liveness;
 use super::open::{Segment, not_found, tenant};
 use crate::error::{ErrorKind, Result, fail};
@@ -101,6 +102,10 @@ impl Segment {
         if tenant(&self.record(slot)?) == expected {
             return Ok(Some(slot));
         }
+        // A joiner raises the roster before it writes its name, so waiting would not help.
+        if slot >= self.roster()?.members() {
+            return Err(damaged(&self.name, "a slot that was never used has a member"));
+        }
         self.unlock(bytes).map(|()| None)
     }
 
@@ -134,7 +139,7 @@ impl Segment {
                 fail!(
                     Timeout,
                     "a stopped process is in the middle of attaching to, repairing or destroying \
-                     segment {}; continue it or kill it",
+                     segment {}; continue it or kill it, or if there is none, run `ctsd check`",
                     self.name
                 );
             }
