@@ -75,6 +75,13 @@ impl Scratch {
         scratch
     }
 
+    /// A fresh segment with these contents.
+    pub fn copy(image: &Image) -> Self {
+        let scratch = Self::name();
+        image.write(&scratch.path());
+        scratch
+    }
+
     /// The segment's file.
     pub fn path(&self) -> PathBuf {
         format!("/dev/shm/cts.{}", self.0).into()

@@ -6,6 +6,7 @@
 #![allow(unsafe_code)]
 
 use std::panic::{self, AssertUnwindSafe};
+use std::sync::Once;
 use std::time::Duration;
 
 use nix::libc;
@@ -40,15 +41,11 @@ impl Process {
 
     /// Runs `body` in a child that is just as `fork` leaves it.
     pub fn fork(body: impl FnOnce()) -> Self {
+        report_childrens_panics();
         // SAFETY: see the top of this file.
         if let ForkResult::Parent { child } = unsafe { fork() }.expect("fork") {
             return Self { pid: child, end: None };
         }
-        // The runner's capture of output does not reach across a fork.
-        panic::set_hook(Box::new(|panic| {
-            let report = format!("process {} {panic}\n", std::process::id());
-            let _ = nix::unistd::write(std::io::stderr(), report.as_bytes());
-        }));
         let code = panic::catch_unwind(AssertUnwindSafe(body)).map_or(PANICKED, |()| 0);
         // SAFETY: it only ends the process, and skips the parent's destructors as it should.
         unsafe { libc::_exit(code) }
@@ -61,8 +58,17 @@ impl Process {
 
     /// Whether it sleeps in a system call.
     pub fn is_asleep(&self) -> bool {
-        let stat = std::fs::read_to_string(format!("/proc/{}/stat", self.pid)).expect("a child");
-        stat.rsplit_once(") ").is_some_and(|(_, fields)| fields.starts_with('S'))
+        self.status("State:").starts_with('S')
+    }
+
+    /// How many times it has gone to sleep.
+    pub fn sleeps(&self) -> u64 {
+        self.status("voluntary_ctxt_switches:").parse().expect("a count")
+    }
+
+    fn status(&self, key: &str) -> String {
+        let all = std::fs::read_to_string(format!("/proc/{}/status", self.pid)).expect("a child");
+        all.lines().find_map(|line| line.strip_prefix(key)).expect(key).trim().into()
     }
 
     /// Waits until it stops or ends.
@@ -121,6 +127,22 @@ impl Drop for Process {
             let _ = waitpid(self.pid, None);
         }
     }
+}
+
+/// The runner's capture of output does not reach across a fork. A child cannot set the hook itself,
+/// as another test may have been panicking, and so holding its lock, when the child was forked.
+fn report_childrens_panics() {
+    static INSTALLED: Once = Once::new();
+    INSTALLED.call_once(|| {
+        let (runner, usual) = (std::process::id(), panic::take_hook());
+        panic::set_hook(Box::new(move |panic| match std::process::id() {
+            pid if pid == runner => usual(panic),
+            pid => {
+                let report = format!("process {pid} {panic}\n");
+                let _ = nix::unistd::write(std::io::stderr(), report.as_bytes());
+            }
+        }));
+    });
 }
 
 /// Has the kernel signal this process after `delay`.

@@ -1,5 +1,6 @@
 //! Stopping or killing a process at an exact point, with `ptrace`.
 
+use std::path::Path;
 use std::sync::OnceLock;
 
 use nix::sys::ptrace;
@@ -7,7 +8,7 @@ use nix::sys::signal::{Signal, raise};
 use nix::sys::wait::{WaitPidFlag, WaitStatus};
 use nix::unistd::Pid;
 
-use crate::{Flag, Process, have};
+use crate::{Flag, Image, Process, have};
 
 /// How far a [`Traced`] process moves at a time.
 #[derive(Clone, Copy)]
@@ -64,6 +65,20 @@ impl Traced {
             WaitStatus::Exited(_, 0) => false,
             other => panic!("a traced process came to grief: {other:?}"),
         }
+    }
+
+    /// Runs it to its end, and returns each state in which some instruction left `file`.
+    ///
+    /// No lock is held on a copy of one, so that is what a kill at that instruction leaves.
+    pub fn states_of(mut self, file: &Path) -> Vec<Image> {
+        let mut states = vec![Image::read(file)];
+        while self.step(Step::Instructions(1)) {
+            let state = Image::read(file);
+            if states.last() != Some(&state) {
+                states.push(state);
+            }
+        }
+        states
     }
 
     /// Lets it run to its end.

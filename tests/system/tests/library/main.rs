@@ -1,16 +1,23 @@
 //! The Rust API, with real processes on real segments.
 
+mod consensus;
 mod creation;
 mod crowd;
+mod damage;
+mod format;
+mod fuzz;
 mod histories;
 mod hot_path;
 mod liveness;
+mod lock_deaths;
+mod locks;
 mod members;
+mod recovery;
 mod removal;
 mod space;
 
 use cts::{Guest, Lock, Member, Scan};
-use cts_system::{Flag, idle};
+use cts_system::{Flag, Process, Scratch, idle, until};
 
 /// Attaches as `member` and labels.
 #[track_caller]
@@ -36,12 +43,47 @@ fn assert_sound(segment: &str) {
     assert_eq!(cts::check(segment).unwrap(), []);
 }
 
+/// A fresh lock.
+fn new_lock(permits: usize) -> Scratch {
+    let name = Scratch::name();
+    Lock::open_with_permits(&name, permits).unwrap();
+    name
+}
+
 /// Acquires a lock, says so, and holds it until the process is killed.
 fn hold(lock: &str, holds: &Flag) {
     let mut lock = Lock::open(lock).unwrap();
     let _guard = lock.acquire().unwrap();
     holds.raise();
     idle()
+}
+
+/// Runs `body` in a process, and returns once that sleeps at the end of the lock's queue.
+#[track_caller]
+fn enqueue(lock: &str, body: impl FnOnce()) -> Process {
+    let process = Process::start(body);
+    until("it has queued", || pids(lock).last() == Some(&process.pid()) && process.is_asleep());
+    process
+}
+
+/// Starts a process that holds the lock from its turn until it is killed.
+#[track_caller]
+fn contender(lock: &str) -> Process {
+    enqueue(lock, || hold(lock, &Flag::default()))
+}
+
+/// Who holds a lock, then who waits for it.
+#[track_caller]
+fn pids(lock: &str) -> Vec<u32> {
+    cts::queue(lock).unwrap().iter().map(|request| request.pid).collect()
+}
+
+/// Takes every permit that is to be had, and returns for each whether its last holder died.
+#[track_caller]
+fn free_permits(lock: &str) -> Vec<(usize, bool)> {
+    let mut handle = Lock::open(lock).unwrap();
+    let Some(guard) = handle.try_acquire().unwrap() else { return Vec::new() };
+    [vec![(guard.permit(), guard.holder_died())], free_permits(lock)].concat()
 }
 
 /// The names in `/dev/shm`, which should be a private one.

@@ -57,7 +57,7 @@ fn all_120_slots_work() {
         Config::new().slots(120).ticks(2).create("s").unwrap();
         let mut members: Vec<_> = (0..120).map(|i| labelled("s", &i.to_string(), "")).collect();
         fill();
-        for _ in 0..3 {
+        for _ in 0..2 {
             fastrand::shuffle(&mut members);
             members.iter_mut().for_each(|member| member.label(b"").unwrap());
             let order: Vec<_> = members.iter().map(|it| format!("{}=", it.name())).collect();

@@ -1,0 +1,143 @@
+//! Format 1 for ever: segments that its first release wrote, and the locks of `docs/format.md`.
+//!
+//! The files in `tests/system/golden` are never changed. They are from a little-endian host with
+//! pages of 4 KiB. Each test also runs on a fresh segment, made as the golden one was. A new format
+//! gets its files from `CTS_GOLDEN=DIRECTORY`, where those fresh segments are then saved.
+
+use std::fs::{self, File};
+
+use cts::ErrorKind::{Busy, Mismatch};
+use cts::SlotState::{Detached, Died};
+use cts::{Config, Kind, Lock, Member};
+use cts_system::{Image, Scratch, Traced, expect_error, have, idle, repository, until};
+use nix::fcntl::{FcntlArg, fcntl};
+use nix::libc;
+use nix::unistd::{SysconfVar, sysconf};
+
+use crate::{assert_sound, board, enqueue, free_permits, labelled, new_lock};
+
+/// The committed segment of one kind, if this host can read it.
+pub fn golden(kind: Kind) -> Option<Image> {
+    let suits = cfg!(target_endian = "little") && sysconf(SysconfVar::PAGE_SIZE) == Ok(Some(4096));
+    let path = repository().join(format!("tests/system/golden/format-1-{kind}.hex"));
+    have("a little-endian host with pages of 4 KiB", suits)
+        .then(|| Image::parse(&fs::read_to_string(path).unwrap()))
+}
+
+/// 64-bit FNV-1a.
+pub fn hash(bytes: &[u8]) -> u64 {
+    let step = |hash, &byte| u64::wrapping_mul(hash ^ u64::from(byte), 0x100_0000_01b3);
+    bytes.iter().fold(0xcbf2_9ce4_8422_2325, step)
+}
+
+/// A copy of the fresh segment, then one of the golden one.
+fn copies(kind: Kind, fresh: Option<Image>) -> impl Iterator<Item = Scratch> {
+    if let (Ok(directory), Some(fresh)) = (std::env::var("CTS_GOLDEN"), &fresh) {
+        let format = cts::info(&Scratch::copy(fresh)).unwrap().format;
+        fs::write(format!("{directory}/format-{format}-{kind}.hex"), fresh.to_string()).unwrap();
+    }
+    fresh.into_iter().chain(golden(kind)).map(|image| Scratch::copy(&image))
+}
+
+/// Locks one byte of a segment, as a process of another release would.
+fn lock_byte(segment: &Scratch, byte: u64) -> File {
+    let file = File::options().write(true).open(segment.path()).unwrap();
+    let (l_type, l_start) = (libc::F_WRLCK as _, byte as _);
+    let request = libc::flock { l_type, l_whence: 0, l_start, l_len: 1, l_pid: 0 };
+    fcntl(&file, FcntlArg::F_OFD_SETLK(&request)).unwrap();
+    file
+}
+
+/// Symbols have been recycled, a slot is vacant again, and "ann" has died inside a write.
+fn timestamps() -> Image {
+    let segment = Scratch::segment(Config::new().slots(5).data_size(24).ticks(2));
+    for round in 0..7 {
+        for member in ["ann", "gone", "bob", "çelik"] {
+            labelled(&segment, member, &format!("{member} {round}"));
+            board(&segment);
+        }
+    }
+    cts::forget(&segment, "gone").unwrap();
+    labelled(&segment, "bob", "bob 7");
+    let ann = || Member::attach(&segment, "ann").unwrap();
+    let states = Traced::start(ann, |ann| ann.label(b"ann 7").unwrap()).states_of(&segment.path());
+    let is_interrupted = |state: &Image| {
+        let status = cts::status(&Scratch::copy(state)).unwrap();
+        status.members[0].interrupted
+    };
+    states.into_iter().find(is_interrupted).unwrap()
+}
+
+#[test]
+fn timestamps_of_format_1_open_and_carry_on() {
+    for segment in copies(Kind::Timestamps, Traced::is_possible().then(timestamps)) {
+        let cts::Status { info, members, .. } = cts::status(&segment).unwrap();
+        assert_eq!((info.slots, info.guest_slots, info.data_size, info.ticks), (5, 8, 24, 2));
+        let slots: Vec<_> = members
+            .iter()
+            .map(|it| (it.slot, it.name.as_deref().unwrap(), it.state, it.labelings))
+            .collect();
+        assert_eq!(
+            slots,
+            [(0, "ann", Died, 7), (2, "bob", Detached, 8), (3, "çelik", Detached, 7)]
+        );
+        assert_eq!(board(&segment), ["çelik=çelik 6", "bob=bob 7", "ann=ann 7"]);
+        assert_sound(&segment);
+        assert_eq!(cts::repair(&segment).unwrap(), [0]);
+
+        let mut order = board(&segment);
+        for member in ["new", "bob", "ann", "last", "çelik"].repeat(6) {
+            labelled(&segment, member, "on");
+            order.retain(|entry| !entry.starts_with(member));
+            order.push(format!("{member}=on"));
+            assert_eq!(board(&segment), order);
+        }
+        assert_sound(&segment);
+
+        let _name = lock_byte(&segment, (1 << 32) + (hash(b"bob") >> 2));
+        expect_error(Member::attach(&segment, "bob"), Busy, &[]);
+        expect_error(cts::destroy(&segment), Busy, &[]);
+    }
+}
+
+/// Slots 0 and 1 hold the two permits, and slot 2 waits.
+fn lock() -> Image {
+    let name = new_lock(2);
+    let request = |command| {
+        let mut lock = Lock::open(&name).unwrap();
+        lock.set_command(command);
+        let _guard = lock.acquire().unwrap();
+        idle()
+    };
+    let _users = ["train", "test", "wait"].map(|command| enqueue(&name, || request(command)));
+    Image::read(&name.path())
+}
+
+#[test]
+fn a_lock_of_format_1_opens_and_carries_on() {
+    for name in copies(Kind::Lock, Some(lock())) {
+        // Either byte of a slot brings its request to life.
+        let alive = [16, 19, 20].map(|byte| lock_byte(&name, byte));
+        let queue = cts::queue(&name).unwrap();
+        let queue: Vec<_> = queue.iter().map(|it| (it.permit, &it.command[..])).collect();
+        assert_eq!(queue, [(Some(0), &b"train"[..]), (Some(1), b"test"), (None, b"wait")]);
+        expect_error(Lock::open_with_permits(&name, 1), Mismatch, &["2 permit"]);
+        assert_eq!(free_permits(&name), []);
+
+        drop(alive);
+        until("no fork has our locks", || cts::queue(&name).unwrap().is_empty());
+        assert_eq!(free_permits(&name), [(0, true), (1, true)]);
+        assert_sound(&name);
+    }
+}
+
+#[test]
+fn a_decision_of_format_1_stands() {
+    let fresh = Scratch::name();
+    cts::propose(&fresh, b"alpha").unwrap();
+    for name in copies(Kind::Decision, Some(Image::read(&fresh.path()))) {
+        assert_eq!(cts::decision(&name).unwrap().unwrap(), b"alpha");
+        assert_eq!(cts::propose(&name, b"beta").unwrap(), b"alpha");
+        assert_sound(&name);
+    }
+}

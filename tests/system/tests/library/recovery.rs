@@ -1,0 +1,71 @@
+//! A kill at each instruction of an operation, and what the next process makes of it.
+
+use cts::{Config, Guest, Lock, Member};
+use cts_system::{Scratch, Traced};
+
+use crate::{assert_sound, board, free_permits, labelled, new_lock, shown};
+
+#[test]
+fn a_label_cut_short_at_any_instruction_happens_wholly_or_not_at_all() {
+    if !Traced::is_possible() {
+        return;
+    }
+    for config in [Config::new(), Config::new().ticks(1)] {
+        let segment = Scratch::segment(config.slots(3));
+        let prepare = || {
+            let member = labelled(&segment, "victim", "old");
+            labelled(&segment, "peer", "1");
+            // This leaves a handshake for the write to answer.
+            board(&segment);
+            member
+        };
+        let victim = Traced::start(prepare, |member| member.label(b"new and longer").unwrap());
+
+        let (mut outcomes, mut interrupted) = (Vec::new(), 0);
+        for state in victim.states_of(&segment.path()) {
+            let copy = Scratch::copy(&state);
+            interrupted += usize::from(cts::status(&copy).unwrap().members[0].interrupted);
+            let mut guest = Guest::attach(&copy).unwrap();
+            let held = guest.scan().unwrap();
+            let outcome = shown(held);
+
+            let mut successor = Member::attach(&copy, "victim").unwrap();
+            assert_eq!(shown(successor.scan().unwrap()), outcome);
+            let mut peer = Member::attach(&copy, "peer").unwrap();
+            for _ in 0..10 {
+                successor.label(b"later").unwrap();
+                assert_eq!(shown(peer.scan().unwrap()).last().unwrap(), "victim=later");
+                peer.label(b"2").unwrap();
+                assert_eq!(shown(successor.scan().unwrap()), ["victim=later", "peer=2"]);
+            }
+            assert_eq!(shown(held), outcome);
+            assert_sound(&copy);
+            outcomes.push(outcome.join(" "));
+        }
+        outcomes.dedup();
+        assert_eq!(outcomes, ["victim=old peer=1", "peer=1 victim=new and longer"]);
+        assert!(interrupted > 0);
+    }
+}
+
+#[test]
+fn a_turn_cut_short_at_any_instruction_passes_the_permit_on() {
+    if !Traced::is_possible() {
+        return;
+    }
+    let name = new_lock(1);
+    let take_turn = |lock: &mut Lock| lock.acquire().unwrap().release().unwrap();
+    let prepare = || {
+        let mut lock = Lock::open(&name).unwrap();
+        take_turn(&mut lock);
+        lock
+    };
+    let mut outcomes = Vec::new();
+    for state in Traced::start(prepare, take_turn).states_of(&name.path()) {
+        let copy = Scratch::copy(&state);
+        outcomes.push(free_permits(&copy));
+        assert_sound(&copy);
+    }
+    outcomes.dedup();
+    assert_eq!(outcomes, [[(0, false)], [(0, true)], [(0, false)]]);
+}
