@@ -6,6 +6,7 @@ use std::{fmt, io};
 use super::Lock;
 use crate::error::Result;
 use crate::protocol::queue::Grant;
+use crate::sys::heir::{self, Bequest};
 
 /// A permit of a [`Lock`]. Dropping it releases the permit.
 ///
@@ -50,7 +51,13 @@ impl Guard<'_> {
     /// The child's own children do not keep it, and releasing this guard releases it in any case.
     /// The child inherits one descriptor for this, and loses the hold if it closes that.
     pub fn spawn(&self, command: Command) -> io::Result<Child> {
-        self.lock.spawn(command)
+        heir::spawn(command, self.bequest()?)
+    }
+
+    /// For `cts-cli`, which starts its child without a fork. Not a stable interface.
+    #[doc(hidden)]
+    pub fn bequest(&self) -> io::Result<Bequest> {
+        self.lock.bequest()
     }
 }
 

@@ -5,7 +5,6 @@ mod host;
 mod listing;
 mod note;
 
-use std::process::{Child, Command};
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
@@ -24,7 +23,7 @@ use crate::protocol::process::Process;
 use crate::protocol::queue::{Grant, Queue};
 use crate::segment::create::Blueprint;
 use crate::segment::{Access, Kind, Mapped, Segment, SegmentName, liveness};
-use crate::sys::heir::{self, Bequest};
+use crate::sys::heir::Bequest;
 
 /// A handle on a lock with K permits that serves first come, first served. K = 1 is a mutex.
 ///
@@ -270,7 +269,7 @@ impl Lock {
         }
     }
 
-    fn spawn(&self, command: Command) -> io::Result<Child> {
+    fn bequest(&self) -> io::Result<Bequest> {
         let segment = &self.mapped.segment;
         let seat = self.seat.as_ref().ok_or_else(|| io::Error::other(NOT_HELD))?;
         seat.has_heir.store(true, Relaxed);
@@ -281,8 +280,8 @@ impl Lock {
         let witness = (ticket.offset(), self.mapped.mapping.view().load(ticket));
         // If the lock has lost its name, `verify` says how.
         let segment = segment.reopen(Access::Read).or_else(|error| self.verify().and(Err(error)));
-        let segment = segment.map_err(io::Error::other)?;
-        heir::spawn(command, Bequest { segment, parent_bytes, child_bytes, witness })
+        let segment = segment.map_err(io::Error::other)?.file()?.try_clone()?;
+        Ok(Bequest { segment, parent_bytes, child_bytes, witness })
     }
 }
 

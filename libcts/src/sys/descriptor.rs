@@ -54,6 +54,19 @@ extern "C" fn in_child() {
     }
 }
 
+/// Closes every [`Descriptor`] in a child of `vfork`, which runs no fork handler. A child of `fork`
+/// has none left.
+///
+/// # Safety
+///
+/// The caller is such a child, and uses no descriptor again.
+pub(super) unsafe fn close_inherited() {
+    for &fd in registry().iter() {
+        // SAFETY: the caller's promise. The parent's table of descriptors is another.
+        unsafe { libc::close(fd) };
+    }
+}
+
 /// Racing threads may each install the handlers, which do no harm run twice. A `Once` could be
 /// forked while running, and would then hang the child.
 fn watch_forks() -> io::Result<()> {
