@@ -4,14 +4,13 @@ use std::ffi::OsString;
 use std::io;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::process::ExitStatusExt;
-use std::process::Command;
 use std::time::{Duration, Instant};
 
 use cts::{ErrorKind, Escaped, Guard, Lock};
 use cts_command::{Failure, Outcome};
 
 use crate::arguments::LockArguments;
-use crate::relay;
+use crate::{child, relay};
 
 /// While it waits, a signal simply kills it, and it drops out of the queue as any dead waiter does.
 pub fn run(arguments: LockArguments, timeout: Option<Duration>) -> Outcome {
@@ -49,14 +48,10 @@ fn shell() -> OsString {
 /// Runs the command and gives the permit back. It fails only if the lock failed before the start.
 fn run_under(guard: Guard<'_>, words: &[OsString]) -> cts::Result<Outcome> {
     guard.verify()?;
-    let mut command = Command::new(&words[0]);
-    command.args(&words[1..]).env("CTS_PERMIT", guard.permit().to_string());
-    match guard.holder_died() {
-        true => command.env("CTS_HOLDER_DIED", "1"),
-        false => command.env_remove("CTS_HOLDER_DIED"),
-    };
+    child::export("CTS_PERMIT", Some(&guard.permit().to_string()));
+    child::export("CTS_HOLDER_DIED", guard.holder_died().then_some("1"));
 
-    let ending = relay::run(command, |command| guard.spawn(command));
+    let ending = relay::run(words, &guard);
     let is_clean = match &ending {
         Ok(ending) => ending.status.signal().is_none(),
         // Nothing ran, so news of an earlier death is still for the next holder to hear.

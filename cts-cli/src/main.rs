@@ -1,6 +1,7 @@
 //! `cts-cli`: labels, scans, locks and consensus for shell scripts.
 
 mod arguments;
+mod child;
 mod label;
 mod lock;
 mod queue;

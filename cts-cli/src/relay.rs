@@ -2,17 +2,21 @@
 
 #![allow(unsafe_code)]
 
+use std::ffi::OsString;
 use std::io;
-use std::os::unix::process::{CommandExt, ExitStatusExt};
-use std::process::{Child, Command, ExitStatus};
+use std::os::unix::process::ExitStatusExt;
+use std::process::ExitStatus;
 
+use cts::Guard;
 use nix::libc::SI_KERNEL;
 use nix::sys::signal::Signal::{
-    SIGALRM, SIGCHLD, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2,
+    SIGALRM, SIGCHLD, SIGHUP, SIGINT, SIGPIPE, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2,
 };
 use nix::sys::signal::{SigHandler, SigSet, SigmaskHow, Signal, kill, raise, signal};
 use nix::sys::signalfd::{SfdFlags, SignalFd};
 use nix::unistd::{Pid, getpgid, getpgrp, getpid, getsid};
+
+use crate::child;
 
 const FORWARDED: [Signal; 7] = [SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2, SIGALRM];
 
@@ -22,29 +26,36 @@ pub struct Ending {
     saw_ctrl_c: bool,
 }
 
-/// Starts `command` with `spawn`, and forwards signals until it ends. They stay blocked after
-/// that, so that a late one cannot cut short the release of the lock.
-pub fn run(
-    mut command: Command,
-    spawn: impl FnOnce(Command) -> io::Result<Child>,
-) -> io::Result<Ending> {
+/// Starts a command that shares `guard`'s hold on the lock, and forwards signals until it ends.
+/// They stay blocked after that, so that a late one cannot cut short the release of the lock.
+pub fn run(words: &[OsString], guard: &Guard<'_>) -> io::Result<Ending> {
+    let bequest = guard.bequest()?;
     // If our parent ignored SIGCHLD, the command's status would be thrown away.
-    // SAFETY: the default action is no handler.
-    unsafe { signal(SIGCHLD, SigHandler::SigDfl) }?;
+    restore_default(SIGCHLD)?;
     let signals: SigSet = FORWARDED.into_iter().chain([SIGCHLD]).collect();
     let inbox = SignalFd::with_flags(&signals, SfdFlags::SFD_CLOEXEC)?;
     let original = signals.thread_swap_mask(SigmaskHow::SIG_BLOCK)?;
-    let restore = move || Ok(original.thread_set_mask()?);
-    // SAFETY: setting the mask is async-signal-safe, and does not allocate.
-    unsafe { command.pre_exec(restore) };
-    match spawn(command) {
+    let unblock = || Ok(original.thread_set_mask()?);
+    let prepare = || {
+        // SAFETY: this is the child of a program with one thread, and it execs next.
+        unsafe { bequest.accept() }?;
+        // Rust programs ignore it.
+        restore_default(SIGPIPE)?;
+        unblock()
+    };
+    // SAFETY: `prepare` only makes system calls.
+    match unsafe { child::spawn(words, prepare) } {
         Ok(child) => forward(&inbox, child),
-        Err(cause) => restore().and(Err(cause)),
+        Err(cause) => unblock().and(Err(cause)),
     }
 }
 
-fn forward(inbox: &SignalFd, mut child: Child) -> io::Result<Ending> {
-    let pid = Pid::from_raw(child.id() as i32);
+fn restore_default(which: Signal) -> nix::Result<()> {
+    // SAFETY: the default action is no handler.
+    unsafe { signal(which, SigHandler::SigDfl) }.map(drop)
+}
+
+fn forward(inbox: &SignalFd, child: Pid) -> io::Result<Ending> {
     let mut saw_ctrl_c = false;
     while let Ok(Some(info)) = inbox.read_signal() {
         let signal = Signal::try_from(info.ssi_signo as i32)?;
@@ -52,15 +63,15 @@ fn forward(inbox: &SignalFd, mut child: Child) -> io::Result<Ending> {
         let from_keyboard = info.ssi_code == SI_KERNEL && matches!(signal, SIGINT | SIGQUIT);
         saw_ctrl_c |= from_keyboard && signal == SIGINT;
         if signal == SIGCHLD {
-            if child.try_wait()?.is_some() {
+            if child::has_ended(child) {
                 break;
             }
-        } else if !from_keyboard || getpgid(Some(pid)) != Ok(getpgrp()) {
+        } else if !from_keyboard || getpgid(Some(child)) != Ok(getpgrp()) {
             // The child is not reaped yet, so its ID is still its own.
-            let _ = kill(pid, signal);
+            let _ = kill(child, signal);
         }
     }
-    Ok(Ending { status: child.wait()?, saw_ctrl_c })
+    Ok(Ending { status: child::reap(child)?, saw_ctrl_c })
 }
 
 impl Ending {
