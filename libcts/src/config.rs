@@ -34,7 +34,8 @@ impl Config {
         Self::default()
     }
 
-    /// How many members it can have, from 1 to 120. Unused slots cost no time and no memory.
+    /// How many members it can have, from 1 to 120. Unused slots take no pages and are passed
+    /// over, but make those in use larger: 8 members take 0.4 MiB in 16 slots, and 1.5 MiB in 120.
     pub fn slots(self, slots: usize) -> Self {
         Self { slots: Some(slots), ..self }
     }
@@ -59,6 +60,7 @@ impl Config {
     ///
     /// # Errors
     ///
+    /// [`InvalidArgument`](crate::ErrorKind::InvalidArgument) if a setting is out of range,
     /// [`AlreadyExists`](crate::ErrorKind::AlreadyExists) if the name is taken, and
     /// [`NoSpace`](crate::ErrorKind::NoSpace) if `/dev/shm` has no room for it with one member.
     pub fn create(&self, segment: &str) -> Result<()> {

@@ -45,7 +45,8 @@ pub enum ErrorKind {
     Unlinked,
     /// The handle was inherited through `fork`.
     Forked,
-    /// The time allowed for waiting has passed.
+    /// The time allowed for waiting has passed. Attaching waits 10 s for a process that is stopped
+    /// while it repairs or destroys the segment, or takes the last free slot.
     Timeout,
     /// A [`Canceller`](crate::Canceller) ended the wait.
     Cancelled,

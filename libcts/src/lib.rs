@@ -31,6 +31,28 @@
 //! | agree on one value | [`propose`], [`decision`] |
 //! | operate | [`list`], [`info`], [`status`], [`check`], [`repair`] |
 //!
+//! # Errors
+//!
+//! Every [`Error`] has an [`ErrorKind`] to match on, and displays as one line with the cause and
+//! the remedy. Each function lists the kinds that are its own. Any that opens a segment can also
+//! fail with [`InvalidName`](ErrorKind::InvalidName), [`NotFound`](ErrorKind::NotFound),
+//! [`PermissionDenied`](ErrorKind::PermissionDenied), [`WrongKind`](ErrorKind::WrongKind),
+//! [`NewerFormat`](ErrorKind::NewerFormat), [`Damaged`](ErrorKind::Damaged) or
+//! [`System`](ErrorKind::System). Any operation on a handle can fail with
+//! [`Destroyed`](ErrorKind::Destroyed), [`Forked`](ErrorKind::Forked) or `Damaged`.
+//!
+//! ```
+//! use cts::{ErrorKind, Member};
+//! # let board = &format!("doc-errors-{}", std::process::id());
+//! # cts::Config::new().create(board)?;
+//!
+//! let first = Member::attach(board, "scheduler")?;
+//! let second = Member::attach(board, "scheduler");
+//! assert_eq!(second.unwrap_err().kind(), ErrorKind::Busy);
+//! # cts::force_destroy(board)?;
+//! # Ok::<(), cts::Error>(())
+//! ```
+//!
 //! # Caveats
 //!
 //! - **Names** are 1 to 63 bytes of UTF-8 without control characters. Segment `NAME` is the file
@@ -39,6 +61,8 @@
 //!   its name carries on, until someone calls [`forget`].
 //! - **Labels are recycled**, so only the order within one scan has a meaning.
 //! - **After `fork`**, the child's calls on an inherited handle fail with [`ErrorKind::Forked`].
+//! - **A handle lives by its descriptor.** Closing that behind the library's back, as `closefrom`
+//!   does, makes the handle look dead while it still runs.
 //! - **After `rm`**, handles go on among themselves. [`Member::verify`] tells them.
 //! - **Whoever may write a segment is trusted** with its contents. Garbage yields an error or a
 //!   wrong answer, never an access out of bounds, but truncating a mapped file raises `SIGBUS`.

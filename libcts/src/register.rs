@@ -57,6 +57,11 @@ impl<T: Pod> Register<T> {
     }
 
     /// Attaches as a [`Guest`](crate::Guest), only to read.
+    ///
+    /// # Errors
+    ///
+    /// [`Mismatch`](ErrorKind::Mismatch) as for [`attach`](Self::attach). Otherwise as for
+    /// [`Guest::attach`](crate::Guest::attach).
     pub fn guest(segment: &str) -> Result<Self> {
         Self::open(segment, None)
     }

@@ -9,6 +9,21 @@ use crate::segment::{Access, Kind, Segment, SegmentName};
 ///
 /// It holds no slot, so any number of watchers leave the guest slots free. Labels do not call the
 /// kernel and so can wake nobody: a watcher has to ask, at a pace of its choosing.
+///
+/// ```
+/// # let board = &format!("doc-watch-{}", std::process::id());
+/// # cts::Config::new().create(board)?;
+/// let mut watcher = cts::Watcher::open(board)?;
+/// assert!(watcher.has_changed()?);
+/// assert!(!watcher.has_changed()?);
+///
+/// cts::Member::attach(board, "builder")?.label(b"done")?;
+/// if watcher.has_changed()? {
+///     println!("{:?}", cts::Guest::attach(board)?.scan()?);
+/// }
+/// # cts::destroy(board)?;
+/// # Ok::<(), cts::Error>(())
+/// ```
 pub struct Watcher {
     segment: Segment,
     /// Each member's head and count of labelings. A head alone can recur.

@@ -30,7 +30,7 @@ impl Guard<'_> {
         self.grant.holder_died
     }
 
-    /// As [`Lock::verify`]. An acquisition that did not have to wait has not checked.
+    /// As [`Lock::verify`]. An acquisition that did not have to sleep has not checked.
     pub fn verify(&self) -> Result<()> {
         self.lock.verify()
     }
@@ -50,6 +50,21 @@ impl Guard<'_> {
     ///
     /// The child's own children do not keep it, and releasing this guard releases it in any case.
     /// The child inherits one descriptor for this, and loses the hold if it closes that.
+    ///
+    /// ```
+    /// # let name = &format!("doc-spawn-{}", std::process::id());
+    /// let mut lock = cts::Lock::open(name)?;
+    /// let guard = lock.acquire()?;
+    /// let status = guard.spawn(std::process::Command::new("true"))?.wait()?;
+    /// if status.success() { guard.release() } else { guard.abandon() }?;
+    /// # cts::force_destroy(name)?;
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// Those of [`Command::spawn`], or one that wraps an [`Error`](crate::Error) if the lock has
+    /// been removed.
     pub fn spawn(&self, command: Command) -> io::Result<Child> {
         heir::spawn(command, self.bequest()?)
     }

@@ -30,6 +30,10 @@ pub struct Request {
 ///
 /// It uses a guest slot, so it works when the queue is full. Processes that still wait for a slot
 /// in the queue are not listed.
+///
+/// # Errors
+///
+/// [`Busy`](crate::ErrorKind::Busy) while 8 other calls are looking.
 pub fn queue(lock: &str) -> Result<Vec<Request>> {
     let segment = Segment::open_as(Kind::Lock, SegmentName::new(lock)?, Access::Write)?;
     let Attachment { mapped, process } = &mut Attachment::guest(segment)?;

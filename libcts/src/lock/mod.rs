@@ -32,7 +32,10 @@ use crate::sys::heir::Bequest;
 /// releasing make no system call when nobody waits.
 ///
 /// A handle makes one request at a time, and keeps one of the lock's 120 slots until it is dropped.
-/// Further handles wait for a slot when they acquire, in no particular order.
+/// Further handles wait for a slot when they acquire, in no particular order. So do those for
+/// whose slot `/dev/shm` has no room: all 120 take 110 MiB.
+///
+/// The lock is a segment of mode `0o600`, and stands until it is [destroyed](crate::destroy).
 ///
 /// ```
 /// # let name = &format!("doc-lock-{}", std::process::id());
@@ -90,7 +93,8 @@ impl Lock {
     ///
     /// # Errors
     ///
-    /// [`Mismatch`](ErrorKind::Mismatch) if it exists with another number.
+    /// [`Mismatch`](ErrorKind::Mismatch) if it exists with another number, and
+    /// [`InvalidArgument`](ErrorKind::InvalidArgument) unless `permits` is from 1 to 120.
     pub fn open_with_permits(name: &str, permits: usize) -> Result<Self> {
         Self::open_or_create(name, Some(permits))
     }
@@ -140,6 +144,18 @@ impl Lock {
     }
 
     /// Something with which another thread can end this handle's wait.
+    ///
+    /// ```
+    /// # let name = &format!("doc-cancel-{}", std::process::id());
+    /// let (mut holder, mut waiter) = (cts::Lock::open(name)?, cts::Lock::open(name)?);
+    /// let guard = holder.acquire()?;
+    ///
+    /// let canceller = waiter.canceller();
+    /// std::thread::spawn(move || canceller.cancel());
+    /// assert_eq!(waiter.acquire().unwrap_err().kind(), cts::ErrorKind::Cancelled);
+    /// # cts::force_destroy(name)?;
+    /// # Ok::<(), cts::Error>(())
+    /// ```
     pub fn canceller(&self) -> Canceller {
         self.canceller.clone()
     }
@@ -154,8 +170,8 @@ impl Lock {
     /// # Errors
     ///
     /// [`Cancelled`](ErrorKind::Cancelled); [`Destroyed`](ErrorKind::Destroyed); and
-    /// [`Unlinked`](ErrorKind::Unlinked) if it had to wait and the lock's file was removed
-    /// meanwhile. On any error the request has left the queue.
+    /// [`Unlinked`](ErrorKind::Unlinked) if it had to sleep and the lock's file has been removed.
+    /// On any error the request has left the queue.
     #[inline]
     pub fn acquire(&mut self) -> Result<Guard<'_>> {
         Ok(Guard { grant: self.request(None)?, lock: self })
