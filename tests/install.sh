@@ -115,7 +115,7 @@ check_the_licences_in_the_crates() {
 
 package_and_install_the_crates() {
     (cd "$checkout" && cargo package --quiet --locked -p libcts -p cts-cli -p ctsd)
-    git clone --quiet "$checkout" clone
+    git -c advice.detachedHead=false -c init.defaultBranch=main clone --quiet "$checkout" clone
     git -C clone switch --quiet --force-create tested
     cargo install --quiet --locked --git "file://$scratch/clone" --root crates \
         --target-dir crates/target ctsd cts-cli

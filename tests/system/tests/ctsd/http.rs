@@ -1,8 +1,9 @@
 //! `serve` as a server: requests, slow clients, starting and ending.
 
+use std::io::ErrorKind::{Interrupted, WouldBlock};
 use std::io::{BufRead, BufReader, Read, Write};
 use std::net::{TcpListener, TcpStream};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use cts::Config;
 use cts_system::{Run, Scratch, ctsd};
@@ -72,13 +73,15 @@ fn running_out_of_descriptors_does_not_stop_it() {
 #[test]
 fn a_client_that_trickles_is_cut_off() {
     let server = Server::of(&Scratch::name());
+    let start = Instant::now();
     let mut stream = TcpStream::connect(server.address).unwrap();
     stream.set_read_timeout(Some(Duration::from_millis(200))).unwrap();
     let is_open = |_: &_| {
         let read = stream.write_all(b"A").and_then(|()| stream.read(&mut [0]));
-        read.is_err_and(|error| error.kind() == std::io::ErrorKind::WouldBlock)
+        read.is_err_and(|error| matches!(error.kind(), WouldBlock | Interrupted))
     };
     assert!((0..300).take_while(is_open).count() < 300);
+    assert!(start.elapsed() > Duration::from_secs(9), "it was cut off before its time");
 }
 
 #[test]
