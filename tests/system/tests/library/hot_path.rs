@@ -22,7 +22,7 @@ fn operations(segment: &str) -> impl FnMut() + use<> {
     move || {
         for turn in 0..70_000 {
             members[0].label(b"often").unwrap();
-            if turn < 600 || turn > 69_000 {
+            if !(600..69_000).contains(&turn) {
                 let member = &mut members[turn % 3];
                 member.label(b"in turn").unwrap();
                 assert!(member.label(&[0; 257]).is_err());
