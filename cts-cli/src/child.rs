@@ -2,9 +2,8 @@
 //!
 //! The child has to take a lock before it execs, which `posix_spawn` cannot do for it, and for
 //! which [`std::process::Command`] would fork. A fork, with the page faults that follow it on both
-//! sides, would add a quarter to the time of `cts-cli lock x true`. So the child borrows our memory,
-//! as with `vfork`. All of this relies on the program having one thread and no signal handler that
-//! returns.
+//! sides, would add a fifth to the time of `cts-cli lock x true`. So the child borrows our memory,
+//! as with `vfork`. That is sound because this program has one thread and handles no signal.
 
 #![allow(unsafe_code)]
 

@@ -1,5 +1,7 @@
 //! `cts-cli`: labels, scans, locks and consensus for shell scripts.
 
+#![cfg_attr(all(target_env = "gnu", not(test)), no_main)]
+
 mod arguments;
 mod child;
 mod label;
@@ -7,6 +9,8 @@ mod lock;
 mod queue;
 mod relay;
 mod show;
+#[cfg(all(target_env = "gnu", not(test)))]
+mod start;
 mod watch;
 
 use std::io::IsTerminal;
@@ -17,12 +21,6 @@ use clap::CommandFactory;
 use cts_command::{DEFAULT_PATIENCE, Outcome, print, wait_turn};
 
 use crate::arguments::{Arguments, Command};
-
-// The unwinder, linked in. Loading it from libgcc_s.so would add a tenth to a command's time.
-#[cfg(target_env = "gnu")]
-#[link(name = "gcc_eh", kind = "static", modifiers = "-bundle")]
-#[allow(unsafe_code)]
-unsafe extern "C" {}
 
 fn main() -> ExitCode {
     cts_command::run(dispatch)

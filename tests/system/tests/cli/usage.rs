@@ -141,6 +141,30 @@ fn a_segment_that_is_out_of_reach_exits_77() {
 }
 
 #[test]
+fn closed_streams_harm_no_segment_and_reach_a_command_closed() {
+    const CLOSE: [&str; 3] = ["-c", r#""$@" <&- >&- 2>&-"#, "sh"];
+    const ARE_CLOSED: &str = "for n in 0 1 2; do [ ! -e /proc/$$/fd/$n ] || exit 9; done";
+    let (segment, lock, decision) =
+        (Scratch::segment(Config::new()), Scratch::name(), Scratch::name());
+    for (arguments, code) in [
+        (&["label", "a", "1"][..], 0),
+        (&["scan"], 0),
+        (&["forget", "b"], 1),
+        (&["lock", &lock, "sh", "-c", ARE_CLOSED], 0),
+        (&["lock", &lock, "/no/such/command"], 69),
+        (&["queue", &lock], 0),
+        (&["propose", &decision, "x"], 0),
+    ] {
+        let mut command = Command::new("sh");
+        command.args(CLOSE).arg(products().join("cts-cli")).args(["-s", &segment]).args(arguments);
+        command.finish().expect_failure(code, &[]);
+    }
+    assert_eq!(output(&segment, &["scan"]), "a\t1\n");
+    assert_eq!(output(&segment, &["propose", &decision, "y"]), "x\n");
+    assert_eq!(crate::job::attempt(&lock).unwrap(), "permit 0");
+}
+
+#[test]
 fn it_starts_without_loading_the_unwinder() {
     let lock = Scratch::name();
     let maps = crate::job::command(&lock, &[], "cat /proc/$PPID/maps").finish().expect_success();
