@@ -21,7 +21,7 @@ struct Arguments {
     /// Write the plots into this directory
     #[arg(long)]
     plots: Option<PathBuf>,
-    /// How many times to measure each figure; the median is reported
+    /// How many times to measure each figure, and four times that for the shortest
     #[arg(long, default_value_t = 9, value_parser = clap::value_parser!(u32).range(1..))]
     rounds: u32,
     /// How long the shortest measurements last, in milliseconds
@@ -49,14 +49,14 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     let Arguments { products, plots, rounds, millis, cases } = Arguments::parse();
     sys::libcts::load(&products.join("libcts.so"))?;
     systems::cts::PRODUCTS.get_or_init(|| products);
-    let effort = cases::Effort { rounds, time: Duration::from_millis(millis) };
+    let effort = cases::Effort::new(rounds, Duration::from_millis(millis));
 
     let mut targets = Vec::new();
     for case in if cases.is_empty() { Case::value_variants() } else { &cases } {
         let tables = match case {
-            Case::Quiet => cases::solo::quiet(effort),
-            Case::InTurn => cases::solo::in_turn(effort),
-            Case::Capacity => cases::solo::capacity(effort),
+            Case::Quiet => cases::solo::quiet(effort.undisturbed()),
+            Case::InTurn => cases::solo::in_turn(effort.undisturbed()),
+            Case::Capacity => cases::solo::capacity(effort.undisturbed()),
             Case::Renewal => cases::solo::renewal(effort),
             Case::Pair => cases::contended::pair(effort),
             Case::Crowd => cases::contended::crowd(effort),

@@ -40,15 +40,30 @@ fn row<'a>(name: &'static str, measure: impl Fn() -> Vec<f64> + 'a) -> Row<'a> {
 pub struct Effort {
     pub rounds: u32,
     pub time: Duration,
+    /// Which of the rounds' figures is reported: 0 is the lowest, and 0.5 the median.
+    quantile: f64,
 }
 
 impl Effort {
+    pub fn new(rounds: u32, time: Duration) -> Self {
+        Self { rounds, time, quantile: 0.5 }
+    }
+
+    /// For the time that one core takes, which noise can only lengthen: more and shorter rounds,
+    /// and the first decile. On a shared host whole rounds run at half speed, and a median would
+    /// compare one contender's slow rounds with another's fast ones.
+    pub fn undisturbed(self) -> Self {
+        Self { rounds: 4 * self.rounds, time: self.time / 8, quantile: 0.1 }
+    }
+
     /// Measures the rows in turn, round after round, so that a noisy spell falls on all of them.
     fn table(self, title: &'static str, columns: &[impl ToString], rows: Vec<Row<'_>>) -> Table {
         let round = |_| rows.iter().map(|(_, measure)| measure()).collect();
         let rounds: Vec<Vec<Vec<f64>>> = (0..self.rounds).map(round).collect();
         let figures = |row: usize| {
-            let figure = |column| median(rounds.iter().map(|round| round[row][column]).collect());
+            let figure = |column| {
+                quantile(rounds.iter().map(|round| round[row][column]).collect(), self.quantile)
+            };
             (0..columns.len()).map(figure).collect()
         };
         Table {
@@ -76,9 +91,13 @@ impl Effort {
     }
 }
 
-fn median(mut samples: Vec<f64>) -> f64 {
+fn median(samples: Vec<f64>) -> f64 {
+    quantile(samples, 0.5)
+}
+
+fn quantile(mut samples: Vec<f64>, fraction: f64) -> f64 {
     samples.sort_by(f64::total_cmp);
-    samples[samples.len() / 2]
+    samples[(samples.len() as f64 * fraction) as usize]
 }
 
 fn nanoseconds(time: Duration) -> f64 {
