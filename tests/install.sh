@@ -71,28 +71,45 @@ build_and_run_the_c_example() {
     ctsd destroy "$segment"
 }
 
-# The command $1 must complete $2 to $3, which must have a manual page.
-check_manual_and_completions() {
-    local share=$prefix/share offered
-    grep -q "^\.TH $1 1" "$share/man/man1/$1.1"
-    grep -q "^\.TH $1-$3 1" "$share/man/man1/$1-$3.1"
+# The words after the first must complete to the first, in each shell that can be asked.
+expect_completion() {
+    local share=$prefix/share expected=$1 words=("${@:2}") offered
     offered=$(
+        trap - ERR # compgen fails when it has nothing to offer
         # shellcheck source=/dev/null
-        source "$share/bash-completion/completions/$1"
-        COMP_WORDS=("$1" "$2") COMP_CWORD=1
-        "$(complete -p "$1" | sed 's/.* -F \([^ ]*\).*/\1/')" "$1" "$2" "$1"
+        source "$share/bash-completion/completions/$2"
+        COMP_WORDS=("${words[@]}") COMP_CWORD=$((${#words[@]} - 1))
+        "$(complete -p "$2" | sed 's/.* -F \([^ ]*\).*/\1/')" "$2" "${words[-1]}" "${words[-2]}"
         echo "${COMPREPLY[*]}"
     )
-    expect "bash's completion" "$offered" "$3"
-    if has zsh; then
-        zsh -n "$share/zsh/site-functions/_$1"
-        expect "zsh's completion" "$(head -1 "$share/zsh/site-functions/_$1")" "#compdef $1"
-    fi
+    expect "bash's completion of ${words[*]}" "$offered" "$expected"
     if has fish; then
         offered=$(HOME=$scratch fish --no-config -c \
-            "source $share/fish/vendor_completions.d/$1.fish; complete -C '$1 $2'")
-        expect "fish's completion" "${offered%%$'\t'*}" "$3"
+            "source $share/fish/vendor_completions.d/$2.fish; complete -C '${words[*]}'" | cut -f1)
+        expect "fish's completion of ${words[*]}" "$offered" "$expected"
     fi
+}
+
+check_the_completions() {
+    expect_completion init ctsd ini
+    expect_completion --slots ctsd init --slo
+    expect_completion "" ctsd repai
+    expect_completion propose cts-cli prop
+    expect_completion --permits cts-cli lock --perm
+    expect_completion --segment cts-cli scan --segm
+    if has zsh; then
+        for command in ctsd cts-cli; do
+            local script=$prefix/share/zsh/site-functions/_$command
+            zsh -n "$script"
+            expect "zsh's completion" "$(head -1 "$script")" "#compdef $command"
+        done
+    fi
+}
+
+check_the_manual() {
+    for page in ctsd ctsd-serve cts-cli cts-cli-lock; do
+        grep -q "^\.TH $page 1" "$prefix/share/man/man1/$page.1"
+    done
 }
 
 check_the_unit() {
@@ -128,8 +145,8 @@ package_and_install_the_crates() {
 cd "$scratch"
 install_by_way_of_a_stage
 build_and_run_the_c_example
-check_manual_and_completions ctsd ini init
-check_manual_and_completions cts-cli prop propose
+check_the_completions
+check_the_manual
 check_the_unit
 run_make uninstall PREFIX="$prefix"
 expect "files left by make uninstall" "$(find "$prefix" ! -type d)" ""

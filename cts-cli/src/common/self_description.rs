@@ -22,18 +22,28 @@ pub enum SelfDescription {
 }
 
 impl SelfDescription {
-    pub fn run(self, mut command: Command) -> Outcome {
+    pub fn run(self, command: Command) -> Outcome {
         match self {
-            Self::Completions { shell } => {
-                let (name, mut script) = (command.get_name().to_owned(), Vec::new());
-                clap_complete::generate(shell, &mut command, name, &mut script);
-                print(script)
-            }
+            Self::Completions { shell } => print(completions(&command, shell)),
             Self::Manual { directory } => write_manual(command, &directory).map_err(|cause| {
                 Failure::new(Failure::OUTPUT, format!("cannot write the manual pages: {cause}"))
             }),
         }
     }
+}
+
+fn completions(command: &Command, shell: Shell) -> String {
+    let name = command.get_name();
+    // The generator spells a dash in the name in two ways for bash, and so completes no flag.
+    let stand_in = if shell == Shell::Bash { name.replace('-', "_") } else { name.into() };
+    // It also offers hidden subcommands, so it gets a copy without them.
+    let mut visible = Command::new(&*stand_in.clone().leak())
+        .version(env!("CARGO_PKG_VERSION"))
+        .args(command.get_arguments())
+        .subcommands(command.get_subcommands().filter(|subcommand| !subcommand.is_hide_set()));
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut visible, &stand_in, &mut script);
+    String::from_utf8_lossy(&script).replace(&format!(" {stand_in}\n"), &format!(" {name}\n"))
 }
 
 /// Writes a page for `command` and one for each of its subcommands.
