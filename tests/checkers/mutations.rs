@@ -108,6 +108,12 @@ pub const MUTATIONS: &[Mutation] = &[
         edits: &[("queue.rs", "self.ahead.is_empty()", "true")],
     },
     Mutation {
+        name: "an_arriving_request_is_judged_by_its_last_label",
+        scenario: "Lock",
+        symptoms: &["wake-up was lost", "is not enabled"],
+        edits: &[("queue.rs", "self.ahead & queued", "self.ahead")],
+    },
+    Mutation {
         name: "the_dead_keep_their_place",
         scenario: "Lock",
         symptoms: &["lay unused", "the lock to itself"],
@@ -118,6 +124,16 @@ pub const MUTATIONS: &[Mutation] = &[
         scenario: "Lock",
         symptoms: &["lay unused"],
         edits: &[("queue.rs", "now.saturating_sub(self.watched) >= WATCH_PACE", "false")],
+    },
+    Mutation {
+        name: "a_bell_is_cleared_before_its_wake_up",
+        scenario: "LongQueue",
+        symptoms: &["lay unused"],
+        edits: &[(
+            "queue.rs",
+            "host.wake(bell);",
+            "host.store(bell, AWAKE, Relaxed); host.wake(bell);",
+        )],
     },
     Mutation {
         name: "no_withdrawal_before_a_draw",

@@ -35,11 +35,10 @@ impl Canceller {
         let memory = mapping.view();
         is_asked.store(true, Relaxed);
         // Pairs with the fence before a waiter's last look: either that look sees the request, or
-        // we see its slot, and our store to the bell comes after its own and ends its sleep.
+        // we see its slot, and our ring comes after its store to the bell and ends its sleep.
         memory.fence(SeqCst);
         let slot = slot.load(Relaxed);
         if slot != NO_SLOT {
-            memory.store(bells.of(slot), AWAKE, Relaxed);
             memory.futex_wake(bells.of(slot));
         }
     }
@@ -138,6 +137,7 @@ impl Host for Linux<'_> {
     }
 
     fn wake(self, bell: Register<u32>) {
+        const { assert!(AWAKE == 0) };
         self.memory.futex_wake(bell);
     }
 
@@ -174,6 +174,16 @@ mod tests {
         let host = Linux::new(&lock.mapped, &lock.canceller);
         assert_eq!(host.spin(|| Some(7)), Some(7));
         assert_eq!(host.spin(|| None::<()>), None);
+    }
+
+    #[test]
+    fn a_wake_clears_the_bell() {
+        let lock = nameless_lock("wake");
+        let host = Linux::new(&lock.mapped, &lock.canceller);
+        let bell = lock.mapped.segment.layout.bell().of(0);
+        host.store(bell, crate::protocol::lobby::SLEEPING, Relaxed);
+        host.wake(bell);
+        assert_eq!(host.load(bell), AWAKE);
     }
 
     #[test]

@@ -2,7 +2,7 @@
 //!
 //! Nothing here is ever held, so a process that stops or dies in the middle blocks nobody.
 
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::Ordering::{Acquire, Release};
 use std::time::Duration;
 
 use super::layout::Layout;
@@ -19,6 +19,8 @@ pub trait Host: Memory {
     /// Sleeps while `bell` holds `state`. Returns false if the whole `timeout` passed.
     fn sleep(self, bell: Register<u32>, state: u32, timeout: Duration) -> bool;
 
+    /// Sets `bell` to [`AWAKE`] and wakes its owner. Were that two steps, a death between them would
+    /// leave a sleeper that nobody thinks of waking.
     fn wake(self, bell: Register<u32>);
 
     /// Whether another living process holds `slot`.
@@ -155,7 +157,6 @@ impl<H: Host> Lobby<'_, H> {
             // A bell left set would make every release scan. At worst this wakes a successor.
             let bell = self.layout.bell().of(slot);
             if self.host.load(bell) != AWAKE {
-                self.host.store(bell, AWAKE, Relaxed);
                 self.host.wake(bell);
             }
             self.host.compare_exchange(self.layout.ticket().of(slot), ticket.0, ticket.ended().0);

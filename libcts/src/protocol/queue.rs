@@ -22,9 +22,9 @@ use super::slot_set::SlotSet;
 /// How many waiters at the front watch closely for a holder's death. With two, a holder and the
 /// first waiter can die together and still be noticed in time.
 const WATCHERS: usize = 2;
-/// How often those look. A waiter further back looks less often, down to the slowest pace.
+/// How often the first looks. Looks are all that waiting costs, so see [`pace`] for the others.
 const WATCH_PACE: Duration = Duration::from_millis(8);
-const SLOWEST_PACE: Duration = Duration::from_millis(500);
+const SLOWEST_PACE: Duration = Duration::from_secs(1);
 /// How long past its deadline a request waits while a permit is free. Two tries that meet in the
 /// doorway each have the other ahead for a moment, and must not both give up.
 const GRACE: Duration = Duration::from_millis(20);
@@ -46,6 +46,8 @@ pub struct Grant {
 pub struct Queue {
     ticket: Ticket,
     ahead: SlotSet,
+    /// The requests that a scan has shown to be earlier than ours. They stay so (P1).
+    earlier: SlotSet,
     /// The ticket that each of those ahead had when it was noted.
     noted: [Ticket; SlotSet::CAPACITY],
     /// When this slot last looked for the dead. It is kept across sleeps and requests, or a queue
@@ -62,8 +64,8 @@ impl Queue {
         host.store(process.place.layout.bell().of(process.place.me), AWAKE, Relaxed);
         let ticket = lobby(process, host).ticket(process.place.me);
         let noted = [ticket; SlotSet::CAPACITY];
-        let mut queue =
-            Self { ticket, ahead: SlotSet::EMPTY, noted, watched: Duration::ZERO, rest: 0 };
+        let (ahead, earlier) = (SlotSet::EMPTY, SlotSet::EMPTY);
+        let mut queue = Self { ticket, ahead, earlier, noted, watched: Duration::ZERO, rest: 0 };
         if ticket.is_raised() {
             queue.leave(process, host, None)?;
         }
@@ -93,7 +95,7 @@ impl Queue {
         host.store(register, self.ticket.0, Release);
 
         let lobby = lobby(process, host);
-        self.ahead = SlotSet::EMPTY;
+        (self.ahead, self.earlier) = (SlotSet::EMPTY, SlotSet::EMPTY);
         for member in 0..process.place.roster.members() {
             let ticket = lobby.ticket(member);
             if ticket.is_raised() && member != me {
@@ -161,14 +163,26 @@ impl Queue {
 
     fn strike_off(&mut self, process: &mut Process, host: impl Host) -> Result<(), Fault> {
         let lobby = lobby(process, host);
-        let lasts = |&member: &usize| lobby.ticket(member).continues(self.noted[member]);
-        self.ahead = self.ahead.filter(lasts).collect();
-        // Acquire: as in the doorway.
+        let mut queued = SlotSet::EMPTY;
+        for member in self.ahead {
+            let ticket = lobby.ticket(member);
+            if !ticket.continues(self.noted[member]) {
+                self.ahead.toggle(member);
+            } else if ticket.is_queued() {
+                queued |= SlotSet::only(member);
+            }
+        }
+        // Acquire: as in the doorway, and the scan finds the labels of the queued, or later ones.
         host.fence(Acquire);
+        // A scan touches a page of every member, which is most of what a waiter's look would cost.
+        if (self.ahead - self.earlier).is_empty() {
+            return process.place.refresh(host);
+        }
         process.scan(host)?;
         let ranking = process.ranking().iter().map(|&member| usize::from(member));
         self.ahead =
             self.ahead - ranking.skip_while(|&member| member != process.place.me).collect();
+        self.earlier = self.ahead & queued;
         Ok(())
     }
 
@@ -216,11 +230,8 @@ impl Queue {
             // A busy queue moves before a first short sleep ends, and then nobody has to be
             // woken merely to watch more closely.
             let place = self.ahead.len().saturating_sub(layout.geometry.permits);
-            let (state, pace) = if slept_through && place >= WATCHERS {
-                (SLEEPING, SLOWEST_PACE.min(WATCH_PACE * (place * place) as u32))
-            } else {
-                (DOZING, WATCH_PACE)
-            };
+            let place = if slept_through { place } else { place.min(WATCHERS - 1) };
+            let state = if place < WATCHERS { DOZING } else { SLEEPING };
             host.store(bell, state, Relaxed);
             // Pairs with the fence in `ring`: either it sees the bell, or we see its change.
             host.fence(SeqCst);
@@ -233,7 +244,7 @@ impl Queue {
                 continue;
             }
 
-            let mut nap = pace.min(left);
+            let mut nap = pace(place).min(left);
             if left.is_zero() {
                 let overtime = waited.saturating_sub(timeout.unwrap_or_default());
                 if overtime >= GRACE
@@ -285,6 +296,11 @@ impl Queue {
     }
 }
 
+/// How long a waiter sleeps with `place` other waiters ahead: 8, 16, 72, 224, 520 and 1000 ms.
+fn pace(place: usize) -> Duration {
+    SLOWEST_PACE.min(WATCH_PACE * (1 + place.pow(3) as u32))
+}
+
 #[inline]
 fn lobby<H: Host>(process: &Process, host: H) -> Lobby<'_, H> {
     Lobby { host, layout: &process.place.layout }
@@ -316,7 +332,6 @@ fn wake_front(process: &mut Process, host: impl Host) -> Result<(), Fault> {
         let state = host.load(bell);
         if state == SLEEPING || state != AWAKE && place < layout.geometry.permits {
             // Should the waiter have begun a later sleep meanwhile, this costs it one more look.
-            host.store(bell, AWAKE, Relaxed);
             host.wake(bell);
         }
     }

@@ -118,9 +118,10 @@ impl<'a> View<'a> {
         matches!(result, Ok(_) | Err(Errno::EAGAIN))
     }
 
+    /// Zeroes `word` and wakes its sleeper, in one step that no kill can split.
     pub fn futex_wake(self, word: Register<u32>) {
-        // It cannot fail on a mapped word, and a sleeper looks again after a while in any case.
-        let _ = self.futex(word, libc::FUTEX_WAKE, 1, TimeSpec::new(0, 0).as_ref());
+        // It cannot fail on a writable word, and a sleeper looks again after a while in any case.
+        let _ = self.futex(word, libc::FUTEX_WAKE_OP, 1, ptr::null());
     }
 
     fn futex(
@@ -128,11 +129,13 @@ impl<'a> View<'a> {
         word: Register<u32>,
         operation: libc::c_int,
         value: u32,
-        timeout: &libc::timespec,
+        timeout: *const libc::timespec,
     ) -> nix::Result<libc::c_long> {
-        let (word, timeout) = (self.word(word), ptr::from_ref(timeout));
-        // SAFETY: both operations only read, at most the word (rule 1) and the timeout.
-        Errno::result(unsafe { libc::syscall(libc::SYS_futex, word, operation, value, timeout) })
+        let (word, zero) = (self.word(word), libc::FUTEX_OP(libc::FUTEX_OP_SET, 0, 0, 0));
+        // SAFETY: the kernel touches only the word, atomically (rule 1), and reads the timeout.
+        Errno::result(unsafe {
+            libc::syscall(libc::SYS_futex, word, operation, value, timeout, word, zero)
+        })
     }
 }
 

@@ -99,6 +99,13 @@ fn lock_with_a_kill_at_every_step() {
 }
 
 #[test]
+fn lock_with_a_long_queue() {
+    let seeds = 0..Scenario::LongQueue.tested_seeds();
+    let tally = passed(Scenario::LongQueue.explore(SHIPPED, seeds));
+    assert_met(&tally, &[&["permits inherited", "wake-ups"]]);
+}
+
+#[test]
 fn consensus() {
     let cases = ["proposals that won", "proposals that lost", "kills", "stops"];
     explore(Scenario::Consensus, 0..Scenario::Consensus.tested_seeds(), &cases);

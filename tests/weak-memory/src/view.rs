@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering::{self, AcqRel, Acquire, Relaxed, Release, SeqCs
 use std::time::Duration;
 
 use crate::protocol::layout::Layout;
-use crate::protocol::lobby::Host;
+use crate::protocol::lobby::{AWAKE, Host};
 use crate::protocol::memory::{Memory, Register, Word};
 use crate::protocol::name::Name;
 use crate::protocol::process::Process;
@@ -139,6 +139,7 @@ impl Host for View<'_> {
     }
 
     fn wake(self, bell: Register<u32>) {
+        self.store(bell, AWAKE, Relaxed);
         self.segment.futexes.wake(bell.offset());
     }
 

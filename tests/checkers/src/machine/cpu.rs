@@ -238,9 +238,12 @@ impl Cpu<'_> {
         self.time() < deadline
     }
 
-    /// Wakes whoever sleeps on the word at `offset`.
+    /// Zeroes the word at `offset` and wakes whoever sleeps on it, in one step.
     pub fn futex_wake(&self, offset: usize) {
-        self.step();
+        if self.machine.fate.kills_at_a_wake(&self.machine.dice) {
+            self.die(None);
+        }
+        self.write(offset, 4, 0);
         for status in &self.machine.status {
             if matches!(status.get(), Status::Asleep(_, futex) if futex == offset) {
                 self.machine.count("wake-ups");

@@ -15,6 +15,8 @@ pub struct Kill {
 pub struct Fate {
     kills: Agenda<Kill>,
     stops: Agenda<()>,
+    /// One more kill is in store, for a process that is about to wake another.
+    hunts_a_waker: Cell<bool>,
 }
 
 struct Agenda<T> {
@@ -40,7 +42,7 @@ impl<T: Copy> Agenda<T> {
 impl Fate {
     /// Nobody is struck.
     pub fn kind() -> Self {
-        Self { kills: Agenda::new([]), stops: Agenda::new([]) }
+        Self { kills: Agenda::new([]), stops: Agenda::new([]), hunts_a_waker: Cell::new(false) }
     }
 
     /// Just this kill.
@@ -56,7 +58,17 @@ impl Fate {
             (step, Kill { step, again: dice.one_in(3).then(|| dice.roll(1..=60)) })
         };
         let stop = |_| (dice.roll(1..=horizon), ());
-        Self { kills: Agenda::new((0..kills).map(kill)), stops: Agenda::new((0..stops).map(stop)) }
+        let (kills, stops) = (Agenda::new((0..kills).map(kill)), Agenda::new((0..stops).map(stop)));
+        Self { kills, stops, ..Self::kind() }
+    }
+
+    /// One kill, just before a wake-up. A step chosen at random would seldom be that one.
+    pub fn of_a_waker() -> Self {
+        Self { hunts_a_waker: Cell::new(true), ..Self::kind() }
+    }
+
+    pub fn kills_at_a_wake(&self, dice: &Dice) -> bool {
+        self.hunts_a_waker.get() && dice.one_in(8) && self.hunts_a_waker.take()
     }
 
     #[inline]

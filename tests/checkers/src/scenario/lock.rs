@@ -29,6 +29,12 @@ impl Lock {
         Self { protocol, referee, budget: Cell::new(requests), tempo, is_saturated: dice.one_in(3) }
     }
 
+    /// A queue that never drains, with holds that outlast a waiter's first naps.
+    pub fn slow(protocol: TakeOver, geometry: &Geometry, requests: u64) -> Self {
+        let referee = RefCell::new(Referee::new(geometry));
+        Self { protocol, referee, budget: Cell::new(requests), tempo: 40_000, is_saturated: true }
+    }
+
     fn a_while(&self, cpu: &Cpu) -> Duration {
         Duration::from_micros(cpu.machine.dice.roll(1..=self.tempo))
     }

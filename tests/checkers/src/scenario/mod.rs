@@ -28,6 +28,8 @@ pub enum Scenario {
     Register,
     /// A lock or semaphore, with tries, timeouts, cancellations and stops
     Lock,
+    /// A queue long enough for most waiters to sleep deeply, and one death
+    LongQueue,
     /// Proposals, and guests that ask for the decision
     Consensus,
 }
@@ -53,6 +55,7 @@ impl Scenario {
             Self::Wide => 100,
             Self::Register => 10_000,
             Self::Lock => 20_000,
+            Self::LongQueue => 2_000,
             Self::Consensus => 20_000,
         }
     }
@@ -70,10 +73,12 @@ impl Scenario {
             Self::Timestamps | Self::Wide => dice.roll(8..=48),
             Self::Register => dice.roll(6..=20),
             Self::Lock => dice.roll(6..=36),
+            Self::LongQueue => 2 * slots.len() as u64,
             Self::Consensus => 4 * slots.len() as u64,
         };
         // A kill at every step takes time quadratic in the length of the run.
-        let operations = if kill.is_some() { operations / 3 } else { operations };
+        let is_cut = kill.is_some() && self != Self::LongQueue;
+        let operations = if is_cut { operations / 3 } else { operations };
 
         let stops = match self {
             Self::Lock | Self::Consensus => dice.pick(&[0, 0, 0, 0, 0, 1, 1, 2]),
@@ -81,7 +86,11 @@ impl Scenario {
         };
         let n = if self == Self::Wide { Geometry::MAX_MEMBERS / 2 } else { slots.len() };
         let horizon = operations * Machine::long_operation(n) / 2;
-        let fate = Fate::random(&dice, dice.pick(&[0, 0, 0, 1, 1, 2, 4]), stops, horizon);
+        let fate = match self {
+            Self::LongQueue if dice.one_in(2) => Fate::of_a_waker(),
+            Self::LongQueue => Fate::random(&dice, 1, 0, horizon),
+            _ => Fate::random(&dice, dice.pick(&[0, 0, 0, 1, 1, 2, 4]), stops, horizon),
+        };
         let step_time = match self {
             Self::Lock => Duration::from_micros(dice.pick(&[0, 0, 1, 20])),
             _ => timestamps::STEP_TIME,
@@ -90,9 +99,9 @@ impl Scenario {
         let mut machine = Machine::new(geometry, dice);
         machine.fate = kill.map_or(fate, Fate::exactly);
         (machine.step_time, machine.trace) = (step_time, trace);
-        if self != Self::Wide {
-            let members = slots.iter().filter(|&&slot| slot < geometry.members).count();
-            machine.count(Self::SIZES[members - 1]);
+        let members = slots.iter().filter(|&&slot| slot < geometry.members).count();
+        if let Some(size) = Self::SIZES.get(members - 1).filter(|_| self != Self::Wide) {
+            machine.count(size);
         }
         machine.count(Self::TICKS[geometry.ticks as usize - 1]);
         match self {
@@ -106,6 +115,7 @@ impl Scenario {
                 let lock = Lock::new(protocol, &geometry, operations, &machine.dice);
                 machine.run(&slots, lock)
             }
+            Self::LongQueue => machine.run(&slots, Lock::slow(protocol, &geometry, operations)),
             Self::Consensus => machine.run(&slots, Consensus::new(protocol)),
         }
     }
@@ -117,6 +127,9 @@ impl Scenario {
             let geometry = geometry(Geometry::MAX_MEMBERS, Geometry::MAX_GUESTS, ticks);
             let last = dice.pick(&[65, geometry.members - 1]);
             return (geometry, vec![0, 63, 64, last, geometry.slots() - 1]);
+        } else if self == Self::LongQueue {
+            let geometry = Geometry { permits: dice.pick(&[1, 2]), ..geometry(7, 0, ticks) };
+            return (geometry, (0..geometry.members).collect());
         }
         // Some broken variants pass with two members, so three come up most.
         let members = dice.pick(&[1, 2, 2, 3, 3, 3, 3, 4, 4, 5]);

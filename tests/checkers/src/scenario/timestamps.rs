@@ -88,10 +88,10 @@ fn dawdle(cpu: &Cpu, odds: usize) {
     }
 }
 
-/// Names that differ only at their ends, on either side of a word boundary.
+/// One slot's names differ only at their ends, on either side of a word boundary.
 fn name(cpu: &Cpu, tenant: usize) -> String {
-    let width = cpu.machine.dice.pick(&[1, 7, 8, 9, 63]);
-    format!("{tenant:n>width$}")
+    let width = cpu.machine.dice.pick(&[1, 6, 7, 8, 62]);
+    format!("{}{tenant:_>width$}", char::from(b'a' + cpu.slot() as u8 % 26))
 }
 
 impl Play for Timestamps {
