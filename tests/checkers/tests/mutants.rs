@@ -1,6 +1,8 @@
 //! The checkers can fail: each mutant of `mutations.rs` is caught, and by a seed that the
 //! shipped protocol is tested with.
 
+#![allow(clippy::duplicate_mod, reason = "each mutant needs a port of its own")]
+
 use cts_checkers::{Scenario, TakeOver, Trial};
 
 fn assert_caught(mutant: TakeOver, scenario: Scenario, symptoms: &[&str]) {
