@@ -7,13 +7,10 @@ use std::fs::File;
 use std::hint::black_box;
 use std::os::unix::fs::FileExt;
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::time::Duration;
 
 use cts::{ErrorKind, Escaped, Guest, Kind, Lock, Member, Watcher};
-use cts_system::{Image, Process, Shared, signal_self_after, with_private_shm};
+use cts_system::{Image, Shared, may_unshare, with_private_shm};
 use fastrand::Rng;
-use nix::sys::signal::Signal::SIGALRM;
-use nix::sys::wait::WaitStatus;
 
 use crate::damage::forge;
 use crate::format::golden;
@@ -81,28 +78,25 @@ fn read(result: impl std::fmt::Debug) {
 
 /// Runs `work` for every seed, or for one in `cost` where a case takes longer.
 fn fuzz(kind: Kind, cost: u64, work: impl Fn(&mut Case<'_>)) {
-    let Some(image) = golden(kind) else { return };
+    let Some(image) = golden(kind).filter(|_| may_unshare()) else { return };
     let (first, count) = (setting("CTS_SEED", 0), setting("CTS_SEEDS", 3000).div_ceil(cost));
     let rows: Vec<_> = image.offsets().collect();
-    // A damaged count of slots has memory reserved for them all, so keep off the host's.
-    with_private_shm("size=32m", || {
-        let (current, noticed) = (Shared::new(1), Shared::new(1));
-        for batch in (first..first + count).step_by(100) {
-            let mut process = Process::start(|| {
-                signal_self_after(Duration::from_secs(50), SIGALRM);
-                for seed in (batch..first + count).take(100) {
-                    current.set(0, seed);
-                    noticed.add(0, Case::run(&image, &rows, seed, &work).into());
-                }
-            });
-            let end = catch_unwind(AssertUnwindSafe(|| process.wait()));
-            let seed = current.get(0);
-            assert!(matches!(end, Ok(WaitStatus::Exited(_, 0))), "seed {seed}: {end:?}");
-        }
-        // The damage neither always misses nor always stops at the door.
-        let share = noticed.get(0) as f64 / count as f64;
-        assert!(count < 100 || (0.2..0.95).contains(&share), "{share} of the damage was noticed");
-    });
+    let (current, noticed) = (Shared::new(1), Shared::new(1));
+    for batch in (first..first + count).step_by(100) {
+        let run = || {
+            for seed in (batch..first + count).take(100) {
+                current.set(0, seed);
+                noticed.add(0, Case::run(&image, &rows, seed, &work).into());
+            }
+        };
+        // A damaged count of slots has memory reserved for them all, so keep off the host's.
+        let ended = catch_unwind(AssertUnwindSafe(|| with_private_shm("size=32m", run)));
+        assert!(ended.is_ok(), "CTS_SEED={}", current.get(0));
+    }
+    // The damage neither always misses nor always stops at the door.
+    let share = noticed.get(0) as f64 / count as f64;
+    println!("{count} seeds, {share:.2} of them noticed");
+    assert!(count < 100 || (0.2..0.95).contains(&share), "{share} of the damage was noticed");
 }
 
 struct Case<'a> {
