@@ -6,7 +6,6 @@ use std::ops::Range;
 use std::os::unix::fs::{FileExt, MetadataExt};
 
 use bytemuck::Pod;
-use nix::unistd::{Uid, User};
 
 use super::header::{self, Kind};
 use super::liveness;
@@ -224,8 +223,10 @@ pub fn not_found(name: &SegmentName) -> Error {
 /// Who owns a file and what its mode is, for someone who was refused.
 pub fn ownership(metadata: &Metadata) -> String {
     let (uid, gid, mode) = (metadata.uid(), metadata.gid(), metadata.mode() & 0o777);
-    let user = User::from_uid(Uid::from_raw(uid)).ok().flatten();
-    let user = user.map_or_else(|| "a user".into(), |user| user.name);
-    let user = Escaped(user.as_bytes());
+    // The name service could wait on the network, and crashes a program that is linked statically.
+    let passwd = fs::read_to_string("/etc/passwd").unwrap_or_default();
+    let is_owner = |line: &&str| line.split(':').nth(2).is_some_and(|id| id.parse() == Ok(uid));
+    let user = passwd.lines().find(is_owner).and_then(|line| line.split(':').next());
+    let user = Escaped(user.unwrap_or("a user").as_bytes());
     format!("its owner is {user} (uid {uid}, gid {gid}) and its mode is {mode:04o}")
 }
