@@ -42,7 +42,12 @@ impl<'a> Scan<'a> {
     /// The entries, oldest first.
     #[inline]
     pub fn iter(&self) -> Entries<'a> {
-        Entries { scan: *self, slots: self.process.ranking().iter() }
+        self.iter_from(0)
+    }
+
+    #[inline]
+    pub(crate) fn iter_from(&self, first: usize) -> Entries<'a> {
+        Entries { scan: *self, slots: self.process.ranking()[first..].iter() }
     }
 }
 
@@ -148,12 +153,12 @@ impl fmt::Debug for Entry<'_> {
 }
 
 impl Attachment {
-    /// Scans, and also returns whether the result differs from that of the last scan.
+    /// Scans, and also returns how many of the first entries are those of the last scan.
     #[inline]
-    pub fn scan(&mut self) -> Result<(Scan<'_>, bool)> {
+    pub fn scan(&mut self) -> Result<(Scan<'_>, usize)> {
         let (process, memory) = self.enter()?;
-        let changed = process.scan(memory)?;
-        Ok((Scan { process, memory }, changed))
+        let unchanged = process.scan_named(memory)?;
+        Ok((Scan { process, memory }, unchanged))
     }
 
     #[inline]

@@ -79,7 +79,7 @@ pub const MUTATIONS: &[Mutation] = &[
         symptoms: &["data changed", "never wrote", "P1", "P2", UNPLACED],
         edits: &[(
             "traceable_write.rs",
-            "writer.finish(memory, place, true);",
+            "writer.finish(memory, place, &mut true);",
             "writer.finished += 1;",
         )],
     },
@@ -93,7 +93,7 @@ pub const MUTATIONS: &[Mutation] = &[
         name: "latest_keeps_its_last_winner",
         scenario: "Register",
         symptoms: &["not linearizable"],
-        edits: &[("scan.rs", "if self.precedes(memory, place, rival, member)?", "")],
+        edits: &[("scan.rs", "if labels.precedes(memory, place, rival, member)?", "")],
     },
     Mutation {
         name: "one_too_many_admitted",

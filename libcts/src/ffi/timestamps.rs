@@ -1,17 +1,18 @@
 //! Segments, labels and scans.
 
 use std::ffi::{c_char, c_int, c_void};
+use std::mem::MaybeUninit;
 
 use super::arguments::{self, null};
 use super::result::{CTS_ERR_EMPTY, CTS_OK, boundary, failure};
 use crate::segment::Attachment;
-use crate::{Config, Entry, handle};
+use crate::{Config, Entries, Entry, handle};
 
 /// A member's or a guest's attachment to a segment.
 pub struct cts_handle {
     attachment: Attachment,
-    /// The last scan, with room for every member. It is rebuilt only when it has changed.
-    entries: Vec<cts_entry>,
+    /// The last scan, and room for every other member. Only what has changed is rewritten.
+    entries: Box<[MaybeUninit<cts_entry>]>,
 }
 
 /// One member's latest data. It and all it points to stay valid and unchanged until the next call
@@ -38,6 +39,11 @@ impl From<Entry<'_>> for cts_entry {
             slot: entry.slot() as u32,
         }
     }
+}
+
+#[inline(never)]
+fn update(entries: &mut [MaybeUninit<cts_entry>], news: Entries<'_>) {
+    entries.iter_mut().zip(news).for_each(|(place, entry)| _ = place.write(entry.into()));
 }
 
 /// Creates a timestamp segment, atomically. A zero asks for the default.
@@ -111,7 +117,7 @@ pub unsafe extern "C" fn cts_attach(
         };
         let (segment, out) = (segment.ok_or(null!(segment))?, out.ok_or(null!(out))?);
         let segment = handle::open(segment)?;
-        let entries = Vec::with_capacity(segment.layout.geometry.members);
+        let entries = Box::new_uninit_slice(segment.layout.geometry.members);
         let attachment = handle::attach(segment, member)?;
         out.write(Box::into_raw(Box::new(cts_handle { attachment, entries })));
         Ok(CTS_OK)
@@ -148,13 +154,12 @@ pub unsafe extern "C" fn cts_scan(
             unsafe { (h.as_mut(), arguments::out(entries), arguments::out(count)) };
         let h = h.ok_or(null!(h))?;
         let (entries, count) = (entries.ok_or(null!(entries))?, count.ok_or(null!(count))?);
-        let (scan, changed) = h.attachment.scan()?;
-        if changed {
-            h.entries.clear();
-            h.entries.extend(scan.iter().map(cts_entry::from));
+        let (scan, unchanged) = h.attachment.scan()?;
+        if unchanged < scan.len() {
+            update(&mut h.entries[unchanged..], scan.iter_from(unchanged));
         }
-        entries.write(h.entries.as_ptr());
-        count.write(h.entries.len());
+        entries.write(h.entries.as_ptr().cast());
+        count.write(scan.len());
         Ok(CTS_OK)
     })
 }

@@ -7,9 +7,8 @@ use std::time::{Duration, Instant};
 
 use nix::time::{ClockId, clock_gettime};
 
-use crate::protocol::layout::Column;
 use crate::protocol::lobby::{AWAKE, Host};
-use crate::protocol::memory::{Memory, Register, Word};
+use crate::protocol::memory::{Cells, Column, Memory, Register, Run, Word};
 use crate::segment::{Mapped, Segment};
 use crate::sys::mapping::{Mapping, View};
 
@@ -97,6 +96,11 @@ impl Memory for Linux<'_> {
     #[inline]
     fn store<W: Word>(self, register: Register<W>, value: W, ordering: Ordering) {
         self.memory.store(register, value, ordering);
+    }
+
+    #[inline]
+    fn cells<W: Word>(self, run: Run<W>) -> impl Cells<W> {
+        self.memory.cells(run)
     }
 
     #[inline]

@@ -3,13 +3,15 @@
 use super::Fault;
 use super::value::Head;
 
-/// Counts the claims on each buffer: one for being current, and one for each reader's pin.
+/// Counts the readers' pins on each buffer. One that is neither pinned nor current is free.
 ///
-/// A buffer is handed out for the first time only when all lower ones are claimed, so a member
+/// A buffer is handed out for the first time only when all lower ones are taken, so a member
 /// with k readers stays within its first 2k + 2 buffers, and only those need memory.
 pub struct Buffers {
-    claims: [u8; 256],
-    /// The unclaimed buffers, the next to fill last. It never outgrows its first allocation.
+    pins: [u8; 256],
+    /// The free buffer to fill next. With no reader about, it and the current one take turns.
+    spare: Option<u8>,
+    /// The other free buffers, the next one last. It never outgrows its first allocation.
     free: Vec<u8>,
 }
 
@@ -20,58 +22,54 @@ impl Buffers {
         if !(in_range(&current) && pins.iter().all(in_range)) {
             return Err(Fault::Damaged("a buffer number is out of range"));
         }
-        let mut buffers = Self { claims: [0; 256], free: Vec::with_capacity(count) };
-        buffers.claim(current.buffer());
+        let mut buffers = Self { pins: [0; 256], spare: None, free: Vec::with_capacity(count) };
         pins.iter().for_each(|&pin| buffers.pin(pin));
-        let unclaimed = (0..count).rev().filter(|&index| buffers.claims[index] == 0);
-        buffers.free.extend(unclaimed.map(|index| index as u8));
+        let unpinned = (0..count).rev().filter(|&index| buffers.pins[index] == 0);
+        let unpinned = unpinned.map(|index| index as u8);
+        buffers.free.extend(unpinned.filter(|&index| index != current.buffer()));
+        buffers.spare = buffers.free.pop();
         Ok(buffers)
     }
 
-    /// The buffer to fill next. It stays free until it is [taken](Self::take).
+    /// The buffer to fill next.
     #[inline]
-    pub fn next(&self) -> Result<u8, Fault> {
-        self.free.last().copied().ok_or(Fault::Damaged("every buffer is pinned"))
+    pub fn spare(&self) -> Result<u8, Fault> {
+        self.spare.ok_or(Fault::Damaged("every buffer is pinned"))
     }
 
-    /// Claims the [next](Self::next) buffer as the current one.
+    /// Finds the next spare, now that the last has become current in the place of `old`.
     #[inline]
-    pub fn take(&mut self) {
-        if let Some(index) = self.free.pop() {
-            self.claim(index);
-        }
+    pub fn advance(&mut self, old: u8) {
+        self.spare = if self.pins[usize::from(old)] == 0 { Some(old) } else { self.free.pop() };
     }
 
-    /// Claims both buffers of `head` for a reader. The initial head pins nothing.
+    /// Moves a reader's pins from one head to the current one.
+    ///
+    /// Pinning first keeps the current and the old buffer off the free list.
     #[inline]
-    pub fn pin(&mut self, head: Head) {
-        if head != Head::INITIAL {
-            self.claim(head.buffer());
-            self.claim(head.old_buffer());
-        }
-    }
-
-    #[inline]
-    pub fn unpin(&mut self, head: Head) {
-        if head != Head::INITIAL {
-            self.release(head.buffer());
-            self.release(head.old_buffer());
+    pub fn repin(&mut self, from: Head, current: Head) {
+        self.pin(current);
+        for index in pinned_by(from) {
+            let pins = &mut self.pins[usize::from(index)];
+            *pins = pins.wrapping_sub(1);
+            if *pins == 0 && self.free.len() < self.free.capacity() {
+                self.free.push(index);
+            }
         }
     }
 
     // The counts wrap only on a damaged segment, where a wrong count does no further harm.
     #[inline]
-    fn claim(&mut self, index: u8) {
-        let claims = &mut self.claims[usize::from(index)];
-        *claims = claims.wrapping_add(1);
-    }
-
-    #[inline]
-    pub fn release(&mut self, index: u8) {
-        let claims = &mut self.claims[usize::from(index)];
-        *claims = claims.wrapping_sub(1);
-        if *claims == 0 && self.free.len() < self.free.capacity() {
-            self.free.push(index);
+    fn pin(&mut self, head: Head) {
+        for index in pinned_by(head) {
+            let pins = &mut self.pins[usize::from(index)];
+            *pins = pins.wrapping_add(1);
         }
     }
+}
+
+/// Both buffers of a head, or none of the initial one.
+#[inline]
+fn pinned_by(head: Head) -> impl Iterator<Item = u8> {
+    [head.buffer(), head.old_buffer()].into_iter().filter(move |_| head != Head::INITIAL)
 }

@@ -3,11 +3,12 @@
 use std::sync::atomic::Ordering::{Acquire, Relaxed};
 
 use super::Fault;
-use super::memory::{Memory, Register};
+use super::memory::{Cells, Memory, Register};
 use super::name::Name;
 use super::process::{Place, Process};
 use super::renewal::Renewal;
 use super::slot_set::SlotSet;
+use super::sweep::sweep;
 use super::traceable_read::Reader;
 use super::traceable_write::Writer;
 use super::value::{Head, Value};
@@ -37,7 +38,7 @@ impl Process {
     /// Publishes `data` with a new label. With `None`, the label is one that scans do not list.
     ///
     /// On an error nothing is published.
-    #[inline]
+    #[inline(always)]
     pub fn labeling(&mut self, memory: impl Memory, data: Option<&[u8]>) -> Result<(), Fault> {
         let Self { place, reader, labeler, .. } = self;
         let labeler = labeler.as_mut().ok_or(Fault::Guest)?;
@@ -48,8 +49,8 @@ impl Process {
         if bytes.len() > limit {
             return Err(Fault::TooLarge { len: bytes.len(), limit });
         }
-        let index = labeler.writer.buffers.next()?;
-        let buffer = place.layout.buffer(place.me, index);
+        let index = labeler.writer.buffers.spare()?;
+        let buffer = place.at.own_buffers.buffer(index);
         memory.store_bytes(buffer.data, bytes);
         memory.store(buffer.len, bytes.len() as u32, Relaxed);
         if !labeler.named[usize::from(index)] {
@@ -61,45 +62,61 @@ impl Process {
         let old = labeler.writer.head;
         let value = match old.value().next(place.layout.geometry.ticks) {
             Some(value) => value,
-            None => Value::first(labeler.renewal.renew(memory, place, old.value().symbol())?),
+            None => {
+                reader.new_symbols = true;
+                Value::first(labeler.renewal.renew(memory, place, old.value().symbol())?)
+            }
         };
 
         // Statements 5 and 6.
-        collect_values(memory, place, reader, buffer.label);
-        memory.store(buffer.label.nth(place.me), value.0, Relaxed);
+        collect_values(memory, place, reader, buffer.label, value);
 
         // Statement 7.
         let head = old.successor(value, index, data.is_some());
-        reader.hold(place.me, head);
-        let new_symbols = std::mem::take(&mut reader.new_symbols);
-        labeler.writer.traceable_write(memory, place, head, new_symbols);
+        reader.hold_own(place, head);
+        labeler.writer.traceable_write(memory, place, head, &mut reader.new_symbols);
         Ok(())
     }
 }
 
-/// Fills `label` with each member's current value.
+/// Fills `label` with each peer's current value, and our `own` new one.
 ///
 /// A value under the symbol that we already hold is safe to use as it is (H2), so only the peers
 /// that have renewed need a traceable read. At W = 1 that is every peer that has labelled.
-#[inline]
-fn collect_values(memory: impl Memory, place: &Place, reader: &mut Reader, label: Register<u32>) {
-    let c = place.layout.c();
-    let mut renewed = SlotSet::EMPTY;
-    for (member, held) in reader.held[..place.roster.members()].iter().enumerate() {
-        let value = Head(memory.load(c.of(member))).value();
-        memory.store(label.nth(member), value.0, Relaxed);
-        if value.symbol() != held.value().symbol() {
-            renewed |= SlotSet::only(member);
-        }
-    }
+#[inline(always)]
+fn collect_values(
+    memory: impl Memory,
+    place: &Place,
+    reader: &mut Reader,
+    label: Register<u32>,
+    own: Value,
+) {
+    let c = memory.cells(place.in_use.c);
+    let held = &reader.held[..c.count()];
+    let values = memory.cells(label.row(held.len()));
+    let mut changes = Value(0);
+    sweep(held.len(), |member| {
+        let value = Head(c.load(member)).value();
+        values.store(member, value.0);
+        changes.0 |= value.0 ^ held[member].value().0;
+    });
     // Acquire: whoever comes after this labeling comes after the ones that it has seen, and so
     // cannot take an older value of theirs and sort before us.
     memory.fence(Acquire);
+    if changes.symbol() != 0 {
+        read_renewed(memory, place, reader, label);
+    }
+    values.store(place.me, own.0);
+}
 
-    if !renewed.is_empty() {
-        reader.traceable_read(memory, place, renewed);
-        for member in renewed {
-            memory.store(label.nth(member), reader.held[member].value().0, Relaxed);
-        }
+/// Replaces each value in `label` that has a new symbol with one from a traceable read.
+#[cold]
+fn read_renewed(memory: impl Memory, place: &Place, reader: &mut Reader, label: Register<u32>) {
+    let symbol = |member| Value(memory.load(label.nth(member))).symbol();
+    let is_renewed = |&member: &usize| symbol(member) != reader.held[member].value().symbol();
+    let renewed: SlotSet = (0..place.roster.members()).filter(is_renewed).collect();
+    reader.traceable_read(memory, place, renewed);
+    for member in renewed {
+        memory.store(label.nth(member), reader.held[member].value().0, Relaxed);
     }
 }

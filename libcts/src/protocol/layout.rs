@@ -7,7 +7,7 @@
 use std::mem::offset_of;
 use std::ops::Range;
 
-use super::memory::{Register, Word};
+use super::memory::{Column, Register, Word};
 use super::records::{BufferRecord, Header, Seat, Signals, SlotRecord};
 use super::roster::Roster;
 use super::slot_set::SlotSet;
@@ -58,25 +58,6 @@ impl Geometry {
     }
 }
 
-/// The same register in each of a row of equally spaced records.
-#[derive(Clone, Copy)]
-pub struct Column<W> {
-    first: Register<W>,
-    stride: usize,
-}
-
-impl<W: Word> Column<W> {
-    #[inline]
-    fn new(offset: usize, stride: usize) -> Self {
-        Self { first: Register::at(offset), stride: stride / size_of::<W>() }
-    }
-
-    #[inline]
-    pub fn of(self, slot: usize) -> Register<W> {
-        self.first.nth(slot * self.stride)
-    }
-}
-
 /// The parts of one buffer.
 #[derive(Clone, Copy)]
 pub struct Buffer {
@@ -86,6 +67,28 @@ pub struct Buffer {
     pub label: Register<u32>,
     /// The byte offset of the data.
     pub data: usize,
+}
+
+/// Where one member's buffers lie.
+#[derive(Clone, Copy)]
+pub struct Shelf {
+    /// A buffer starts with its name.
+    names: Column<u64>,
+    /// From there to the data.
+    data: usize,
+}
+
+impl Shelf {
+    #[inline]
+    pub fn buffer(self, index: u8) -> Buffer {
+        let name = self.names.of(index.into());
+        Buffer {
+            name,
+            len: name.beside(offset_of!(BufferRecord, len)),
+            label: name.beside(size_of::<BufferRecord>()),
+            data: name.offset() + self.data,
+        }
+    }
 }
 
 /// The offsets of one geometry, in bytes.
@@ -289,14 +292,14 @@ impl Layout {
     }
 
     #[inline]
+    pub fn shelf(&self, owner: usize) -> Shelf {
+        let names = Column::new(self.slot(owner) + self.buffers, self.buffer);
+        Shelf { names, data: self.buffer_head }
+    }
+
+    #[inline]
     pub fn buffer(&self, owner: usize, index: u8) -> Buffer {
-        let start = self.slot(owner) + self.buffers + usize::from(index) * self.buffer;
-        Buffer {
-            name: Register::at(start + offset_of!(BufferRecord, name)),
-            len: Register::at(start + offset_of!(BufferRecord, len)),
-            label: Register::at(start + size_of::<BufferRecord>()),
-            data: start + self.buffer_head,
-        }
+        self.shelf(owner).buffer(index)
     }
 
     /// Where `owner` keeps what concerns `reader`: a control word, the loans and four orders.

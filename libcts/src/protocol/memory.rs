@@ -21,10 +21,10 @@ macro_rules! words {
 }
 words!(u16, u32, u64);
 
-/// The address of one shared word. It counts in words, so it cannot be misaligned.
+/// The address of one shared word. It cannot be misaligned.
 #[derive(Clone, Copy, Debug)]
 pub struct Register<W> {
-    index: usize,
+    offset: usize,
     width: PhantomData<W>,
 }
 
@@ -33,25 +33,99 @@ impl<W: Word> Register<W> {
     #[inline]
     pub fn at(offset: usize) -> Self {
         debug_assert!(offset.is_multiple_of(size_of::<W>()));
-        Self { index: offset / size_of::<W>(), width: PhantomData }
+        Self { offset: offset - offset % size_of::<W>(), width: PhantomData }
     }
 
     /// The register `n` words after this one.
     #[inline]
     pub fn nth(self, n: usize) -> Self {
-        Self { index: self.index + n, ..self }
+        Self { offset: self.offset + n * size_of::<W>(), ..self }
     }
 
-    /// How many words of this width come before it.
+    /// A register no wider than this one, `bytes` after it.
     #[inline]
-    pub fn index(self) -> usize {
-        self.index
+    pub fn beside<V: Word>(self, bytes: usize) -> Register<V> {
+        const { assert!(size_of::<V>() <= size_of::<W>()) };
+        Register { offset: self.offset + Register::<V>::at(bytes).offset, width: PhantomData }
+    }
+
+    /// `len` registers in a row, from this one on.
+    #[inline]
+    pub fn row(self, len: usize) -> Run<W> {
+        Run::new(Column { first: self, stride: size_of::<W>() as u32 }, len, len * size_of::<W>())
     }
 
     /// How many bytes come before it.
     #[inline]
     pub fn offset(self) -> usize {
-        self.index * size_of::<W>()
+        self.offset
+    }
+}
+
+/// Equally spaced registers, such as the same one of every slot.
+#[derive(Clone, Copy)]
+pub struct Column<W> {
+    first: Register<W>,
+    stride: u32,
+}
+
+impl<W: Word> Column<W> {
+    /// The registers at `offset` and every `stride` bytes from there.
+    #[inline]
+    pub fn new(offset: usize, stride: usize) -> Self {
+        debug_assert!(u32::try_from(stride).is_ok());
+        Self { first: Register::at(offset), stride: Register::<W>::at(stride).offset as u32 }
+    }
+
+    #[inline]
+    pub fn of(self, slot: usize) -> Register<W> {
+        Register { offset: self.first.offset + slot * self.stride(), ..self.first }
+    }
+
+    /// Its first `len` registers.
+    #[inline]
+    pub fn run(self, len: usize) -> Run<W> {
+        Run::new(self, len, len.saturating_sub(1) * self.stride() + size_of::<W>())
+    }
+
+    /// In bytes, and a whole number of words.
+    #[inline]
+    pub fn stride(self) -> usize {
+        self.stride as usize
+    }
+}
+
+/// The start of a [`Column`], whose bounds a memory can check just once.
+#[derive(Clone, Copy)]
+pub struct Run<W> {
+    column: Column<W>,
+    len: usize,
+    end: usize,
+}
+
+impl<W: Word> Run<W> {
+    #[inline]
+    fn new(column: Column<W>, len: usize, bytes: usize) -> Self {
+        // With these, no arithmetic has wrapped.
+        let end = column.first.offset.wrapping_add(bytes);
+        assert!(len <= 256 && end >= bytes);
+        Self { column, len, end }
+    }
+
+    #[inline]
+    pub fn column(self) -> Column<W> {
+        self.column
+    }
+
+    #[inline]
+    pub fn count(self) -> usize {
+        self.len
+    }
+
+    /// The offset at which its last register ends.
+    #[inline]
+    pub fn end(self) -> usize {
+        self.end
     }
 }
 
@@ -72,4 +146,32 @@ pub trait Memory: Copy {
 
     /// A plain copy into a buffer of the caller's that is neither current nor pinned.
     fn store_bytes(self, offset: usize, bytes: &[u8]);
+
+    /// The registers of a run.
+    fn cells<W: Word>(self, run: Run<W>) -> impl Cells<W> {
+        (self, run)
+    }
+}
+
+/// Relaxed loads and stores on a [`Run`].
+pub trait Cells<W>: Copy {
+    fn count(self) -> usize;
+
+    fn load(self, index: usize) -> W;
+
+    fn store(self, index: usize, value: W);
+}
+
+impl<M: Memory, W: Word> Cells<W> for (M, Run<W>) {
+    fn count(self) -> usize {
+        self.1.len
+    }
+
+    fn load(self, index: usize) -> W {
+        self.0.load(self.1.column().of(index))
+    }
+
+    fn store(self, index: usize, value: W) {
+        self.0.store(self.1.column().of(index), value, Ordering::Relaxed);
+    }
 }

@@ -11,7 +11,7 @@
 //! | TRACEABLE-READ | [`traceable_read`] |
 //! | TRACEABLE-WRITE | [`traceable_write`], [`buffers`] |
 //! | LABELING | [`labeling`]; statements 1 to 4 in [`renewal`] |
-//! | SCAN | [`scan`] |
+//! | SCAN | [`scan`]; the sort of statement 2 in [`ranking`] |
 //! | the regular `order` variables | [`order`] |
 //! | fcfs l-exclusion, consensus | [`queue`], [`lobby`], [`agreement`] |
 //!
@@ -29,11 +29,13 @@ pub mod name;
 pub mod order;
 pub mod process;
 pub mod queue;
+pub mod ranking;
 pub mod records;
 pub mod renewal;
 pub mod roster;
 pub mod scan;
 pub mod slot_set;
+pub mod sweep;
 pub mod traceable_read;
 pub mod traceable_write;
 pub mod value;

@@ -55,10 +55,12 @@ impl Name {
         str::from_utf8(self.as_bytes()).expect("a name is checked when it is made")
     }
 
+    #[cold]
     pub fn load(memory: impl Memory, at: Register<u64>) -> Option<Self> {
         Self::from_words(std::array::from_fn(|i| memory.load(at.nth(i))))
     }
 
+    #[cold]
     pub fn store(&self, memory: impl Memory, at: Register<u64>) {
         for (i, &word) in self.words.iter().enumerate() {
             memory.store(at.nth(i), word, Relaxed);

@@ -53,7 +53,7 @@ pub fn write(
     symbols: impl Iterator<Item = Symbol>,
 ) {
     let (layout, me) = (&place.layout, place.me);
-    let pair = memory.load(layout.reading(me).of(reader)) & place.bit() == 0;
+    let pair = memory.load(layout.reading(me).of(reader)) & place.at.bit == 0;
     // Acquire: the reader has finished with the pair that it left.
     memory.fence(Acquire);
     let control = Control(memory.load(layout.order_control(me, reader))).after_writing(pair);

@@ -3,12 +3,13 @@
 //! None of it has to survive the holder. It mirrors the slot's registers or is a cache, and
 //! [`Process::take_over`] rebuilds it, wherever the last holder stopped.
 
+use std::ops::Range;
 use std::sync::atomic::Ordering::{Acquire, SeqCst};
 
 use super::Fault;
 use super::labeling::Labeler;
-use super::layout::{Column, Layout};
-use super::memory::Memory;
+use super::layout::{Layout, Shelf};
+use super::memory::{Column, Memory, Register, Run};
 use super::name::Name;
 use super::roster::Roster;
 use super::scan::Scanner;
@@ -20,9 +21,65 @@ pub struct Place {
     pub layout: Layout,
     pub me: usize,
     pub roster: Roster,
+    pub at: Addresses,
+    pub in_use: InUse,
+}
+
+/// What the roster leaves to be polled.
+pub struct InUse {
+    /// Each member's `c`.
+    pub c: Run<u64>,
+    /// The word of each member's `r` that has our bit.
+    pub r: Run<u64>,
+    pub guests: Range<usize>,
+}
+
+impl InUse {
+    fn new(layout: &Layout, at: &Addresses, roster: Roster) -> Self {
+        let members = roster.members();
+        Self { c: at.c.run(members), r: at.r.run(members), guests: layout.guests(roster) }
+    }
+}
+
+/// The addresses that every operation needs, worked out once.
+pub struct Addresses {
+    /// Each slot's `c`.
+    pub c: Column<u64>,
+    /// The word of each slot's `r` that has our bit.
+    pub r: Column<u64>,
+    /// The word of each slot's `w` that has our bit.
+    pub w: Column<u64>,
+    /// Our bit in those words, and in a peer's other masks.
+    pub bit: u64,
+    /// The set of just our slot.
+    pub alone: SlotSet,
+    pub own_c: Register<u64>,
+    pub own_r: Register<u64>,
+    pub own_w: Register<u64>,
+    pub own_buffers: Shelf,
+    pub labelings: Register<u64>,
+    pub scans: Register<u64>,
 }
 
 impl Place {
+    fn new(layout: Layout, me: usize) -> Self {
+        let at = Addresses {
+            c: layout.c(),
+            r: layout.r(me),
+            w: layout.w(me),
+            bit: 1 << (me % 64),
+            alone: SlotSet::only(me),
+            own_c: layout.c().of(me),
+            own_r: layout.r(0).of(me),
+            own_w: layout.w(0).of(me),
+            own_buffers: layout.shelf(me),
+            labelings: layout.labelings().of(me),
+            scans: layout.scans().of(me),
+        };
+        let roster = Roster::EMPTY.with(me, &layout.geometry);
+        Self { in_use: InUse::new(&layout, &at, roster), layout, me, roster, at }
+    }
+
     /// Catches up with the roster.
     #[inline]
     pub fn refresh(&mut self, memory: impl Memory) -> Result<(), Fault> {
@@ -35,13 +92,8 @@ impl Place {
         // The joiner reserved pages before it raised the roster; we touch them only after.
         memory.fence(Acquire);
         self.roster = roster.checked(self.roster, &self.layout.geometry)?;
+        self.in_use = InUse::new(&self.layout, &self.at, self.roster);
         Ok(())
-    }
-
-    /// This slot's bit in its word of a peer's masks.
-    #[inline]
-    pub fn bit(&self) -> u64 {
-        1 << (self.me % 64)
     }
 
     /// Loads one of this slot's own masks.
@@ -70,8 +122,7 @@ impl Process {
         slot: usize,
         name: Name,
     ) -> Result<Self, Fault> {
-        let roster = Roster::EMPTY.with(slot, &layout.geometry);
-        let mut place = Place { layout, me: slot, roster };
+        let mut place = Place::new(layout, slot);
         place.adopt(memory, Roster(memory.load(Layout::roster())))?;
         // Stands in for any fence that the last holder died before reaching. It also puts our
         // joining before all our loads: a peer that misses us in the roster cannot have hidden

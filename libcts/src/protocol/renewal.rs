@@ -65,8 +65,9 @@ pub struct Renewal {
     in_use: Bits,
     /// `≺`, oldest first.
     issued: Vec<Symbol>,
-    /// Where each symbol stands in `issued`. Entries for other symbols are stale.
-    rank: Box<[u16]>,
+    /// Where each symbol stands in `issued`. Entries for other symbols are stale. It grows within
+    /// its first allocation, so that attaching does not pay to zero it all.
+    rank: Vec<u16>,
     common_ranks: Bits,
     ranks: Bits,
 }
@@ -79,7 +80,7 @@ impl Renewal {
             pinned: Vec::with_capacity(geometry.members * geometry.slots()),
             in_use: Bits::new(pool),
             issued: Vec::with_capacity(pool),
-            rank: vec![0; pool + 1].into(),
+            rank: Vec::with_capacity(pool + 1),
             common_ranks: Bits::new(pool),
             ranks: Bits::new(pool),
         }
@@ -181,6 +182,7 @@ impl Renewal {
     }
 
     fn append(&mut self, symbol: Symbol) {
+        self.rank.resize(self.rank.len().max(usize::from(symbol) + 1), 0);
         self.rank[usize::from(symbol)] = self.issued.len() as u16;
         self.issued.push(symbol);
     }

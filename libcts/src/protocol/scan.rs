@@ -6,11 +6,13 @@
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::Fault;
-use super::memory::{Memory, Register};
+use super::memory::{Cells, Memory, Register};
 use super::name::Name;
 use super::order::OrderReader;
 use super::process::{Place, Process};
+use super::ranking::Ranking;
 use super::slot_set::SlotSet;
+use super::sweep::news;
 use super::value::{Head, Value};
 
 /// A held label, with its member's name and the place of its data.
@@ -25,12 +27,12 @@ pub struct Record {
 
 /// The last result of a scan, and what has changed since.
 pub struct Scanner {
-    orders: OrderReader,
-    /// One for each member, meaningful for those in `listed`.
-    records: Box<[Record]>,
+    labels: Labels,
     listed: SlotSet,
+    /// The listed members that have come, or changed their name, since `drop_namesakes` looked.
+    arrivals: SlotSet,
     /// The listed members, oldest first, apart from changes to the labels of the `unplaced`.
-    ranking: Vec<u8>,
+    ranking: Ranking,
     unplaced: SlotSet,
     /// The newest of the listed members, unless one of the `challengers` is newer.
     newest: Option<usize>,
@@ -39,20 +41,41 @@ pub struct Scanner {
     scans: u64,
 }
 
+/// All that it takes to compare two members.
+struct Labels {
+    /// One for each member, meaningful for those that are listed.
+    records: Box<[Record]>,
+    orders: OrderReader,
+}
+
 impl Process {
-    /// Brings [`ranking`](Self::ranking) up to date, and returns whether it or a record changed.
-    #[inline]
-    pub fn scan(&mut self, memory: impl Memory) -> Result<bool, Fault> {
+    /// Brings [`ranking`](Self::ranking) and the records up to date.
+    #[inline(always)]
+    pub fn scan(&mut self, memory: impl Memory) -> Result<(), Fault> {
         self.collect_labels(memory)?;
-        let changed = !self.scanner.unplaced.is_empty();
-        if changed {
-            self.scanner.sort(memory, &self.place)?;
+        if self.scanner.unplaced.is_empty() {
+            Ok(())
+        } else {
+            self.scanner.sort(memory, &self.place)
         }
-        Ok(changed)
+    }
+
+    /// A scan of members that each have a name of their own. Returns how many of the first entries
+    /// are as the last such scan left them.
+    ///
+    /// A member can be forgotten and join again in a later slot while a scan passes from the one
+    /// to the other. Only its newer label is listed then.
+    #[inline(always)]
+    pub fn scan_named(&mut self, memory: impl Memory) -> Result<usize, Fault> {
+        self.scan(memory)?;
+        if !self.scanner.arrivals.is_empty() {
+            self.scanner.drop_namesakes();
+        }
+        Ok(self.scanner.ranking.mark())
     }
 
     /// The member that a scan would list last, in at most one comparison for each new label.
-    #[inline]
+    #[inline(always)]
     pub fn latest(&mut self, memory: impl Memory) -> Result<Option<usize>, Fault> {
         self.collect_labels(memory)?;
         if !self.scanner.challengers.is_empty() {
@@ -64,29 +87,23 @@ impl Process {
     /// The members that the last scan listed, oldest first.
     #[inline]
     pub fn ranking(&self) -> &[u8] {
-        &self.scanner.ranking
+        self.scanner.ranking.members()
     }
 
     /// What the last `scan` or `latest` found for a member that it returned.
     #[inline]
     pub fn record(&self, member: usize) -> &Record {
-        &self.scanner.records[member]
+        &self.scanner.labels.records[member]
     }
 
     /// Statement 1. A `c` equal to the held head is that very label (H3), and needs no handshake.
-    #[inline]
+    #[inline(always)]
     fn collect_labels(&mut self, memory: impl Memory) -> Result<(), Fault> {
         let Self { place, reader, scanner, .. } = self;
         place.refresh(memory)?;
-        let c = place.layout.c();
-        let mut moved = SlotSet::EMPTY;
-        for (member, &held) in reader.held[..place.roster.members()].iter().enumerate() {
-            if Head(memory.load(c.of(member))) != held {
-                moved |= SlotSet::only(member);
-            }
-        }
+        let moved = news(memory.cells(place.in_use.c), &reader.held, |c, &held| Head(c) != held);
         scanner.scans = scanner.scans.wrapping_add(1);
-        memory.store(place.layout.scans().of(place.me), scanner.scans, Relaxed);
+        memory.store(place.at.scans, scanner.scans, Relaxed);
         if (moved | reader.replaced).is_empty() { Ok(()) } else { self.read_labels(memory, moved) }
     }
 
@@ -110,14 +127,17 @@ impl Scanner {
         let members = place.layout.geometry.members;
         let blank = Record { name: Name::ANONYMOUS, data: 0, len: 0, label: Register::at(0) };
         Self {
-            orders: OrderReader::take_over(memory, place),
-            records: vec![blank; members].into(),
+            labels: Labels {
+                records: vec![blank; members].into(),
+                orders: OrderReader::take_over(memory, place),
+            },
             listed: SlotSet::EMPTY,
-            ranking: Vec::with_capacity(members),
+            arrivals: SlotSet::EMPTY,
+            ranking: Ranking::EMPTY,
             unplaced: SlotSet::EMPTY,
             newest: None,
             challengers: SlotSet::EMPTY,
-            scans: memory.load(place.layout.scans().of(place.me)),
+            scans: memory.load(place.at.scans),
         }
     }
 
@@ -132,6 +152,7 @@ impl Scanner {
     ) -> Result<(), Fault> {
         if head.is_listed() != self.listed.contains(member) {
             self.listed.toggle(member);
+            self.arrivals |= SlotSet::only(member);
         }
         if !head.is_listed() {
             return Ok(());
@@ -145,35 +166,22 @@ impl Scanner {
         if len > geometry.data_size {
             return Err(Fault::Damaged("some data is longer than its buffer"));
         }
-        let record = &mut self.records[member];
+        let record = &mut self.labels.records[member];
         if !record.name.is_at(memory, buffer.name) {
             let name = Name::load(memory, buffer.name);
             record.name = name.ok_or(Fault::Damaged("a member's name is not valid"))?;
+            self.arrivals |= SlotSet::only(member);
         }
         (record.data, record.len, record.label) = (buffer.data, len, buffer.label);
         Ok(())
     }
 
-    /// Statement 2, by binary insertion of the new labels.
+    /// Statement 2.
     #[inline(never)]
     fn sort(&mut self, memory: impl Memory, place: &Place) -> Result<(), Fault> {
-        let unplaced = self.unplaced;
-        self.ranking.retain(|&member| !unplaced.contains(member.into()));
-        for member in unplaced & self.listed {
-            // A new label is most often the newest, so the first probe is at the end.
-            let (mut low, mut high) = (0, self.ranking.len());
-            let mut probe = high.wrapping_sub(1);
-            while low < high {
-                if self.precedes(memory, place, self.ranking[probe].into(), member)? {
-                    low = probe + 1;
-                } else {
-                    high = probe;
-                }
-                probe = low.midpoint(high);
-            }
-            self.ranking.insert(low, member as u8);
-        }
-        self.newest = self.ranking.last().map(|&member| member.into());
+        let precedes = |a, b| self.labels.precedes(memory, place, a, b);
+        self.ranking.update(self.unplaced, self.listed, precedes)?;
+        self.newest = self.ranking.members().last().map(|&member| member.into());
         (self.unplaced, self.challengers) = (SlotSet::EMPTY, SlotSet::EMPTY);
         Ok(())
     }
@@ -187,9 +195,10 @@ impl Scanner {
             Some(member) => (self.challengers & self.listed) - SlotSet::only(member),
             None => self.listed,
         };
+        let labels = &mut self.labels;
         for rival in rivals {
             newest = match newest {
-                Some(member) if self.precedes(memory, place, rival, member)? => Some(member),
+                Some(member) if labels.precedes(memory, place, rival, member)? => Some(member),
                 _ => Some(rival),
             };
         }
@@ -197,11 +206,31 @@ impl Scanner {
         Ok(())
     }
 
+    #[cold]
+    fn drop_namesakes(&mut self) {
+        let name = |member: u8| &self.labels.records[usize::from(member)].name;
+        let members = self.ranking.members();
+        let mut outdated = SlotSet::EMPTY;
+        for (i, &earlier) in members.iter().enumerate() {
+            let arrived = |member: u8| self.arrivals.contains(member.into());
+            let is_namesake =
+                |&later: &u8| (arrived(earlier) || arrived(later)) && name(earlier) == name(later);
+            if members[i + 1..].iter().any(is_namesake) {
+                outdated |= SlotSet::only(earlier.into());
+            }
+        }
+        // Their heads have moved, so the next scan notes them anew.
+        self.ranking.take_out(outdated, SlotSet::EMPTY);
+        (self.listed, self.arrivals) = (self.listed - outdated, SlotSet::EMPTY);
+    }
+}
+
+impl Labels {
     /// Statements 2.1.1 to 2.1.3: whether the label of member `a` precedes that of member `b`.
     ///
     /// The two differ in entry `a` or entry `b` at the latest, as neither labeling can have seen
     /// the other while being seen by it.
-    #[inline]
+    #[inline(always)]
     fn precedes(
         &mut self,
         memory: impl Memory,
@@ -209,9 +238,11 @@ impl Scanner {
         a: usize,
         b: usize,
     ) -> Result<bool, Fault> {
-        let labels = [self.records[a].label, self.records[b].label];
-        for k in 0..a.max(b) + 1 {
-            let [x, y] = labels.map(|label| Value(memory.load(label.nth(k))));
+        let len = a.max(b) + 1;
+        let label = |member: usize| memory.cells(self.records[member].label.row(len));
+        let (a, b) = (label(a), label(b));
+        for k in 0..len {
+            let (x, y) = (Value(a.load(k)), Value(b.load(k)));
             if x == y {
                 continue;
             }

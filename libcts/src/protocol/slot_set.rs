@@ -10,9 +10,18 @@ impl SlotSet {
     pub const CAPACITY: usize = 128;
     pub const EMPTY: Self = Self(0);
 
+    /// From a table, because a shift of 128 bits takes seven instructions.
     #[inline]
     pub fn only(slot: usize) -> Self {
-        Self(1 << slot)
+        const SINGLES: &[SlotSet; SlotSet::CAPACITY] = &{
+            let (mut singles, mut slot) = ([SlotSet::EMPTY; SlotSet::CAPACITY], 0);
+            while slot < SlotSet::CAPACITY {
+                singles[slot] = SlotSet(1 << slot);
+                slot += 1;
+            }
+            singles
+        };
+        SINGLES[slot]
     }
 
     /// The slots `0..end`, for an `end` below the capacity.
@@ -34,12 +43,12 @@ impl SlotSet {
 
     #[inline]
     pub fn contains(self, slot: usize) -> bool {
-        self.0 >> slot & 1 != 0
+        !(self & Self::only(slot)).is_empty()
     }
 
     #[inline]
     pub fn toggle(&mut self, slot: usize) {
-        self.0 ^= 1 << slot;
+        self.0 ^= Self::only(slot).0;
     }
 
     #[inline]
@@ -58,12 +67,13 @@ impl Iterator for SlotSet {
 
     #[inline]
     fn next(&mut self) -> Option<usize> {
-        if self.0 == 0 {
-            return None;
-        }
-        let slot = self.0.trailing_zeros() as usize;
-        self.0 &= self.0 - 1;
-        Some(slot % Self::CAPACITY)
+        let (slot, rest) = match self.words() {
+            [0, 0] => return None,
+            [0, high] => (64 + high.trailing_zeros(), [0, high & (high - 1)]),
+            [low, high] => (low.trailing_zeros(), [low & (low - 1), high]),
+        };
+        *self = Self::from_words(rest);
+        Some(slot as usize)
     }
 }
 

@@ -38,25 +38,23 @@ impl Reader {
             new_symbols: true,
         };
         if place.me < place.layout.geometry.members {
-            reader.hold(place.me, Head(memory.load(place.layout.c().of(place.me))));
+            reader.hold_own(place, Head(memory.load(place.at.own_c)));
         }
         reader
     }
 
+    /// Holds a head of our own, which needs no handshake.
     #[inline]
-    pub fn hold(&mut self, member: usize, head: Head) {
-        let held = &mut self.held[member];
-        self.new_symbols |= held.value().symbol() != head.value().symbol();
-        *held = head;
-        self.replaced |= SlotSet::only(member);
+    pub fn hold_own(&mut self, place: &Place, head: Head) {
+        self.held[place.me] = head;
+        self.replaced |= place.at.alone;
     }
 
     /// Lets go of what is held of `peers`, and holds a current head of each.
-    #[inline]
+    #[inline(always)]
     pub fn traceable_read(&mut self, memory: impl Memory, place: &Place, peers: SlotSet) {
-        let (layout, me, bit) = (&place.layout, place.me, place.bit());
-        let (c, w, copylabel) = (layout.c(), layout.w(me), layout.copylabel(me));
-        let load_w = |peer| memory.load(w.of(peer)) & bit != 0;
+        let at = &place.at;
+        let load_w = |peer| memory.load(at.w.of(peer)) & at.bit != 0;
 
         // The caller has just loaded each `c`. Were statement 1 to see an older `w`, we would
         // take an old answer for a new one, and return a label older than that `c`.
@@ -72,7 +70,7 @@ impl Reader {
         if r != self.r {
             for (word, bits) in r.words().into_iter().enumerate() {
                 // Release: we are done with the buffers and orders that this lets go of.
-                memory.store(layout.r(0).of(me).nth(word), bits, Release);
+                memory.store(at.own_r.nth(word), bits, Release);
             }
             // Pairs with the fence after TRACEABLE-WRITE 3. Either the writer sees our `r` and
             // pins its old label, or we see its new `c`. Without both fences we could take the
@@ -83,7 +81,7 @@ impl Reader {
 
         for peer in peers {
             // Statement 3.
-            let current = memory.load(c.of(peer));
+            let current = memory.load(at.c.of(peer));
             // Acquire: the buffer is filled, and any answer that came before this `c` shows in
             // `w`. Missing that answer, we would take a label that it does not pin.
             memory.fence(Acquire);
@@ -93,9 +91,11 @@ impl Reader {
             } else {
                 // Acquire: `copylabel` belongs to this answer, and its buffer is filled.
                 memory.fence(Acquire);
-                memory.load(copylabel.of(peer))
+                memory.load(place.layout.copylabel(place.me).of(peer))
             };
-            self.hold(peer, Head(head));
+            let old = std::mem::replace(&mut self.held[peer], Head(head));
+            self.new_symbols |= old.value().symbol() != Head(head).value().symbol();
         }
+        self.replaced |= peers;
     }
 }

@@ -11,6 +11,7 @@ use super::buffers::Buffers;
 use super::memory::Memory;
 use super::process::Place;
 use super::slot_set::SlotSet;
+use super::sweep::news;
 use super::value::{Head, Loan, Value};
 
 /// The writing half of a member.
@@ -51,7 +52,7 @@ impl Writer {
             settled: SlotSet::EMPTY,
         };
         if head.is_unfinished(writer.finished) {
-            writer.finish(memory, place, true);
+            writer.finish(memory, place, &mut true);
             // That may have pinned the old buffer, which had been counted as free.
             writer.buffers = Buffers::new(layout.geometry.buffers(), head, &writer.pins)?;
         }
@@ -60,61 +61,69 @@ impl Writer {
 
     /// Publishes `head`, whose buffer the caller has filled (statements 1 and 2).
     ///
-    /// `new_symbols` says whether its label's symbols may differ from the last label's.
-    #[inline]
+    /// It clears `new_symbols`, which says whether the label's symbols may differ from the last's.
+    #[inline(always)]
     pub fn traceable_write(
         &mut self,
         memory: impl Memory,
         place: &mut Place,
         head: Head,
-        new_symbols: bool,
+        new_symbols: &mut bool,
     ) {
         // Statement 3. Release: whoever sees it sees the buffer, and the order of its symbols.
-        memory.store(place.layout.c().of(place.me), head.0, Release);
+        memory.store(place.at.own_c, head.0, Release);
         // Pairs with the fence after TRACEABLE-READ 2: a reader that took the old `c` shows in
         // the roster and in its `r` below, and gets its pin before the old label can be reused.
         memory.fence(SeqCst);
         self.head = head;
-        self.buffers.take();
         self.finish(memory, place, new_symbols);
-        self.buffers.release(head.old_buffer());
+        self.buffers.advance(head.old_buffer());
     }
 
     /// Statements 4 to 6.
-    #[inline]
-    fn finish(&mut self, memory: impl Memory, place: &mut Place, new_symbols: bool) {
+    #[inline(always)]
+    fn finish(&mut self, memory: impl Memory, place: &mut Place, new_symbols: &mut bool) {
         // The label has happened, so a bad roster is for the next operation to report.
         let _ = place.refresh(memory);
-        if new_symbols {
-            self.settled = SlotSet::EMPTY;
-        }
 
         // Statement 4.1.
-        let (r, bit) = (place.layout.r(place.me), place.bit());
-        let mut asking = SlotSet::EMPTY;
-        place.layout.slots(place.roster).for_each(|reader| {
-            let answered = self.answered[reader % SlotSet::CAPACITY];
-            if (memory.load(r.of(reader)) ^ answered) & bit != 0 {
-                asking |= SlotSet::only(reader);
+        let Place { at, in_use, .. } = &*place;
+        let is_asking = |r: u64, answered: &u64| (r ^ answered) & at.bit != 0;
+        let mut asking = news(memory.cells(in_use.r), &self.answered, is_asking);
+        for guest in in_use.guests.clone() {
+            if is_asking(memory.load(at.r.of(guest)), &self.answered[guest]) {
+                asking |= SlotSet::only(guest);
             }
-        });
-        if !asking.is_empty() {
-            self.answer(memory, place, asking, new_symbols);
         }
 
-        // Statements 5 and 6. They come after the readers' loans, and a renewal loads the two in
-        // the opposite order, so a symbol that moves from here to there is never missed in both.
-        if new_symbols {
-            lend(memory, place, place.me, [self.head.buffer(); 2]);
+        if *new_symbols {
+            *new_symbols = false;
+            self.lend_anew(memory, place, asking);
+        } else if !asking.is_empty() {
+            self.answer(memory, place, asking);
+            self.settled |= asking;
         }
 
         // Release: a successor that finds the write finished finds all of it.
         self.finished = self.finished.wrapping_add(1);
-        memory.store(place.layout.labelings().of(place.me), self.finished, Release);
+        memory.store(place.at.labelings, self.finished, Release);
+    }
+
+    /// Statements 4.2 to 6, when every loan is out of date.
+    #[cold]
+    fn lend_anew(&mut self, memory: impl Memory, place: &Place, asking: SlotSet) {
+        self.settled = SlotSet::EMPTY;
+        if !asking.is_empty() {
+            self.answer(memory, place, asking);
+        }
+        // Statements 5 and 6. They come after the readers' loans, and a renewal loads the two in
+        // the opposite order, so a symbol that moves from here to there is never missed in both.
+        lend(memory, place, place.me, [self.head.buffer(); 2]);
     }
 
     /// Statement 4.2, for the readers that have begun a traceable read since their last answer.
-    fn answer(&mut self, memory: impl Memory, place: &Place, asking: SlotSet, new_symbols: bool) {
+    #[inline(never)]
+    fn answer(&mut self, memory: impl Memory, place: &Place, asking: SlotSet) {
         let (layout, me, head) = (&place.layout, place.me, self.head);
         // Acquire: each of them is done with what its old pins protect, and what it made of those
         // symbols is in its own `lend`.
@@ -123,20 +132,16 @@ impl Writer {
             // 4.2.1. The store to `w` below publishes it.
             memory.store(layout.copylabel(reader).of(me), head.0, Relaxed);
             // 4.2.2.
-            self.buffers.pin(head);
-            self.buffers.unpin(std::mem::replace(&mut self.pins[reader], head));
+            self.buffers.repin(std::mem::replace(&mut self.pins[reader], head), head);
             if !self.settled.contains(reader) {
                 lend(memory, place, reader, [head.old_buffer(), head.buffer()]);
             }
             self.w.toggle(reader);
             self.answered[reader] = !self.answered[reader];
         }
-        if !new_symbols {
-            self.settled |= asking;
-        }
         // 4.2.3. Release: a reader that sees its answer sees `copylabel` and the buffer.
         for (word, bits) in self.w.words().into_iter().enumerate() {
-            memory.store(layout.w(0).of(me).nth(word), bits, Release);
+            memory.store(place.at.own_w.nth(word), bits, Release);
         }
     }
 }
@@ -144,7 +149,7 @@ impl Writer {
 /// Tells every member which of its symbols `reader` may use through two of our labels.
 #[cold]
 fn lend(memory: impl Memory, place: &Place, reader: usize, buffers: [u8; 2]) {
-    let [old, new] = buffers.map(|index| place.layout.buffer(place.me, index).label);
+    let [old, new] = buffers.map(|index| place.at.own_buffers.buffer(index).label);
     let loans = place.layout.lend(place.me, reader);
     for member in 0..place.roster.members() {
         let [old, new] = [old, new].map(|label| Value(memory.load(label.nth(member))));

@@ -57,9 +57,11 @@ impl Head {
     /// The head of the write that follows this one.
     #[inline]
     pub fn successor(self, value: Value, buffer: u8, listed: bool) -> Self {
-        let buffers = u64::from(buffer) << 32 | u64::from(self.buffer()) << 40;
-        let flags = !self.0 & Self::FLIP | if listed { Self::LISTED } else { 0 };
-        Self(u64::from(value.0) | buffers | flags)
+        // Put together in the upper half, where the masks are short enough for an instruction.
+        let [old, flip, list] = [self.0, Self::FLIP, Self::LISTED].map(|word| (word >> 32) as u32);
+        let buffers = u32::from(buffer) | u32::from(self.buffer()) << 8;
+        let flags = !old & flip | if listed { list } else { 0 };
+        Self(u64::from(value.0) | u64::from(buffers | flags) << 32)
     }
 
     #[inline]

@@ -3,10 +3,10 @@
 //! The rules that make it sound:
 //!
 //! 1. Every access is checked against the length of the mapping, whatever the segment holds, and
-//!    a [`View`] borrows its [`Mapping`].
-//! 2. Words are accessed atomically, each at one width. The mapping starts on a page and a
-//!    [`Register`] counts in words, so they are aligned. Loads are relaxed, the only atomic access
-//!    that Rust allows on a read-only page.
+//!    a [`View`] borrows its [`Mapping`]. A [`Register`] is aligned and the length is a multiple of
+//!    every width, so a word that starts inside also ends inside.
+//! 2. Words are accessed atomically, each at one width. The mapping starts on a page, so they are
+//!    aligned. Loads are relaxed, the only atomic access that Rust allows on a read-only page.
 //! 3. Data is accessed as plain bytes. Its owner writes it only in a buffer that is neither
 //!    current nor pinned, and others read it only while they hold it pinned (H1 in
 //!    [`traceable_read`](crate::protocol::traceable_read)). A slot has one holder at a time.
@@ -15,6 +15,7 @@
 //! scan lent may then change, but nothing here takes an index or a length from them.
 
 use std::fs::File;
+use std::hint::black_box;
 use std::io;
 use std::marker::PhantomData;
 use std::ops::Range;
@@ -29,13 +30,14 @@ use nix::libc;
 use nix::sys::mman::{ProtFlags, mprotect};
 use nix::sys::time::TimeSpec;
 
-use crate::protocol::memory::{Memory, Register, Word};
+use crate::protocol::memory::{Cells, Memory, Register, Run, Word};
 
 /// A whole segment, read-only except where [`allow_writes`](Self::allow_writes) says otherwise.
 pub struct Mapping(MmapRaw);
 
 impl Mapping {
     pub fn new(file: &File, len: usize) -> io::Result<Self> {
+        assert!(len.is_multiple_of(size_of::<u64>()));
         MmapOptions::new().len(len).map_raw_read_only(file).map(Self)
     }
 
@@ -62,13 +64,13 @@ pub struct View<'a> {
     mapping: PhantomData<&'a Mapping>,
 }
 
-/// Evaluates `$body` with `$atomic` bound to the atomic integer at `$register`.
+/// Evaluates `$body` with `$atomic` bound to the atomic integer at `$word`, a checked pointer.
 macro_rules! with_atomic {
-    ($view:expr, $register:expr, |$atomic:ident| $body:expr) => {
-        with_atomic!($view, $register, $atomic, $body, 2 AtomicU16, 4 AtomicU32, 8 AtomicU64)
+    ($word:expr, |$atomic:ident| $body:expr) => {
+        with_atomic!($word, $atomic, $body, 2 AtomicU16, 4 AtomicU32, 8 AtomicU64)
     };
-    ($view:expr, $register:expr, $atomic:ident, $body:expr, $($size:literal $type:ident),*) => {{
-        let word = $view.word($register);
+    ($word:expr, $atomic:ident, $body:expr, $($size:literal $type:ident),*) => {{
+        let word = $word;
         match size_of::<W>() {
             $($size => {
                 // SAFETY: rules 1 and 2.
@@ -80,16 +82,29 @@ macro_rules! with_atomic {
     }};
 }
 
+/// Rule 1. Unlike `assert!`, it has the hot path prepare no message in case it fails.
+#[inline(always)]
+fn check(is_inside: bool) {
+    #[cold]
+    #[inline(never)]
+    fn fail() -> ! {
+        panic!("an access lies outside the segment")
+    }
+    if !is_inside {
+        fail();
+    }
+}
+
 impl<'a> View<'a> {
     #[inline]
     fn word<W: Word>(self, register: Register<W>) -> *mut W {
-        assert!(register.index() < self.len / size_of::<W>());
-        self.base.cast::<W>().wrapping_add(register.index())
+        check(register.offset() < self.len);
+        self.base.wrapping_add(register.offset()).cast()
     }
 
     #[inline]
     fn span(self, offset: usize, len: usize) -> *mut u8 {
-        assert!(offset <= self.len && len <= self.len - offset);
+        check(offset <= self.len && len <= self.len - offset);
         self.base.wrapping_add(offset)
     }
 
@@ -104,7 +119,7 @@ impl<'a> View<'a> {
     #[inline]
     pub fn compare_exchange<W: Word>(self, register: Register<W>, old: W, new: W) -> bool {
         let [old, new]: [u64; 2] = [old.into(), new.into()];
-        with_atomic!(self, register, |atomic| {
+        with_atomic!(self.word(register), |atomic| {
             atomic
                 .compare_exchange(Word::truncate(old), Word::truncate(new), AcqRel, Acquire)
                 .is_ok()
@@ -142,12 +157,13 @@ impl<'a> View<'a> {
 impl Memory for View<'_> {
     #[inline]
     fn load<W: Word>(self, register: Register<W>) -> W {
-        with_atomic!(self, register, |atomic| W::truncate(Into::into(atomic.load(Relaxed))))
+        with_atomic!(self.word(register), |atomic| W::truncate(Into::into(atomic.load(Relaxed))))
     }
 
     #[inline]
     fn store<W: Word>(self, register: Register<W>, value: W, ordering: Ordering) {
-        with_atomic!(self, register, |atomic| atomic.store(Word::truncate(value.into()), ordering));
+        with_atomic!(self.word(register), |atomic| atomic
+            .store(Word::truncate(value.into()), ordering));
     }
 
     #[inline]
@@ -162,8 +178,62 @@ impl Memory for View<'_> {
 
     #[inline]
     fn store_bytes(self, offset: usize, bytes: &[u8]) {
+        let (from, to, len) = (bytes.as_ptr(), self.span(offset, bytes.len()), bytes.len());
         // SAFETY: rules 1 and 3. C may pass a scan's own data back, and damage could make that
-        // the very buffer being filled, so the copy allows for overlap.
-        unsafe { ptr::copy(bytes.as_ptr(), self.span(offset, bytes.len()), bytes.len()) };
+        // the very buffer being filled, so each copy allows for overlap.
+        unsafe {
+            // Up to a line, two moves of a fixed size cost less than the call to `memmove`.
+            if (32..=64).contains(&len) {
+                ptr::copy(from, to, 32);
+                ptr::copy(from.add(len - 32), to.add(len - 32), 32);
+            } else {
+                ptr::copy(from, to, len);
+            }
+        }
+    }
+
+    #[inline]
+    fn cells<W: Word>(self, run: Run<W>) -> impl Cells<W> {
+        check(run.end() <= self.len);
+        let first = self.base.wrapping_add(run.column().of(0).offset()).cast();
+        // A loop over two runs steps two pointers only if it cannot tell that they share a base.
+        let first = if size_of::<W>() < 8 { black_box(first) } else { first };
+        Strided { first, stride: run.column().stride(), len: run.count(), view: PhantomData }
+    }
+}
+
+/// `len` words, `stride` bytes apart, that all lie inside a view.
+#[derive(Clone, Copy)]
+struct Strided<'a, W> {
+    first: *mut W,
+    stride: usize,
+    len: usize,
+    view: PhantomData<View<'a>>,
+}
+
+impl<W> Strided<'_, W> {
+    /// The compiler drops this check from a loop that ends at `len`.
+    #[inline]
+    fn word(self, index: usize) -> *mut W {
+        check(index < self.len);
+        self.first.wrapping_byte_add(index * self.stride)
+    }
+}
+
+impl<W: Word> Cells<W> for Strided<'_, W> {
+    #[inline]
+    fn count(self) -> usize {
+        self.len
+    }
+
+    #[inline]
+    fn load(self, index: usize) -> W {
+        with_atomic!(self.word(index), |atomic| W::truncate(Into::into(atomic.load(Relaxed))))
+    }
+
+    #[inline]
+    fn store(self, index: usize, value: W) {
+        with_atomic!(self.word(index), |atomic| atomic
+            .store(Word::truncate(value.into()), Relaxed));
     }
 }
