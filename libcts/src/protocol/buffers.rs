@@ -16,19 +16,15 @@ pub struct Buffers {
 }
 
 impl Buffers {
-    /// Rebuilds the counts from `c` and `copylabel`.
-    pub fn new(count: usize, current: Head, pins: &[Head]) -> Result<Self, Fault> {
-        let in_range = |head: &Head| usize::from(head.buffer().max(head.old_buffer())) < count;
-        if !(in_range(&current) && pins.iter().all(in_range)) {
-            return Err(Fault::Damaged("a buffer number is out of range"));
-        }
+    /// Rebuilds the counts from `c` and `copylabel`, whose buffers are below `count`.
+    pub fn new(count: usize, current: Head, pins: &[Head]) -> Self {
         let mut buffers = Self { pins: [0; 256], spare: None, free: Vec::with_capacity(count) };
         pins.iter().for_each(|&pin| buffers.pin(pin));
         let unpinned = (0..count).rev().filter(|&index| buffers.pins[index] == 0);
         let unpinned = unpinned.map(|index| index as u8);
         buffers.free.extend(unpinned.filter(|&index| index != current.buffer()));
         buffers.spare = buffers.free.pop();
-        Ok(buffers)
+        buffers
     }
 
     /// The buffer to fill next.

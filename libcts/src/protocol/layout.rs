@@ -54,7 +54,13 @@ impl Geometry {
     /// Two buffers pinned for each other slot, the current one, and the one being filled.
     #[inline]
     pub fn buffers(&self) -> usize {
-        2 * self.slots()
+        self.buffers_among(self.members)
+    }
+
+    /// How many of them can be used, and have memory, while only `members` are in use.
+    #[inline]
+    pub fn buffers_among(&self, members: usize) -> usize {
+        2 * (members + self.guests)
     }
 }
 
@@ -179,7 +185,7 @@ impl Layout {
     pub fn footprint(&self, slot: usize, members: usize) -> [Range<usize>; 3] {
         let (start, geometry) = (self.slot(slot), &self.geometry);
         [
-            start..start + self.buffers + 2 * (members + geometry.guests) * self.buffer,
+            start..start + self.buffers + geometry.buffers_among(members) * self.buffer,
             self.reader(slot, 0)..self.reader(slot, members),
             self.reader(slot, geometry.members)..self.reader(slot, geometry.slots()),
         ]

@@ -96,6 +96,19 @@ impl Place {
         Ok(())
     }
 
+    /// Checks a buffer number from a head that we have acquired. Its owner may have seen a later
+    /// roster than our last, but none later than the one that we would load now.
+    #[inline]
+    pub fn check_buffer(&mut self, memory: impl Memory, index: u8) -> Result<(), Fault> {
+        let exists = |place: &Self| {
+            usize::from(index) < place.layout.geometry.buffers_among(place.roster.members())
+        };
+        if !exists(self) {
+            self.refresh(memory)?;
+        }
+        if exists(self) { Ok(()) } else { Err(Fault::Damaged("a buffer number is out of range")) }
+    }
+
     /// Loads one of this slot's own masks.
     pub fn own_mask(&self, memory: impl Memory, mask: Column<u64>) -> SlotSet {
         SlotSet::from_words([0, 1].map(|word| memory.load(mask.of(self.me).nth(word))))

@@ -146,7 +146,7 @@ impl Scanner {
     fn note(
         &mut self,
         memory: impl Memory,
-        place: &Place,
+        place: &mut Place,
         member: usize,
         head: Head,
     ) -> Result<(), Fault> {
@@ -157,13 +157,10 @@ impl Scanner {
         if !head.is_listed() {
             return Ok(());
         }
-        let geometry = &place.layout.geometry;
-        if usize::from(head.buffer()) >= geometry.buffers() {
-            return Err(Fault::Damaged("a buffer number is out of range"));
-        }
+        place.check_buffer(memory, head.buffer())?;
         let buffer = place.layout.buffer(member, head.buffer());
         let len = memory.load(buffer.len) as usize;
-        if len > geometry.data_size {
+        if len > place.layout.geometry.data_size {
             return Err(Fault::Damaged("some data is longer than its buffer"));
         }
         let record = &mut self.labels.records[member];

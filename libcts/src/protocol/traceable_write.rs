@@ -42,9 +42,12 @@ impl Writer {
         for reader in layout.slots(place.roster) {
             pins[reader] = Head(memory.load(layout.copylabel(reader).of(me)));
         }
+        for head in pins.into_iter().chain([head]) {
+            place.check_buffer(memory, head.buffer().max(head.old_buffer()))?;
+        }
         let mut writer = Self {
             head,
-            buffers: Buffers::new(layout.geometry.buffers(), head, &pins)?,
+            buffers: Buffers::new(layout.geometry.buffers(), head, &pins),
             finished: memory.load(layout.labelings().of(me)),
             w,
             answered: std::array::from_fn(|reader| if w.contains(reader) { !0 } else { 0 }),
@@ -54,7 +57,7 @@ impl Writer {
         if head.is_unfinished(writer.finished) {
             writer.finish(memory, place, &mut true);
             // That may have pinned the old buffer, which had been counted as free.
-            writer.buffers = Buffers::new(layout.geometry.buffers(), head, &writer.pins)?;
+            writer.buffers = Buffers::new(layout.geometry.buffers(), head, &writer.pins);
         }
         Ok(writer)
     }

@@ -39,7 +39,7 @@ impl Operation {
         // TRACEABLE-WRITE 4 to 6: a handshake with each slot, and a loan of n words to each.
         let finish = 3 * n * n + 2 * n + 3;
         // LABELING 5 to 7: the name, a traceable read of each peer, the label.
-        let labeling = 7 * n + 9 + finish;
+        let labeling = 8 * n + 9 + finish;
         // LABELING 1 to 4: all loans, a pass over the pool, and an order of 5n for each slot.
         let renewal = 10 * n * n + 6 * n + 5;
         // SCAN 1: a traceable read and a name for each member.
