@@ -59,6 +59,11 @@ build_and_run_the_c_example() {
     # glibc warns of each function that could load a name service.
     cc -static board.c "${static[@]}" -o board-static 2>link.log || fail "$(cat link.log)"
     [[ $(readelf -d board-shared) == *"[libcts.so.0]"* ]] || fail "board-shared lacks the soname"
+    # A static program can crash when it loads a name service.
+    local imported
+    imported=$(readelf --wide --dyn-syms "$prefix/lib/libcts.so")
+    [[ ! $imported =~ getpw(uid|nam)|getgr(gid|nam)|getaddrinfo ]] ||
+        fail "libcts calls ${BASH_REMATCH[0]}"
 
     ctsd init "$segment"
     cts-cli -s "$segment" label shell one
