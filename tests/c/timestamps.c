@@ -104,10 +104,10 @@ static void a_result_can_go_straight_into_a_label(void) {
     cts_detach(b);
 }
 
-/* A handle reuses its last scan when nothing has changed. No mix of calls may leave that stale. */
+/* A handle reuses what it can of its last scan. No mix of calls may leave that stale. */
 static void any_mix_of_calls_agrees_with_a_list(void) {
-    enum { MEMBERS = 4 };
-    static const char *const names[MEMBERS] = {"a", "b", "c", "d"};
+    enum { MEMBERS = 7 };
+    char names[MEMBERS][2] = {"a", "b", "c", "d", "e", "f", "g"};
     cts_handle *handles[MEMBERS];
     char texts[MEMBERS][16], expected[128];
     int order[MEMBERS], listed = 0;
@@ -117,8 +117,11 @@ static void any_mix_of_calls_agrees_with_a_list(void) {
     OK(cts_create(segment, MEMBERS, 0, 0));
     for (int i = 0; i < MEMBERS; i++)
         handles[i] = attach(names[i]);
-    for (int step = 0; step < 3000; step++) {
+    cts_handle *guest = attach(NULL);
+    for (int step = 0; step < 6000; step++) {
         int who = rand_r(&seed) % MEMBERS, dice = rand_r(&seed) % 100, kept = 0;
+        /* The guest sees changes one by one, and the members see them in heaps. */
+        cts_handle *reader = rand_r(&seed) % 2 ? guest : handles[who];
         if (dice < 30) {
             for (int i = 0; i < listed; i++)
                 if (order[i] != who)
@@ -128,23 +131,25 @@ static void any_mix_of_calls_agrees_with_a_list(void) {
         if (dice < 3) {
             cts_detach(handles[who]);
             OK(cts_forget(segment, names[who]));
+            names[who][0] ^= 'a' ^ 'A'; /* The slot goes to another name. */
             handles[who] = attach(names[who]);
         } else if (dice < 30) {
             snprintf(texts[who], sizeof texts[who], "%d", step);
             OK(label(handles[who], texts[who]));
             order[listed++] = who;
         } else if (dice < 60) {
-            RETURNS(listed ? CTS_OK : CTS_ERR_EMPTY, cts_latest(handles[who], &newest));
+            RETURNS(listed ? CTS_OK : CTS_ERR_EMPTY, cts_latest(reader, &newest));
             CHECK(!listed || has(&newest, names[order[listed - 1]], texts[order[listed - 1]]));
         } else {
             expected[0] = '\0';
             for (int i = 0; i < listed; i++)
                 sprintf(strchr(expected, '\0'), "%s=%s ", names[order[i]], texts[order[i]]);
-            CHECK(scans_as(handles[who], expected));
+            CHECK(scans_as(reader, expected));
         }
     }
     for (int i = 0; i < MEMBERS; i++)
         cts_detach(handles[i]);
+    cts_detach(guest);
 }
 
 void test_timestamps(void) {
