@@ -12,13 +12,12 @@ use cts::{Config, Kind, Lock, Member};
 use cts_system::{Image, Scratch, Traced, expect_error, have, idle, repository, until};
 use nix::fcntl::{FcntlArg, fcntl};
 use nix::libc;
-use nix::unistd::{SysconfVar, sysconf};
 
-use crate::{assert_sound, board, enqueue, free_permits, labelled, new_lock};
+use crate::{assert_sound, board, enqueue, free_permits, labelled, new_lock, page_size};
 
 /// The committed segment of one kind, if this host can read it.
 pub fn golden(kind: Kind) -> Option<Image> {
-    let suits = cfg!(target_endian = "little") && sysconf(SysconfVar::PAGE_SIZE) == Ok(Some(4096));
+    let suits = cfg!(target_endian = "little") && page_size() == 4096;
     let path = repository().join(format!("tests/system/golden/format-1-{kind}.hex"));
     have("a little-endian host with pages of 4 KiB", suits)
         .then(|| Image::parse(&fs::read_to_string(path).unwrap()))
@@ -83,7 +82,7 @@ fn timestamps_of_format_1_open_and_carry_on() {
         );
         assert_eq!(board(&segment), ["çelik=çelik 6", "bob=bob 7", "ann=ann 7"]);
         assert_sound(&segment);
-        assert_eq!(cts::repair(&segment).unwrap(), [0]);
+        assert_eq!([(); 2].map(|()| cts::repair(&segment).unwrap()), [vec![0], vec![]]);
 
         let mut order = board(&segment);
         for member in ["new", "bob", "ann", "last", "çelik"].repeat(6) {

@@ -109,7 +109,7 @@ fn a_scan_stays_as_it_was_while_its_members_move_on() {
 }
 
 #[test]
-fn a_scan_that_a_move_overtakes_pairs_names_with_their_data() {
+fn a_scan_that_a_move_overtakes_lists_each_name_once_and_with_its_own_data() {
     at_every(Step::Instructions(25), |advance| {
         let segment = Scratch::segment(Config::new().slots(2).ticks(1));
         labelled(&segment, "a", "a");
@@ -120,6 +120,7 @@ fn a_scan_that_a_move_overtakes_pairs_names_with_their_data() {
             |guest| {
                 let scan = guest.scan().unwrap();
                 assert!(scan.iter().all(|entry| entry.member().as_bytes() == entry.data()));
+                assert!(scan.iter().filter(|entry| entry.member() == "a").count() < 2, "{scan:?}");
             },
         ))?;
 

@@ -1,7 +1,7 @@
 //! A kill at each instruction of an operation, and what the next process makes of it.
 
 use cts::{Config, Guest, Lock, Member};
-use cts_system::{Scratch, Traced};
+use cts_system::{Scratch, Step, Traced};
 
 use crate::{assert_sound, board, free_permits, labelled, new_lock, shown};
 
@@ -46,6 +46,28 @@ fn a_label_cut_short_at_any_instruction_happens_wholly_or_not_at_all() {
         assert_eq!(outcomes, ["victim=old peer=1", "peer=1 victim=new and longer"]);
         assert!(interrupted > 0);
     }
+}
+
+#[test]
+fn a_successor_keeps_the_old_label_for_a_reader_that_took_it_just_before_the_kill() {
+    if !Traced::is_possible() {
+        return;
+    }
+    let segment = Scratch::segment(Config::new());
+    let prepare = || labelled(&segment, "victim", "old");
+    let mut victim = Traced::start(prepare, |member| member.label(b"new").unwrap());
+    let [mut reader, mut witness] = [(); 2].map(|()| Guest::attach(&segment).unwrap());
+    let held = reader.scan().unwrap();
+    while shown(witness.scan().unwrap()) == ["victim=old"] {
+        assert!(victim.step(Step::Instructions(1)));
+    }
+    victim.kill();
+
+    // The victim published its label, and died before it could pin the old one for the reader.
+    assert!(cts::status(&segment).unwrap().members[0].interrupted);
+    let mut successor = Member::attach(&segment, "victim").unwrap();
+    (0..10).for_each(|_| successor.label(b"later").unwrap());
+    assert_eq!(shown(held), ["victim=old"]);
 }
 
 #[test]

@@ -2,13 +2,14 @@
 
 use std::fs::{self, File};
 use std::io::Write;
+use std::os::unix::fs::FileExt;
 
-use cts::ErrorKind::NoSpace;
+use cts::ErrorKind::{Damaged, NoSpace};
 use cts::{Config, Guest, Lock, Member};
 use cts_system::{Flag, Process, Scratch, expect_error, with_private_shm};
 use nix::sys::statvfs::statvfs;
 
-use crate::{assert_sound, board, files, labelled};
+use crate::{assert_sound, board, files, labelled, page_size};
 
 /// Takes all the room that is left.
 fn fill() {
@@ -136,6 +137,28 @@ fn a_sparse_copy_gets_its_pages_or_an_error_at_attach() {
         fill();
         exercise("copy", &mut members);
     });
+}
+
+#[test]
+fn a_damaged_buffer_number_is_an_error_even_when_there_is_no_room_for_its_pages() {
+    // In the head of slot 0, then in what it has pinned for slot 1. See `docs/format.md`.
+    let record = page_size();
+    let head = if cfg!(target_endian = "little") { [4, 5] } else { [3, 2] };
+    for offset in [record, record + 256 + 8].into_iter().flat_map(|at| head.map(|byte| at + byte)) {
+        with_private_shm("size=4m", || {
+            Config::new().slots(120).create("s").unwrap();
+            let (mut a, mut b) = (labelled("s", "a", "1"), labelled("s", "b", "2"));
+            b.scan().unwrap();
+            a.label(b"3").unwrap();
+            drop(a);
+            crate::damage::open("/dev/shm/cts.s").write_all_at(&[200], offset).unwrap();
+            fill();
+
+            assert!(b.scan().err().is_none_or(|error| error.kind() == Damaged));
+            cts::check("s").unwrap();
+            expect_error(Member::attach("s", "a"), Damaged, &["buffer number"]);
+        });
+    }
 }
 
 #[test]
