@@ -11,6 +11,7 @@ use crate::protocol::agreement;
 use crate::protocol::layout::Layout;
 use crate::protocol::memory::{Memory, Register};
 use crate::protocol::process::Process;
+use crate::protocol::roster::Roster;
 use crate::protocol::slot_set::SlotSet;
 use crate::protocol::value::{Head, Loan, ORIGIN, Value};
 use crate::segment::open::tenant;
@@ -186,6 +187,9 @@ impl Audit<'_> {
         let head = Head(self.memory.load(register));
         let buffer = usize::from(head.buffer().max(head.old_buffer()));
         let is_issued = head.value().symbol() != ORIGIN && self.is_value(head.value());
-        head == Head::INITIAL || is_issued && buffer < self.layout.geometry.buffers()
+        // Acquire: the roster is at least the one under which that buffer was chosen.
+        self.memory.fence(Acquire);
+        let members = Roster(self.memory.load(Layout::roster())).members();
+        head == Head::INITIAL || is_issued && buffer < self.layout.geometry.buffers_among(members)
     }
 }

@@ -155,7 +155,7 @@ fn a_damaged_buffer_number_is_an_error_even_when_there_is_no_room_for_its_pages(
             fill();
 
             assert!(b.scan().err().is_none_or(|error| error.kind() == Damaged));
-            cts::check("s").unwrap();
+            assert_ne!(cts::check("s").unwrap(), []);
             expect_error(Member::attach("s", "a"), Damaged, &["buffer number"]);
         });
     }
