@@ -90,6 +90,18 @@ pub const MUTATIONS: &[Mutation] = &[
         edits: &[("name.rs", "0..=self.len / 8 % 8", "0..1")],
     },
     Mutation {
+        name: "a_member_that_moves_is_listed_twice",
+        scenario: "Timestamps",
+        symptoms: &["twice"],
+        edits: &[("scan.rs", "!self.scanner.arrivals.is_empty()", "false")],
+    },
+    Mutation {
+        name: "an_insertion_leaves_its_place_untouched",
+        scenario: "Timestamps",
+        symptoms: &["twice", "P1", "P2", "P3", "vector clocks"],
+        edits: &[("ranking.rs", "self.untouched.min(low)", "self.untouched")],
+    },
+    Mutation {
         name: "latest_keeps_its_last_winner",
         scenario: "Register",
         symptoms: &["not linearizable"],

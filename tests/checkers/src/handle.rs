@@ -10,6 +10,7 @@ use crate::Cpu;
 pub type TakeOver = fn(&Cpu, &str) -> Box<dyn Handle>;
 
 /// What a scan says of one member.
+#[derive(Clone)]
 pub struct Entry {
     /// The member's slot.
     pub member: usize,

@@ -71,6 +71,8 @@ impl Host for &Cpu<'_> {
 struct Port {
     process: Process,
     queue: Option<Queue>,
+    /// The last scan. As behind the C ABI, only what a scan says has changed is rewritten.
+    entries: Vec<Entry>,
 }
 
 pub fn take_over(cpu: &Cpu, name: &str) -> Box<dyn Handle> {
@@ -86,7 +88,7 @@ pub fn take_over(cpu: &Cpu, name: &str) -> Box<dyn Handle> {
     let name = Name::new(name.as_bytes()).expect("scenarios use valid names");
     let mut process = sound(Process::take_over(cpu, layout, cpu.slot(), name));
     let queue = (permits > 0).then(|| sound(Queue::take_over(&mut process, cpu)));
-    Box::new(Port { process, queue })
+    Box::new(Port { process, queue, entries: Vec::new() })
 }
 
 fn sound<T>(result: Result<T, Fault>) -> T {
@@ -111,8 +113,10 @@ impl Handle for Port {
     }
 
     fn scan(&mut self, cpu: &Cpu) -> Vec<Entry> {
-        sound(self.process.scan(cpu));
-        self.process.ranking().iter().map(|&member| self.entry(member.into())).collect()
+        let unchanged = sound(self.process.scan_named(cpu));
+        let news = self.process.ranking()[unchanged..].iter().map(|&it| self.entry(it.into()));
+        self.entries = self.entries[..unchanged].iter().cloned().chain(news).collect();
+        self.entries.clone()
     }
 
     fn latest(&mut self, cpu: &Cpu) -> Option<Entry> {

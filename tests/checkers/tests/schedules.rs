@@ -8,9 +8,10 @@ use cts_checkers::{Failure, SHIPPED, Scenario, Tally, Trial, costs};
 const STYLES: [&str; 3] = ["schedules: random", "schedules: bursty", "schedules: stall-one"];
 
 /// What every run of timestamps must meet, or its passing would mean little.
-const HARD_CASES: [&str; 5] = [
+const HARD_CASES: [&str; 6] = [
     "values recycled",
     "forgets",
+    "names that came back",
     "latests",
     "kills in a takeover",
     "takeovers that finished a write",

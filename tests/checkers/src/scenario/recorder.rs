@@ -87,6 +87,11 @@ impl Recorder {
         let start = self.begin(cpu, "scan");
         let entries = handle.scan(cpu);
         let span = self.end(cpu, start, Operation::Scan);
+        for (i, Entry { name, .. }) in entries.iter().enumerate() {
+            if entries[..i].iter().any(|earlier| earlier.name == *name) {
+                fail(format!("a scan lists {name:?} twice"));
+            }
+        }
         let (labels, borrowed) = entries.into_iter().map(|it| self.identify(cpu, it)).unzip();
         self.scans.borrow_mut().push(Scan::all(span, labels));
         cpu.machine.count("scans");

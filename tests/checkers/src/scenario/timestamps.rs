@@ -1,6 +1,6 @@
 //! Members and guests that come and go, label and scan.
 
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
 use std::time::Duration;
 
 use super::linearizability;
@@ -20,6 +20,8 @@ pub struct Timestamps {
     /// The operations still to begin. All draw on it, so that the others keep going while one
     /// is stalled.
     budget: Cell<u64>,
+    /// The names that have been forgotten, and may join again in any slot.
+    forgotten: RefCell<Vec<String>>,
     /// Nobody scans or forgets, and the history must be that of an atomic register.
     is_register: bool,
 }
@@ -34,11 +36,23 @@ enum Errand {
 impl Timestamps {
     pub fn new(protocol: TakeOver, geometry: &Geometry, operations: u64) -> Self {
         let (recorder, budget) = (Recorder::new(geometry), Cell::new(operations));
-        Self { protocol, recorder, budget, is_register: false }
+        Self { protocol, recorder, budget, forgotten: RefCell::default(), is_register: false }
     }
 
     pub fn register(protocol: TakeOver, geometry: &Geometry, operations: u64) -> Self {
         Self { is_register: true, ..Self::new(protocol, geometry, operations) }
+    }
+
+    /// The name of a slot's next member. Its new ones differ only at their ends, on either side of
+    /// a word boundary.
+    fn name(&self, cpu: &Cpu, tenant: usize) -> String {
+        let (dice, mut forgotten) = (&cpu.machine.dice, self.forgotten.borrow_mut());
+        if cpu.slot() < cpu.geometry().members && !forgotten.is_empty() && !dice.one_in(3) {
+            cpu.machine.count("names that came back");
+            return forgotten.remove(0);
+        }
+        let width = dice.pick(&[1, 6, 7, 8, 62]);
+        format!("{}{tenant:_>width$}", char::from(b'a' + cpu.slot() as u8 % 26))
     }
 
     /// One process's work. Returns what the next process in the slot comes for.
@@ -88,30 +102,25 @@ fn dawdle(cpu: &Cpu, odds: usize) {
     }
 }
 
-/// One slot's names differ only at their ends, on either side of a word boundary.
-fn name(cpu: &Cpu, tenant: usize) -> String {
-    let width = cpu.machine.dice.pick(&[1, 6, 7, 8, 62]);
-    format!("{}{tenant:_>width$}", char::from(b'a' + cpu.slot() as u8 % 26))
-}
-
 impl Play for Timestamps {
     fn act(&self, cpu: &Cpu) {
         let (mut errand, mut tenant) = (Errand::Work, 0);
-        let mut current = name(cpu, tenant);
+        let mut current = None;
         // A slot joins only once, and that is hardest when symbols are already coming round.
         if cpu.slot() >= cpu.geometry().members {
             dawdle(cpu, 1);
         }
         while errand != Errand::Done {
             dawdle(cpu, 3);
+            let name = current.get_or_insert_with(|| self.name(cpu, tenant)).clone();
             let next = cpu.process(|| {
-                let mut handle = self.recorder.take_over(cpu, self.protocol, &current);
+                let mut handle = self.recorder.take_over(cpu, self.protocol, &name);
                 if errand == Errand::Work {
-                    return self.work(cpu, &mut *handle, &current);
+                    return self.work(cpu, &mut *handle, &name);
                 }
                 self.recorder.labeling(cpu, &mut *handle, None);
                 tenant += 1;
-                current = name(cpu, tenant);
+                self.forgotten.borrow_mut().extend(current.take());
                 Errand::Work
             });
             errand = next.unwrap_or_else(|| {
