@@ -11,7 +11,7 @@ const STYLES: [&str; 3] = ["schedules: random", "schedules: bursty", "schedules:
 const HARD_CASES: [&str; 6] = [
     "values recycled",
     "forgets",
-    "names that came back",
+    "members that moved",
     "latests",
     "kills in a takeover",
     "takeovers that finished a write",

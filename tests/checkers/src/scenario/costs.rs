@@ -18,7 +18,8 @@ pub fn contended(n: usize, schedules: u64) -> Result<Tally, String> {
         let horizon = operations * Machine::long_operation(n) / 4;
         machine.fate = Fate::random(&machine.dice, n, 0, horizon);
         machine.step_time = STEP_TIME;
-        sum.merge(machine.run(&slots, Timestamps::new(SHIPPED, &geometry, operations))?);
+        let outcome = machine.run(&slots, Timestamps::new(SHIPPED, &geometry, operations));
+        sum.merge(outcome.map_err(|reason| format!("{reason}\nin schedule {seed} for n = {n}"))?);
     }
     Ok(sum)
 }
@@ -54,7 +55,7 @@ impl Play for InTurn {
         // Steps take no time, so the clock alone hands out the turns.
         let turn = Duration::from_secs(1);
         cpu.process(|| {
-            let mut handle = SHIPPED(cpu, "member");
+            let mut handle = SHIPPED(cpu, &cpu.slot().to_string());
             cpu.idle(turn * cpu.slot() as u32);
             for round in 0..=WARM_UP_ROUNDS {
                 for phase in PHASES {

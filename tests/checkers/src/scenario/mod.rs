@@ -105,6 +105,9 @@ impl Scenario {
         }
         machine.count(Self::TICKS[geometry.ticks as usize - 1]);
         match self {
+            Self::Timestamps if machine.dice.one_in(8) => {
+                machine.run(&slots, Timestamps::restless(protocol, &geometry, operations))
+            }
             Self::Timestamps | Self::Wide => {
                 machine.run(&slots, Timestamps::new(protocol, &geometry, operations))
             }

@@ -20,8 +20,10 @@ pub struct Timestamps {
     /// The operations still to begin. All draw on it, so that the others keep going while one
     /// is stalled.
     budget: Cell<u64>,
-    /// The names that have been forgotten, and may join again in any slot.
-    forgotten: RefCell<Vec<String>>,
+    /// The names that have been forgotten, each with its last slot. They join again in another.
+    forgotten: RefCell<Vec<(usize, String)>>,
+    /// A member is forgotten after about this many operations.
+    stay: usize,
     /// Nobody scans or forgets, and the history must be that of an atomic register.
     is_register: bool,
 }
@@ -36,7 +38,19 @@ enum Errand {
 impl Timestamps {
     pub fn new(protocol: TakeOver, geometry: &Geometry, operations: u64) -> Self {
         let (recorder, budget) = (Recorder::new(geometry), Cell::new(operations));
-        Self { protocol, recorder, budget, forgotten: RefCell::default(), is_register: false }
+        Self {
+            protocol,
+            recorder,
+            budget,
+            forgotten: RefCell::default(),
+            stay: 40,
+            is_register: false,
+        }
+    }
+
+    /// Members stay so briefly that one can move to another slot during a scan.
+    pub fn restless(protocol: TakeOver, geometry: &Geometry, operations: u64) -> Self {
+        Self { stay: 3, ..Self::new(protocol, geometry, operations) }
     }
 
     pub fn register(protocol: TakeOver, geometry: &Geometry, operations: u64) -> Self {
@@ -47,12 +61,13 @@ impl Timestamps {
     /// a word boundary.
     fn name(&self, cpu: &Cpu, tenant: usize) -> String {
         let (dice, mut forgotten) = (&cpu.machine.dice, self.forgotten.borrow_mut());
-        if cpu.slot() < cpu.geometry().members && !forgotten.is_empty() && !dice.one_in(3) {
-            cpu.machine.count("names that came back");
-            return forgotten.remove(0);
+        let mover = forgotten.iter().rposition(|&(slot, _)| slot != cpu.slot());
+        if let Some(index) = mover.filter(|_| cpu.slot() < cpu.geometry().members) {
+            cpu.machine.count("members that moved");
+            return forgotten.remove(index).1;
         }
-        let width = dice.pick(&[1, 6, 7, 8, 62]);
-        format!("{}{tenant:_>width$}", char::from(b'a' + cpu.slot() as u8 % 26))
+        let width = dice.pick(&[1, 5, 6, 7, 61]);
+        format!("{:02x}{tenant:_>width$}", cpu.slot())
     }
 
     /// One process's work. Returns what the next process in the slot comes for.
@@ -67,7 +82,7 @@ impl Timestamps {
             } else {
                 self.look(cpu, handle);
             }
-            match dice.below(40) {
+            match dice.below(self.stay) {
                 0 => return Errand::Work,
                 1 if is_member && !self.is_register => return Errand::Forget,
                 _ => {}
@@ -120,7 +135,7 @@ impl Play for Timestamps {
                 }
                 self.recorder.labeling(cpu, &mut *handle, None);
                 tenant += 1;
-                self.forgotten.borrow_mut().extend(current.take());
+                self.forgotten.borrow_mut().extend(current.take().map(|name| (cpu.slot(), name)));
                 Errand::Work
             });
             errand = next.unwrap_or_else(|| {
