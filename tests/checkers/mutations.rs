@@ -102,6 +102,12 @@ pub const MUTATIONS: &[Mutation] = &[
         edits: &[("ranking.rs", "self.untouched.min(low)", "self.untouched")],
     },
     Mutation {
+        name: "a_new_label_is_placed_above_its_floor",
+        scenario: "Timestamps",
+        symptoms: MISORDERED,
+        edits: &[("ranking.rs", "self.waiting.get(i), floor,", "self.waiting.get(i), floor + i,")],
+    },
+    Mutation {
         name: "latest_keeps_its_last_winner",
         scenario: "Register",
         symptoms: &["not linearizable"],

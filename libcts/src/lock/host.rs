@@ -69,7 +69,7 @@ impl std::fmt::Debug for Canceller {
 }
 
 /// Longer than it takes to wake a process on an idle processor. Were it shorter, two contenders
-/// that had slept once would each outlast the other's spin, and sleep at every handover from then on.
+/// that had slept once would each outlast the other's spin, and sleep at every later handover.
 const SPIN: Duration = Duration::from_micros(50);
 
 /// The [`Host`] that ships.

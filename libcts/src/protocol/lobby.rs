@@ -19,8 +19,8 @@ pub trait Host: Memory {
     /// Sleeps while `bell` holds `state`. Returns false if the whole `timeout` passed.
     fn sleep(self, bell: Register<u32>, state: u32, timeout: Duration) -> bool;
 
-    /// Sets `bell` to [`AWAKE`] and wakes its owner. Were that two steps, a death between them would
-    /// leave a sleeper that nobody thinks of waking.
+    /// Sets `bell` to [`AWAKE`] and wakes its owner. Were that two steps, a death between them
+    /// would leave a sleeper that nobody thinks of waking.
     fn wake(self, bell: Register<u32>);
 
     /// Whether another living process holds `slot`.

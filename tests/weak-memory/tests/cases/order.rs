@@ -6,17 +6,18 @@
 use std::sync::atomic::Ordering::{Acquire, Release, SeqCst};
 
 use cts_weak_memory::Site;
-use cts_weak_memory::timestamps::Step::{Label, Scan};
+use cts_weak_memory::timestamps::Step::{Label, Latest, Scan};
 use cts_weak_memory::timestamps::{Timestamps, WRITE_FENCE};
 
 use crate::check;
 
-/// The guest must change pairs to read the newest copy, while two more renewals write.
+/// The guest must change pairs to read the newest copy, while two more renewals write. It last saw
+/// member 0 behind member 1, so each of its two operations has to compare them again.
 const FOUR_SLOTS: Timestamps = Timestamps {
     members: 2,
     ticks: 1,
-    scene: &[(0, Label), (1, Label), (0, Label), (2, Scan), (0, Label)],
-    threads: &[&[Label; 2], &[], &[Scan; 2]],
+    scene: &[(0, Label), (1, Label), (2, Scan), (0, Label)],
+    threads: &[&[Label; 2], &[], &[Latest, Scan]],
     preemptions: 3,
 };
 check! {
