@@ -30,7 +30,7 @@ impl Ranking {
     }
 
     /// Takes out the members that have `changed`, and places those of them that are `listed`.
-    #[inline]
+    #[inline(always)]
     pub fn update(
         &mut self,
         changed: SlotSet,
@@ -41,15 +41,17 @@ impl Ranking {
         let floor = self.take_out(changed, listed);
         // A member's new label follows its old one, and so all that came before that. Members
         // that take turns keep their order too, and then each costs one comparison.
+        let returning = self.waiting.len;
+        newcomers.into_iter().for_each(|member| self.waiting.push(member));
         for i in 0..self.waiting.len {
-            self.place(self.waiting.get(i), floor, &mut precedes)?;
+            self.place(self.waiting.get(i), if i < returning { floor } else { 0 }, &mut precedes)?;
         }
-        newcomers.into_iter().try_for_each(|member| self.place(member, 0, &mut precedes))
+        Ok(())
     }
 
     /// Removes `members`, of which those that will `come_back` wait in their old order. Returns
     /// the first place that changed.
-    #[inline]
+    #[inline(always)]
     pub fn take_out(&mut self, members: SlotSet, come_back: SlotSet) -> usize {
         // From the end, which is where the busy members are.
         let (mut unseen, end) = (members & self.ranked, self.order.len);
