@@ -60,7 +60,7 @@ pub struct Lock {
 
 /// A slot of the lock.
 struct Seat {
-    process: Process,
+    process: Box<Process>,
     queue: Queue,
     /// Whether a child was [spawned](Guard::spawn) to keep the slot alive.
     has_heir: AtomicBool,

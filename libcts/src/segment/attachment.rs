@@ -19,14 +19,14 @@ pub struct Attachment {
 impl Attachment {
     pub fn guest(segment: Segment) -> Result<Self> {
         let mapped = Mapped::new(segment)?;
-        let process = mapped.occupy(mapped.segment.claim_guest()?, Name::ANONYMOUS)?;
+        let process = *mapped.occupy(mapped.segment.claim_guest()?, Name::ANONYMOUS)?;
         Ok(Self { mapped, process })
     }
 
     /// Attaches as the member `name`, which is added to the segment if it is new and `may_join`.
     pub fn member(segment: Segment, name: Name, may_join: bool) -> Result<Self> {
         let mapped = Mapped::new(segment)?;
-        let process = mapped.occupy(mapped.segment.claim_member(&name, may_join)?, name)?;
+        let process = *mapped.occupy(mapped.segment.claim_member(&name, may_join)?, name)?;
         let attachment = Self { mapped, process };
         attachment.set_tenant(Some(name));
         Ok(attachment)

@@ -33,15 +33,16 @@ impl Mapped {
     }
 
     /// Takes over a slot that the caller has claimed, and makes just that slot's pages writable.
-    pub fn take_over(&self, slot: usize, name: Name) -> Result<Process> {
+    pub fn take_over(&self, slot: usize, name: Name) -> Result<Box<Process>> {
         let layout = &self.segment.layout;
         self.enrol(slot)?;
         self.allow_writes(layout.area(slot), true)?;
-        Ok(Process::take_over(self.mapping.view(), *layout, slot, name)?)
+        // It is larger than a page, so each move by value would fault in another of the stack.
+        Ok(Box::new(Process::take_over(self.mapping.view(), *layout, slot, name)?))
     }
 
     /// Takes over a claimed slot for a handle, which [`vacate`](Self::vacate)s it in the end.
-    pub fn occupy(&self, slot: usize, name: Name) -> Result<Process> {
+    pub fn occupy(&self, slot: usize, name: Name) -> Result<Box<Process>> {
         let process = self.take_over(slot, name)?;
         let (layout, memory) = (&self.segment.layout, self.mapping.view());
         memory.store(layout.pid().of(slot), std::process::id(), Relaxed);
@@ -66,7 +67,7 @@ impl Mapped {
     ///
     /// Returns `None` if the caller must wait for another process to leave. Unless `thorough`, it
     /// passes over slots that look attached, and so over those of the dead.
-    pub fn occupy_any(&self, thorough: bool) -> Result<Option<Process>> {
+    pub fn occupy_any(&self, thorough: bool) -> Result<Option<Box<Process>>> {
         let Self { segment, mapping } = self;
         let (layout, used) = (&segment.layout, self.reserve(0)?.members());
         let looks_free = |&slot: &usize| {
