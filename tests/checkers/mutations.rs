@@ -105,7 +105,7 @@ pub const MUTATIONS: &[Mutation] = &[
         name: "a_new_label_is_placed_above_its_floor",
         scenario: "Timestamps",
         symptoms: MISORDERED,
-        edits: &[("ranking.rs", "self.waiting.get(i), floor,", "self.waiting.get(i), floor + i,")],
+        edits: &[("ranking.rs", "{ floor }", "{ floor + i }")],
     },
     Mutation {
         name: "latest_keeps_its_last_winner",
