@@ -51,6 +51,11 @@ impl Pass {
 /// At `weakened`, a `Release` store becomes `Relaxed`, a `SeqCst` fence becomes `AcqRel`, and any
 /// other fence is left out.
 pub fn explore(case: impl Case, weakened: Option<Site>) -> Result<usize, Failure> {
+    // Loom maps and unmaps its stacks in every execution. Two threads that do so interrupt each
+    // other's processors, and take longer together than in turn.
+    static TURN: Mutex<()> = Mutex::new(());
+    let _turn = TURN.lock().unwrap_or_else(PoisonError::into_inner);
+
     let weakened = weakened.map(Site::locate);
     let execute = Arc::new(case.prepare());
     let mut census = Census::default();
