@@ -39,7 +39,7 @@ impl Plot {
             .build_cartesian_2d(0..table.columns.len() - 1, (low / 2.0..high * 2.0).log_scale())?;
         chart
             .configure_mesh()
-            .max_light_lines(0)
+            .light_line_style(TRANSPARENT)
             .label_style(("sans-serif", 15))
             .x_desc(self.across)
             .x_label_formatter(&|&column| table.columns[column].clone())
