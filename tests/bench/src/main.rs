@@ -21,7 +21,7 @@ struct Arguments {
     /// Write the plots into this directory
     #[arg(long)]
     plots: Option<PathBuf>,
-    /// How many times to measure each figure, and four times that for the shortest
+    /// How many times to measure each figure
     #[arg(long, default_value_t = 9, value_parser = clap::value_parser!(u32).range(1..))]
     rounds: u32,
     /// How long the shortest measurements last, in milliseconds

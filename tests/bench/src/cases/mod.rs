@@ -49,11 +49,11 @@ impl Effort {
         Self { rounds, time, quantile: 0.5 }
     }
 
-    /// For the time that one core takes, which noise can only lengthen: more and shorter rounds,
-    /// and the first decile. On a shared host whole rounds run at half speed, and a median would
-    /// compare one contender's slow rounds with another's fast ones.
+    /// For the time that one core takes, which noise can only lengthen: the fastest round. On a
+    /// shared host whole rounds run at half speed, and a median would compare one contender's
+    /// slow rounds with another's fast ones.
     pub fn undisturbed(self) -> Self {
-        Self { rounds: 4 * self.rounds, time: self.time / 8, quantile: 0.1 }
+        Self { time: self.time / 4, quantile: 0.0, ..self }
     }
 
     /// Measures the rows in turn, round after round, so that a noisy spell falls on all of them.
