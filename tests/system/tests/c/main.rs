@@ -5,6 +5,7 @@ mod examples;
 mod guide;
 mod mixed;
 mod program;
+mod readme;
 #[allow(dead_code)]
 #[path = "../cli/talk.rs"]
 mod talk;
