@@ -87,7 +87,7 @@ pub struct InitArguments {
     /// Who may use it, whatever the umask; scanning needs write access too [default: 0600]
     #[arg(long, value_name = "OCTAL", value_parser = mode)]
     pub mode: Option<u32>,
-    /// Labelings for each recycled symbol; 1 recycles every time, as the paper does [default: 65536]
+    /// Labelings for each recycled symbol; 1 recycles every time, as in the paper [default: 65536]
     #[arg(long, value_name = "W", value_parser = count::<u32>)]
     pub ticks: Option<u32>,
     /// Succeed if it exists, unless it differs in a --slots, --data-size or --ticks given here

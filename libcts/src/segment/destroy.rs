@@ -6,7 +6,7 @@ use std::io;
 use super::open::{Access, cannot, identity, is_linked, not_found, open_file, ownership};
 use super::path::SegmentName;
 use super::{create, liveness};
-use crate::error::{Result, fail};
+use crate::error::{ErrorKind, Result, fail};
 use crate::protocol::layout::Layout;
 use crate::protocol::memory::Memory;
 use crate::protocol::records::Header;
@@ -14,10 +14,20 @@ use crate::protocol::roster::Roster;
 use crate::sys::mapping::Mapping;
 
 pub fn destroy(name: SegmentName, force: bool) -> Result<()> {
+    match remove(&name, force) {
+        // The usual advice, to create it, is no help here.
+        Err(error) if error.kind() == ErrorKind::NotFound => {
+            fail!(NotFound, "there is no segment {name}; `ctsd list` shows those that exist")
+        }
+        outcome => outcome,
+    }
+}
+
+fn remove(name: &SegmentName, force: bool) -> Result<()> {
     // A creator that was killed just after publishing leaves a second name on the memory.
     create::sweep();
-    let (descriptor, metadata) = open_file(&name, Access::Write)?;
-    if !force && !descriptor.try_lock(liveness::EVERYTHING).map_err(cannot("lock", &name))? {
+    let (descriptor, metadata) = open_file(name, Access::Write)?;
+    if !force && !descriptor.try_lock(liveness::EVERYTHING).map_err(cannot("lock", name))? {
         let argument = name.as_argument();
         fail!(
             Busy,
@@ -25,15 +35,15 @@ pub fn destroy(name: SegmentName, force: bool) -> Result<()> {
              use `--force`"
         );
     }
-    if !is_linked(&name, identity(&metadata))? {
-        return Err(not_found(&name));
+    if !is_linked(name, identity(&metadata))? {
+        return Err(not_found(name));
     }
 
     // The name goes first. Only the owner can remove it, while anyone with write access could set
     // the mark, and a marked segment that kept its name would be of no use to anyone.
     match fs::remove_file(name.path()) {
         Ok(()) => {}
-        Err(cause) if cause.kind() == io::ErrorKind::NotFound => return Err(not_found(&name)),
+        Err(cause) if cause.kind() == io::ErrorKind::NotFound => return Err(not_found(name)),
         Err(cause) if cause.kind() == io::ErrorKind::PermissionDenied => {
             let owner = ownership(&metadata);
             fail!(
@@ -41,13 +51,13 @@ pub fn destroy(name: SegmentName, force: bool) -> Result<()> {
                 "no permission to remove segment {name}: {owner}; run as its owner"
             );
         }
-        Err(cause) => return Err(cannot("remove", &name)(cause)),
+        Err(cause) => return Err(cannot("remove", name)(cause)),
     }
 
     // Only a file that is really a segment gets the mark. Another may have other names.
-    let file = descriptor.file().map_err(cannot("mark", &name))?;
+    let file = descriptor.file().map_err(cannot("mark", name))?;
     if super::header::has_magic(file) {
-        mark(file).map_err(cannot("mark", &name))?;
+        mark(file).map_err(cannot("mark", name))?;
     }
     Ok(())
 }

@@ -26,7 +26,7 @@ fn destroy_refuses_while_a_handle_lives_and_not_once_it_is_dead() {
 
     member.kill();
     cts::destroy(&segment).unwrap();
-    expect_error(cts::destroy(&segment), NotFound, &[]);
+    expect_error(cts::destroy(&segment), NotFound, &["ctsd list"]);
 }
 
 #[test]
