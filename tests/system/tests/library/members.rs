@@ -226,3 +226,16 @@ fn a_watcher_notices_each_change_and_nothing_else() {
     cts::forget(&segment, "a").unwrap();
     assert!(watcher.has_changed().unwrap());
 }
+
+/// Lengths around a cache line are copied by code of their own.
+#[test]
+fn data_of_every_length_arrives_whole() {
+    let segment = Scratch::segment(Config::new().data_size(130));
+    let mut member = Member::attach(&segment, "a").unwrap();
+    let mut guest = Guest::attach(&segment).unwrap();
+    for len in 0..=130_u8 {
+        let data: Vec<_> = (0..len).map(|i| i.wrapping_add(len)).collect();
+        member.label(&data).unwrap();
+        assert_eq!(guest.latest().unwrap().unwrap().data(), data);
+    }
+}
