@@ -4,6 +4,7 @@ mod image;
 mod process;
 mod sandbox;
 mod shared;
+mod talk;
 mod traced;
 
 use std::fmt::Debug;
@@ -17,6 +18,7 @@ pub use image::Image;
 pub use process::{Process, idle, signal_self_after};
 pub use sandbox::{have, in_pid_namespace, may_unshare, with_private_shm};
 pub use shared::{Flag, Shared};
+pub use talk::Talk;
 pub use traced::{Step, Traced, at_every};
 
 /// The root of the repository.

@@ -3,11 +3,10 @@
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use cts_system::{Run, Scratch, products, repository, until};
+use cts_system::{Run, Scratch, Talk, products, repository, until};
 use nix::sys::signal::Signal::SIGKILL;
 
 use crate::program::{Program, tool, with_products};
-use crate::talk::Talk;
 
 fn rust(name: &str) -> PathBuf {
     products().join("examples").join(name)

@@ -6,6 +6,3 @@ mod guide;
 mod mixed;
 mod program;
 mod readme;
-#[allow(dead_code)]
-#[path = "../cli/talk.rs"]
-mod talk;

@@ -1,10 +1,9 @@
 //! C, Rust and the shell on one segment at once.
 
 use cts::{Config, Entry, Member};
-use cts_system::{Run, Scratch, cli, until};
+use cts_system::{Run, Scratch, Talk, cli, until};
 
 use crate::program::{Program, with_products};
-use crate::talk::Talk;
 
 /// The data of C and of Rust: their own count, and the other's that they had seen by then.
 fn counts(entry: Entry<'_>) -> (u64, u64) {

@@ -2,10 +2,9 @@
 
 use std::process::Command;
 
-use cts_system::{Run, cli, until};
+use cts_system::{Run, Talk, cli, until};
 use serde_json::Value;
 
-use crate::talk::Talk;
 use crate::{json, with_default_signals};
 
 /// Says how it got the lock, and holds it until its input closes.

@@ -4,9 +4,8 @@ use std::process::Stdio;
 use std::time::{Duration, Instant};
 
 use cts::{Config, Guest, Member};
-use cts_system::{Run, Scratch, cli, ctsd};
+use cts_system::{Run, Scratch, Talk, cli, ctsd};
 
-use crate::talk::Talk;
 use crate::{on, output, shell};
 
 #[test]

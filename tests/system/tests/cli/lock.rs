@@ -5,12 +5,11 @@ use std::fs;
 use std::io::Write;
 use std::os::unix::ffi::OsStrExt;
 
-use cts_system::{Run, Scratch, cli, ctsd, products, until};
+use cts_system::{Run, Scratch, Talk, cli, ctsd, products, until};
 use nix::sys::signal::Signal::{SIGCONT, SIGKILL, SIGSTOP};
 
 use crate::job::{self, HOLD};
 use crate::shell;
-use crate::talk::Talk;
 
 #[test]
 fn the_command_gets_the_streams_and_no_stale_news() {

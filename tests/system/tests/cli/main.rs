@@ -8,7 +8,6 @@ mod propose;
 mod queue;
 mod scan;
 mod signals;
-mod talk;
 mod terminal;
 mod usage;
 mod watch;

@@ -3,9 +3,8 @@
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 
-use cts_system::{Run, Scratch, cli, ctsd};
+use cts_system::{Run, Scratch, Talk, cli, ctsd};
 
-use crate::talk::Talk;
 use crate::{shell, terminal};
 
 fn propose(decision: &str, value: &str) -> String {

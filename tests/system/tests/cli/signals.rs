@@ -3,14 +3,13 @@
 use std::io::Write;
 use std::os::unix::process::ExitStatusExt;
 
-use cts_system::{Run, Scratch, cli, until};
+use cts_system::{Run, Scratch, Talk, cli, until};
 use nix::sys::signal::Signal::{
     SIGALRM, SIGCONT, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2,
 };
 use nix::sys::signal::kill;
 use nix::unistd::Pid;
 
-use crate::talk::Talk;
 use crate::{job, with_default_signals};
 
 #[test]

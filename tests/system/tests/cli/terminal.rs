@@ -6,14 +6,13 @@ use std::os::unix::fs::OpenOptionsExt;
 use std::os::unix::process::ExitStatusExt;
 use std::process::Command;
 
-use cts_system::{Run, Running, Scratch, until};
+use cts_system::{Run, Running, Scratch, Talk, until};
 use nix::fcntl::OFlag;
 use nix::libc::{O_NOCTTY, SIGINT};
 use nix::pty::{grantpt, posix_openpt, ptsname_r, unlockpt};
 use nix::sys::signal::Signal::{SIGCONT, SIGSTOP, SIGUSR1};
 use nix::sys::termios::{LocalFlags, SetArg, tcgetattr, tcsetattr};
 
-use crate::talk::Talk;
 use crate::{job, with_default_signals};
 
 /// Starts `command`, through `prefix`, as the leader of a session on a terminal without echo.

@@ -3,10 +3,9 @@
 use std::time::{Duration, Instant};
 
 use cts::{Config, Guest, Member};
-use cts_system::{Scratch, eventually};
+use cts_system::{Scratch, Talk, eventually};
 use serde_json::json;
 
-use crate::talk::Talk;
 use crate::{json, on, output, shell};
 
 #[test]

@@ -7,10 +7,11 @@ use std::process::{Command, ExitStatus, Stdio};
 use std::sync::mpsc::{Receiver, RecvTimeoutError, channel};
 use std::time::Duration;
 
-use cts_system::{Run, Running};
+use crate::{Run, Running};
 
-/// Its output and its errors come as one stream.
+/// A running process. Its output and its errors come as one stream.
 pub struct Talk {
+    /// The process itself.
     pub process: Running,
     /// Its standard input, which outlives the process.
     pub input: Option<File>,
@@ -27,6 +28,7 @@ impl Talk {
         Self::new(process, input.into(), reader)
     }
 
+    /// Talks to a process that is already running.
     pub fn new(process: Running, input: File, output: impl Read + Send + 'static) -> Self {
         let (sender, lines) = channel();
         let read = BufReader::new(output).lines().map_while(Result::ok);
@@ -34,6 +36,7 @@ impl Talk {
         Self { process, input: Some(input), lines }
     }
 
+    /// Its process ID.
     pub fn pid(&self) -> u32 {
         self.process.0.id()
     }
@@ -46,6 +49,7 @@ impl Talk {
         line.ok()
     }
 
+    /// The next line, which there must be.
     #[track_caller]
     pub fn line(&self) -> String {
         self.next().expect("another line")
