@@ -7,6 +7,11 @@ use cts_system::{Run, Scratch, repository};
 
 use crate::program::{Program, with_products};
 
+/// The blocks of code in `language` on a page of Markdown.
+pub fn blocks<'a>(page: &'a str, language: &str) -> Vec<&'a str> {
+    page.split("```").filter_map(|part| part.strip_prefix(language)?.strip_prefix('\n')).collect()
+}
+
 /// Runs `blocks` as one program, with each name that they use changed to a scratch one.
 fn run(blocks: &[&str], names: &[(&str, &Scratch)]) -> Option<String> {
     let mut body: String = blocks.iter().map(|block| format!("{{\n{block}}}\n")).collect();
@@ -26,10 +31,9 @@ fn run(blocks: &[&str], names: &[(&str, &Scratch)]) -> Option<String> {
 #[test]
 fn the_guides_code_runs() {
     let guide = fs::read_to_string(repository().join("docs/c-guide.md")).unwrap();
-    let blocks: Vec<_> = guide.split("```").filter_map(|part| part.strip_prefix("c\n")).collect();
     let (jobs, gpus, term) = (Scratch::segment(Config::new()), Scratch::name(), Scratch::name());
     let names = [("jobs", &jobs), ("gpus", &gpus), ("term-1", &term)];
-    let Some(output) = run(&blocks, &names) else { return };
+    let Some(output) = run(&blocks(&guide, "c"), &names) else { return };
     assert_eq!(output, "worker-1: 5 bytes\nthe leader is node-a\n");
     assert_eq!(cts::Lock::open(&gpus).unwrap().permits(), 4);
 }

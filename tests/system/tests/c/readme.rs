@@ -6,13 +6,8 @@ use std::process::Command;
 
 use cts_system::{Run, Scratch, products, repository};
 
+use crate::guide::blocks;
 use crate::program::{Program, with_products};
-
-/// The first block of code in `language`.
-fn block<'a>(text: &'a str, language: &str) -> &'a str {
-    let start = format!("{language}\n");
-    text.split("```").find_map(|part| part.strip_prefix(&start)).expect(language)
-}
 
 #[test]
 fn the_examples_run() {
@@ -22,7 +17,7 @@ fn the_examples_run() {
         readme = readme.replace(name, scratch);
     }
 
-    for exchange in format!("\n{}", block(&readme, "console")).split("\n$ ").skip(1) {
+    for exchange in format!("\n{}", blocks(&readme, "console")[0]).split("\n$ ").skip(1) {
         let (command, shown) = exchange.split_once('\n').unwrap_or((exchange, ""));
         let output = with_products("/bin/sh").args(["-c", command]).finish().expect_success();
         assert_eq!(output.trim_end(), shown.trim_end(), "{command}");
@@ -30,7 +25,7 @@ fn the_examples_run() {
 
     let directory = tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR")).unwrap();
     let [rust, c, program] = ["app.rs", "app.c", "app"].map(|file| directory.path().join(file));
-    fs::write(&rust, block(&readme, "rust")).unwrap();
+    fs::write(&rust, blocks(&readme, "rust")[0]).unwrap();
     let mut rustc = Command::new(Path::new(env!("CARGO")).with_file_name("rustc"));
     rustc.args(["--edition=2024", "-Dwarnings"]).arg(&rust).arg("-o").arg(&program);
     rustc.arg(format!("--extern=cts={}", products().join("libcts.rlib").display()));
@@ -38,7 +33,7 @@ fn the_examples_run() {
     let output = Command::new(program).finish().expect_success();
     assert_eq!(output, "builder: finished\ntester: testing\n");
 
-    fs::write(&c, block(&readme, "c")).unwrap();
+    fs::write(&c, blocks(&readme, "c")[0]).unwrap();
     let Some(program) = Program::new(c.to_str().unwrap()) else { return };
     assert_eq!(with_products(program.path()).finish().expect_success(), "packager acted last\n");
 }
