@@ -5,18 +5,18 @@ use super::slot_set::SlotSet;
 
 /// Members, oldest label first.
 pub struct Ranking {
-    order: Queue,
+    order: List,
     /// Those in `order`.
     ranked: SlotSet,
     /// Scratch space: the members that are out of `order` to be placed again.
-    waiting: Queue,
+    waiting: List,
     /// How many of the first places are as they were at the last [`mark`](Self::mark).
     untouched: usize,
 }
 
 impl Ranking {
     pub const EMPTY: Self =
-        Self { order: Queue::EMPTY, ranked: SlotSet::EMPTY, waiting: Queue::EMPTY, untouched: 0 };
+        Self { order: List::EMPTY, ranked: SlotSet::EMPTY, waiting: List::EMPTY, untouched: 0 };
 
     #[inline]
     pub fn members(&self) -> &[u8] {
@@ -100,12 +100,12 @@ impl Ranking {
 }
 
 /// A list of distinct members, so it cannot overflow.
-struct Queue {
+struct List {
     members: [u8; SlotSet::CAPACITY],
     len: usize,
 }
 
-impl Queue {
+impl List {
     const EMPTY: Self = Self { members: [0; SlotSet::CAPACITY], len: 0 };
 
     #[inline]
