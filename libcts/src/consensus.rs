@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use crate::error::{Error, ErrorKind, Result, fail};
-use crate::protocol::agreement;
+use crate::protocol::applications::agreement;
 use crate::protocol::layout::Geometry;
 use crate::segment::create::Blueprint;
 use crate::segment::{Access, Attachment, Kind, Mapped, Segment, SegmentName};

@@ -67,48 +67,31 @@
 //! - **Whoever may write a segment is trusted** with its contents. Garbage yields an error or a
 //!   wrong answer, never an access out of bounds, but truncating a mapped file raises `SIGBUS`.
 
-// The layers, from the bottom up. Each uses only those before it.
-
-// 1. The layout and the algorithms.
-mod protocol;
-
-// 2. The platform, and segments.
+mod consensus;
 mod error;
 mod escape;
+mod ffi;
+mod lock;
+mod operate;
+mod protocol;
 mod segment;
 mod sys;
-
-// 3. Timestamps, and the tools to operate them.
-mod check;
-mod config;
-mod handle;
-mod repair;
-mod scan;
-mod status;
-mod watch;
-
-// 4. Applications.
-mod consensus;
-mod lock;
-mod register;
-
-// 5. The C ABI.
-mod ffi;
+mod timestamps;
 
 #[cfg(not(all(target_os = "linux", target_pointer_width = "64")))]
 compile_error!("cts needs 64-bit Linux");
 
-pub use check::{Problem, check};
-pub use config::{Config, destroy, force_destroy};
 pub use consensus::{MAX_PROPOSAL, decision, propose};
 pub use error::{Error, ErrorKind, Result};
 pub use escape::Escaped;
-pub use handle::{Guest, Member, forget};
 pub use lock::{Canceller, Guard, Lock, Request, queue};
-pub use register::Register;
-pub use repair::repair;
-pub use scan::{Entries, Entry, Scan};
+pub use operate::check::{Problem, check};
+pub use operate::repair::repair;
+pub use operate::status::{Info, SlotState, SlotStatus, Status, info, status};
 pub use segment::Kind;
 pub use segment::path::list;
-pub use status::{Info, SlotState, SlotStatus, Status, info, status};
-pub use watch::Watcher;
+pub use timestamps::config::{Config, destroy, force_destroy};
+pub use timestamps::handle::{Guest, Member, forget};
+pub use timestamps::register::Register;
+pub use timestamps::scan::{Entries, Entry, Scan};
+pub use timestamps::watch::Watcher;

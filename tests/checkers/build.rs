@@ -27,11 +27,7 @@ fn main() -> Result<(), Box<dyn Error>> {
 
 /// Writes the edited copy in `directory`, and returns the path of its root module.
 fn mutate(mutation: &Mutation, directory: &Path) -> Result<PathBuf, Box<dyn Error>> {
-    fs::create_dir_all(directory)?;
-    for entry in fs::read_dir(PROTOCOL)? {
-        let entry = entry?;
-        fs::copy(entry.path(), directory.join(entry.file_name()))?;
-    }
+    copy_tree(Path::new(PROTOCOL), directory)?;
     for (file, pattern, replacement) in mutation.edits {
         let text = fs::read_to_string(Path::new(PROTOCOL).join(file))?;
         if !text.contains(pattern) {
@@ -42,4 +38,18 @@ fn mutate(mutation: &Mutation, directory: &Path) -> Result<PathBuf, Box<dyn Erro
         fs::write(&path, fs::read_to_string(&path)?.replace(pattern, replacement))?;
     }
     Ok(directory.join("mod.rs"))
+}
+
+fn copy_tree(from: &Path, to: &Path) -> std::io::Result<()> {
+    fs::create_dir_all(to)?;
+    for entry in fs::read_dir(from)? {
+        let entry = entry?;
+        let copy = to.join(entry.file_name());
+        if entry.file_type()?.is_dir() {
+            copy_tree(&entry.path(), &copy)?;
+        } else {
+            fs::copy(entry.path(), copy)?;
+        }
+    }
+    Ok(())
 }

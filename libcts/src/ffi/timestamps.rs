@@ -6,7 +6,8 @@ use std::mem::MaybeUninit;
 use super::arguments::{self, null};
 use super::result::{CTS_ERR_EMPTY, CTS_OK, boundary, failure};
 use crate::segment::Attachment;
-use crate::{Config, Entries, Entry, handle};
+use crate::timestamps::handle;
+use crate::{Config, Entries, Entry};
 
 /// A member's or a guest's attachment to a segment.
 pub struct cts_handle {

@@ -5,7 +5,7 @@ use std::{fmt, io};
 
 use super::Lock;
 use crate::error::Result;
-use crate::protocol::queue::Grant;
+use crate::protocol::applications::queue::Grant;
 use crate::sys::heir::{self, Bequest};
 
 /// A permit of a [`Lock`]. Dropping it releases the permit.

@@ -7,8 +7,8 @@ use std::time::{Duration, Instant};
 
 use nix::time::{ClockId, clock_gettime};
 
-use crate::protocol::lobby::{AWAKE, Host};
-use crate::protocol::memory::{Cells, Column, Memory, Register, Run, Word};
+use crate::protocol::applications::lobby::{AWAKE, Host};
+use crate::protocol::memory::{Address, Cells, Column, Memory, Run, Word};
 use crate::segment::{Mapped, Segment};
 use crate::sys::mapping::{Mapping, View};
 
@@ -89,12 +89,12 @@ impl<'a> Linux<'a> {
 
 impl Memory for Linux<'_> {
     #[inline]
-    fn load<W: Word>(self, register: Register<W>) -> W {
+    fn load<W: Word>(self, register: Address<W>) -> W {
         self.memory.load(register)
     }
 
     #[inline]
-    fn store<W: Word>(self, register: Register<W>, value: W, ordering: Ordering) {
+    fn store<W: Word>(self, register: Address<W>, value: W, ordering: Ordering) {
         self.memory.store(register, value, ordering);
     }
 
@@ -121,7 +121,7 @@ impl Memory for Linux<'_> {
 
 impl Host for Linux<'_> {
     #[inline]
-    fn compare_exchange(self, register: Register<u64>, old: u64, new: u64) -> bool {
+    fn compare_exchange(self, register: Address<u64>, old: u64, new: u64) -> bool {
         self.memory.compare_exchange(register, old, new)
     }
 
@@ -136,11 +136,11 @@ impl Host for Linux<'_> {
         }
     }
 
-    fn sleep(self, bell: Register<u32>, state: u32, timeout: Duration) -> bool {
+    fn sleep(self, bell: Address<u32>, state: u32, timeout: Duration) -> bool {
         self.memory.futex_wait(bell, state, timeout)
     }
 
-    fn wake(self, bell: Register<u32>) {
+    fn wake(self, bell: Address<u32>) {
         const { assert!(AWAKE == 0) };
         self.memory.futex_wake(bell);
     }
@@ -185,7 +185,7 @@ mod tests {
         let lock = nameless_lock("wake");
         let host = Linux::new(&lock.mapped, &lock.canceller);
         let bell = lock.mapped.segment.layout.bell().of(0);
-        host.store(bell, crate::protocol::lobby::SLEEPING, Relaxed);
+        host.store(bell, crate::protocol::applications::lobby::SLEEPING, Relaxed);
         host.wake(bell);
         assert_eq!(host.load(bell), AWAKE);
     }
@@ -199,7 +199,9 @@ mod tests {
         let seat = lock.seat.as_mut().unwrap();
         let host = Linux::new(&lock.mapped, &lock.canceller);
         host.store(layout.ticket().of(seat.process.place.me), 0, Relaxed);
-        seat.queue = crate::protocol::queue::Queue::take_over(&mut seat.process, host).unwrap();
+        seat.queue =
+            crate::protocol::applications::queue::Queue::take_over(&mut seat.process, host)
+                .unwrap();
         lock.held = None;
 
         assert_eq!(lock.request(None).unwrap_err().kind(), ErrorKind::Damaged);

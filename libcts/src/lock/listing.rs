@@ -6,7 +6,7 @@ use super::host::{Canceller, Linux};
 use super::note::{self, Note};
 use crate::error::Result;
 use crate::protocol::Fault;
-use crate::protocol::lobby::Lobby;
+use crate::protocol::applications::lobby::Lobby;
 use crate::protocol::memory::Memory;
 use crate::segment::{Access, Attachment, Kind, Segment, SegmentName};
 

@@ -1,4 +1,4 @@
-//! First-come-first-served locks and semaphores, on [`protocol::queue`](crate::protocol::queue).
+//! First-come-first-served locks and semaphores, on [`protocol::applications::queue`](crate::protocol::applications::queue).
 
 mod guard;
 mod host;
@@ -17,10 +17,10 @@ pub use listing::{Request, queue};
 use self::host::Linux;
 use self::note::{NOTE_SIZE, Note};
 use crate::error::{Error, ErrorKind, Result, fail};
+use crate::protocol::applications::queue::{Grant, Queue};
 use crate::protocol::layout::Geometry;
 use crate::protocol::memory::Memory;
-use crate::protocol::process::Process;
-use crate::protocol::queue::{Grant, Queue};
+use crate::protocol::timestamps::Process;
 use crate::segment::create::Blueprint;
 use crate::segment::{Access, Kind, Mapped, Segment, SegmentName, liveness};
 use crate::sys::heir::Bequest;

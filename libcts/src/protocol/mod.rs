@@ -19,26 +19,12 @@
 
 #![forbid(unsafe_code)]
 
-pub mod agreement;
-pub mod buffers;
-pub mod labeling;
+pub mod applications;
+pub mod clock;
 pub mod layout;
-pub mod lobby;
 pub mod memory;
-pub mod name;
-pub mod order;
-pub mod process;
-pub mod queue;
-pub mod ranking;
-pub mod records;
-pub mod renewal;
-pub mod roster;
-pub mod scan;
-pub mod slot_set;
-pub mod sweep;
-pub mod traceable_read;
-pub mod traceable_write;
-pub mod value;
+pub mod timestamps;
+pub mod traceable;
 
 /// Why an operation gave up. Building one never allocates.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -5,9 +5,9 @@ use std::sync::atomic::Ordering::Release;
 use super::mapped::Mapped;
 use super::open::Segment;
 use crate::error::Result;
+use crate::protocol::layout::Name;
 use crate::protocol::memory::Memory;
-use crate::protocol::name::Name;
-use crate::protocol::process::Process;
+use crate::protocol::timestamps::Process;
 use crate::sys::mapping::View;
 
 /// What every handle on a timestamp system is inside.

@@ -10,7 +10,7 @@ use super::liveness;
 use super::open::{Segment, not_found, tenant};
 use crate::error::{ErrorKind, Result, fail};
 use crate::escape::Escaped;
-use crate::protocol::name::Name;
+use crate::protocol::layout::Name;
 
 /// How long to wait for a process that only passes through a slot: one that repairs it, tries it
 /// for another name, or destroys the segment. Unless it is stopped, that takes microseconds.

@@ -16,7 +16,7 @@ use super::open::{Access, Segment, cannot};
 use super::path::{DIRECTORY, SegmentName, files_starting};
 use super::space::{Pages, no_space};
 use crate::error::{Error, ErrorKind, Result, fail};
-use crate::protocol::layout::{Geometry, Layout};
+use crate::protocol::layout::{Format, Geometry, Layout};
 use crate::sys::descriptor::Descriptor;
 
 const DRAFT: &str = ".cts-new.";
@@ -35,7 +35,9 @@ pub struct Blueprint {
 impl Blueprint {
     /// A segment for its owner alone, with the default ticks and every guest slot.
     pub fn new(kind: Kind, members: usize, data_size: usize) -> Self {
+        let is_old = std::env::var_os("CTS_FORMAT").is_some_and(|format| format == "1");
         let geometry = Geometry {
+            format: if is_old { Format::Paper } else { Format::Compact },
             members,
             guests: Geometry::MAX_GUESTS,
             data_size,

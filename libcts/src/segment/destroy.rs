@@ -8,9 +8,9 @@ use super::path::SegmentName;
 use super::{create, liveness};
 use crate::error::{ErrorKind, Result, fail};
 use crate::protocol::layout::Layout;
+use crate::protocol::layout::Roster;
+use crate::protocol::layout::records::Header;
 use crate::protocol::memory::Memory;
-use crate::protocol::records::Header;
-use crate::protocol::roster::Roster;
 use crate::sys::mapping::Mapping;
 
 pub fn destroy(name: SegmentName, force: bool) -> Result<()> {

@@ -11,12 +11,12 @@ use nix::unistd::{SysconfVar, sysconf};
 
 use super::path::SegmentName;
 use crate::error::{Error, ErrorKind, Result, fail};
-use crate::protocol::layout::Geometry;
-use crate::protocol::records::Header;
+use crate::protocol::layout::records::Header;
+use crate::protocol::layout::{Format, Geometry};
 
 const MAGIC: [u8; 8] = *b"\x89CTS\r\n\x1a\n";
-/// The only format so far, and the one that this release writes.
-pub const FORMAT: u32 = 1;
+/// The newest format.
+pub const FORMAT: u32 = Format::Compact as u32;
 
 /// What a segment is for. It displays as `timestamps`, `lock` or `decision`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -83,7 +83,7 @@ pub fn check_limits(geometry: &Geometry) -> Result<(), String> {
 pub fn encode(kind: Kind, geometry: &Geometry) -> Header {
     let header = Header {
         magic: MAGIC,
-        format: FORMAT,
+        format: geometry.format as u32,
         kind: kind as u32,
         members: geometry.members as u32,
         guests: geometry.guests as u32,
@@ -109,7 +109,7 @@ pub fn decode(name: &SegmentName, header: &Header) -> Result<(Kind, Geometry)> {
              of cts reads; upgrade cts"
         );
     }
-    if header.format != FORMAT || header.checksum != checksum(header) {
+    if header.format == 0 || header.checksum != checksum(header) {
         return Err(damaged(name, "its header fails its checksum"));
     }
     let kinds = [Kind::Timestamps, Kind::Lock, Kind::Decision];
@@ -120,6 +120,7 @@ pub fn decode(name: &SegmentName, header: &Header) -> Result<(Kind, Geometry)> {
         );
     };
     let geometry = Geometry {
+        format: if header.format == 1 { Format::Paper } else { Format::Compact },
         members: header.members as usize,
         guests: header.guests as usize,
         data_size: header.data_size as usize,

@@ -5,7 +5,7 @@
 use std::ops::Range;
 
 use super::header::hash;
-use crate::protocol::name::Name;
+use crate::protocol::layout::Name;
 
 /// Held while a segment is built under its temporary name.
 pub const CREATOR: Range<i64> = 0..1;

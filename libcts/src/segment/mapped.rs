@@ -10,10 +10,10 @@ use super::open::{Access, Segment};
 use super::space::Pages;
 use crate::error::{ErrorKind, Result};
 use crate::protocol::layout::Layout;
+use crate::protocol::layout::Name;
+use crate::protocol::layout::Roster;
 use crate::protocol::memory::Memory;
-use crate::protocol::name::Name;
-use crate::protocol::process::Process;
-use crate::protocol::roster::Roster;
+use crate::protocol::timestamps::Process;
 use crate::sys::mapping::Mapping;
 
 /// A segment and its mapping.

@@ -13,9 +13,9 @@ use super::path::{DIRECTORY, SegmentName};
 use crate::error::{Error, ErrorKind, Result, fail};
 use crate::escape::Escaped;
 use crate::protocol::layout::Layout;
-use crate::protocol::name::Name;
-use crate::protocol::records::{Header, SlotRecord};
-use crate::protocol::roster::Roster;
+use crate::protocol::layout::Name;
+use crate::protocol::layout::Roster;
+use crate::protocol::layout::records::{Header, SlotRecord};
 use crate::sys::descriptor::Descriptor;
 
 #[derive(Clone, Copy, PartialEq, Eq)]

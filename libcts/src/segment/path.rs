@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use crate::error::{Error, Result, fail};
 use crate::escape::Escaped;
-use crate::protocol::name::Name;
+use crate::protocol::layout::Name;
 
 /// Where Linux keeps POSIX shared-memory objects.
 pub const DIRECTORY: &str = "/dev/shm";

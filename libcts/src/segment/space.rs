@@ -25,7 +25,14 @@ impl Pages {
         let footprints = (0..members).flat_map(|slot| layout.footprint(slot, members));
         let mut foundation = layout.foundation();
         let mut pages: Vec<Range<usize>> = Vec::new();
-        for bytes in foundation.next().into_iter().chain(footprints).chain(foundation) {
+        for bytes in foundation
+            .by_ref()
+            .take(2)
+            .collect::<Vec<_>>()
+            .into_iter()
+            .chain(footprints)
+            .chain(foundation)
+        {
             let (start, end) = (bytes.start / page * page, bytes.end.next_multiple_of(page));
             match pages.last_mut() {
                 Some(last) if start <= last.end => last.end = end,

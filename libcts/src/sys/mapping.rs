@@ -3,13 +3,13 @@
 //! The rules that make it sound:
 //!
 //! 1. Every access is checked against the length of the mapping, whatever the segment holds, and
-//!    a [`View`] borrows its [`Mapping`]. A [`Register`] is aligned and the length is a multiple of
+//!    a [`View`] borrows its [`Mapping`]. A [`Address`] is aligned and the length is a multiple of
 //!    every width, so a word that starts inside also ends inside.
 //! 2. Words are accessed atomically, each at one width. The mapping starts on a page, so they are
 //!    aligned. Loads are relaxed, the only atomic access that Rust allows on a read-only page.
 //! 3. Data is accessed as plain bytes. Its owner writes it only in a buffer that is neither
 //!    current nor pinned, and others read it only while they hold it pinned (H1 in
-//!    [`traceable_read`](crate::protocol::traceable_read)). A slot has one holder at a time.
+//!    [`traceable_read`](crate::protocol::traceable)). A slot has one holder at a time.
 //!
 //! A process that writes the file behind the library's back can break rule 3. The bytes that a
 //! scan lent may then change, but nothing here takes an index or a length from them.
@@ -30,7 +30,7 @@ use nix::libc;
 use nix::sys::mman::{ProtFlags, mprotect};
 use nix::sys::time::TimeSpec;
 
-use crate::protocol::memory::{Cells, Memory, Register, Run, Word};
+use crate::protocol::memory::{Address, Cells, Memory, Run, Word};
 
 /// A whole segment, read-only except where [`allow_writes`](Self::allow_writes) says otherwise.
 pub struct Mapping(MmapRaw);
@@ -97,7 +97,7 @@ fn check(is_inside: bool) {
 
 impl<'a> View<'a> {
     #[inline]
-    fn word<W: Word>(self, register: Register<W>) -> *mut W {
+    fn word<W: Word>(self, register: Address<W>) -> *mut W {
         check(register.offset() < self.len);
         self.base.wrapping_add(register.offset()).cast()
     }
@@ -117,7 +117,7 @@ impl<'a> View<'a> {
 
     /// A compare-and-swap, for attaching and for the lock's lobby. Returns whether it stored.
     #[inline]
-    pub fn compare_exchange<W: Word>(self, register: Register<W>, old: W, new: W) -> bool {
+    pub fn compare_exchange<W: Word>(self, register: Address<W>, old: W, new: W) -> bool {
         let [old, new]: [u64; 2] = [old.into(), new.into()];
         with_atomic!(self.word(register), |atomic| {
             atomic
@@ -128,20 +128,20 @@ impl<'a> View<'a> {
 
     /// Sleeps while `word` holds `value`. Returns whether it was changed or woken, as opposed to
     /// the sleep timing out or being interrupted.
-    pub fn futex_wait(self, word: Register<u32>, value: u32, timeout: Duration) -> bool {
+    pub fn futex_wait(self, word: Address<u32>, value: u32, timeout: Duration) -> bool {
         let result = self.futex(word, libc::FUTEX_WAIT, value, TimeSpec::from(timeout).as_ref());
         matches!(result, Ok(_) | Err(Errno::EAGAIN))
     }
 
     /// Zeroes `word` and wakes its sleeper, in one step that no kill can split.
-    pub fn futex_wake(self, word: Register<u32>) {
+    pub fn futex_wake(self, word: Address<u32>) {
         // It cannot fail on a writable word, and a sleeper looks again after a while in any case.
         let _ = self.futex(word, libc::FUTEX_WAKE_OP, 1, ptr::null());
     }
 
     fn futex(
         self,
-        word: Register<u32>,
+        word: Address<u32>,
         operation: libc::c_int,
         value: u32,
         timeout: *const libc::timespec,
@@ -156,12 +156,12 @@ impl<'a> View<'a> {
 
 impl Memory for View<'_> {
     #[inline]
-    fn load<W: Word>(self, register: Register<W>) -> W {
+    fn load<W: Word>(self, register: Address<W>) -> W {
         with_atomic!(self.word(register), |atomic| W::truncate(Into::into(atomic.load(Relaxed))))
     }
 
     #[inline]
-    fn store<W: Word>(self, register: Register<W>, value: W, ordering: Ordering) {
+    fn store<W: Word>(self, register: Address<W>, value: W, ordering: Ordering) {
         with_atomic!(self.word(register), |atomic| atomic
             .store(Word::truncate(value.into()), ordering));
     }

@@ -5,21 +5,22 @@ use std::time::Duration;
 
 use cts_checkers::{Cpu, Entry, Handle, Permit, fail};
 
-use super::protocol::layout::{Geometry, Layout};
-use super::protocol::lobby::Host;
-use super::protocol::memory::{Memory, Register, Word};
-use super::protocol::name::Name;
-use super::protocol::process::Process;
-use super::protocol::queue::Queue;
-use super::protocol::{Fault, agreement};
+use super::protocol::Fault;
+use super::protocol::applications::agreement;
+use super::protocol::applications::lobby::Host;
+use super::protocol::applications::queue::Queue;
+use super::protocol::layout::Name;
+use super::protocol::layout::{Format, Geometry, Layout};
+use super::protocol::memory::{Address, Memory, Word};
+use super::protocol::timestamps::Process;
 
 /// The machine is sequentially consistent, so orderings and fences have nothing to do.
 impl Memory for &Cpu<'_> {
-    fn load<W: Word>(self, register: Register<W>) -> W {
+    fn load<W: Word>(self, register: Address<W>) -> W {
         W::truncate(self.read(register.offset(), size_of::<W>()))
     }
 
-    fn store<W: Word>(self, register: Register<W>, value: W, _: Ordering) {
+    fn store<W: Word>(self, register: Address<W>, value: W, _: Ordering) {
         self.write(register.offset(), size_of::<W>(), value.into());
     }
 
@@ -35,7 +36,7 @@ impl Memory for &Cpu<'_> {
 }
 
 impl Host for &Cpu<'_> {
-    fn compare_exchange(self, register: Register<u64>, old: u64, new: u64) -> bool {
+    fn compare_exchange(self, register: Address<u64>, old: u64, new: u64) -> bool {
         self.swap_if(register.offset(), old, new)
     }
 
@@ -47,11 +48,11 @@ impl Host for &Cpu<'_> {
         found.inspect(|_| self.count("spins that paid off"))
     }
 
-    fn sleep(self, bell: Register<u32>, state: u32, timeout: Duration) -> bool {
+    fn sleep(self, bell: Address<u32>, state: u32, timeout: Duration) -> bool {
         self.futex_wait(bell.offset(), state, timeout)
     }
 
-    fn wake(self, bell: Register<u32>) {
+    fn wake(self, bell: Address<u32>) {
         self.futex_wake(bell.offset());
     }
 
@@ -77,6 +78,7 @@ struct Port {
 
 pub fn take_over(cpu: &Cpu, name: &str) -> Box<dyn Handle> {
     let cts_checkers::protocol::layout::Geometry {
+        format,
         members,
         guests,
         data_size,
@@ -84,7 +86,9 @@ pub fn take_over(cpu: &Cpu, name: &str) -> Box<dyn Handle> {
         permits,
         page_size,
     } = cpu.geometry();
-    let layout = Layout::new(Geometry { members, guests, data_size, ticks, permits, page_size });
+    let format = if format as u32 == 1 { Format::Paper } else { Format::Compact };
+    let layout =
+        Layout::new(Geometry { format, members, guests, data_size, ticks, permits, page_size });
     let name = Name::new(name.as_bytes()).expect("scenarios use valid names");
     let mut process = sound(Process::take_over(cpu, layout, cpu.slot(), name));
     let queue = (permits > 0).then(|| sound(Queue::take_over(&mut process, cpu)));

@@ -7,10 +7,10 @@ use std::sync::Arc;
 use loom::cell::UnsafeCell;
 
 use crate::explore::{Case, Pass};
+use crate::protocol::applications::queue::Queue;
 use crate::protocol::layout::Geometry;
-use crate::protocol::name::Name;
-use crate::protocol::process::Process;
-use crate::protocol::queue::Queue;
+use crate::protocol::layout::Name;
+use crate::protocol::timestamps::Process;
 use crate::segment::Segment;
 use crate::view::View;
 

@@ -43,7 +43,15 @@ impl Segment {
         ticks: u32,
         permits: usize,
     ) -> Rc<Self> {
-        let geometry = Geometry { members, guests, data_size: 8, ticks, permits, page_size: 256 };
+        let geometry = Geometry {
+            format: crate::protocol::layout::Format::Paper,
+            members,
+            guests,
+            data_size: 8,
+            ticks,
+            permits,
+            page_size: 256,
+        };
         let layout = Layout::new(geometry);
         Rc::new(Self {
             layout,

@@ -51,6 +51,6 @@ pub(crate) struct Line {
 
 impl Line {
     pub fn is(self, caller: &Location) -> bool {
-        caller.line() == self.number && caller.file().rsplit('/').next() == Some(self.file)
+        caller.line() == self.number && caller.file().ends_with(self.file)
     }
 }

@@ -8,17 +8,17 @@ use std::sync::atomic::Ordering::SeqCst;
 
 use crate::explore::{Case, Pass};
 use crate::history::{History, Label};
+use crate::protocol::layout::Name;
 use crate::protocol::memory::Memory;
-use crate::protocol::name::Name;
-use crate::protocol::process::Process;
+use crate::protocol::timestamps::Process;
 use crate::segment::Segment;
 use crate::site::{Line, Site};
 use crate::view::{Killed, View};
 
 /// The store-load fence after TRACEABLE-READ 2.
-pub const READ_FENCE: Site = Site::new("traceable_read.rs", "traceable_read", SeqCst);
+pub const READ_FENCE: Site = Site::new("traceable/read.rs", "traceable_read", SeqCst);
 /// The store-load fence after TRACEABLE-WRITE 3.
-pub const WRITE_FENCE: Site = Site::new("traceable_write.rs", "traceable_write", SeqCst);
+pub const WRITE_FENCE: Site = Site::new("traceable/write.rs", "traceable_write", SeqCst);
 
 /// One operation. A slot that nobody holds is joined or taken over first.
 #[derive(Clone, Copy, Debug)]

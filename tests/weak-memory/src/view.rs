@@ -4,12 +4,12 @@ use std::panic::{self, Location};
 use std::sync::atomic::Ordering::{self, AcqRel, Acquire, Relaxed, Release, SeqCst};
 use std::time::Duration;
 
+use crate::protocol::applications::lobby::{AWAKE, Host};
 use crate::protocol::layout::Layout;
-use crate::protocol::lobby::{AWAKE, Host};
-use crate::protocol::memory::{Memory, Register, Word};
-use crate::protocol::name::Name;
-use crate::protocol::process::Process;
-use crate::protocol::roster::Roster;
+use crate::protocol::layout::Name;
+use crate::protocol::layout::Roster;
+use crate::protocol::memory::{Address, Memory, Word};
+use crate::protocol::timestamps::Process;
 use crate::segment::{Segment, Tracker};
 use crate::site::Line;
 
@@ -58,7 +58,7 @@ impl<'a> View<'a> {
         self.segment.write(offset, width, word);
     }
 
-    fn swap_if<W: Word>(self, register: Register<W>, old: W, new: W, ordering: Ordering) -> bool {
+    fn swap_if<W: Word>(self, register: Address<W>, old: W, new: W, ordering: Ordering) -> bool {
         let (offset, width) = (register.offset(), size_of::<W>());
         let failure = if ordering == AcqRel { Acquire } else { Relaxed };
         let swapped = match self.segment.tracker(self.slot, offset, width, true) {
@@ -80,12 +80,12 @@ impl<'a> View<'a> {
 }
 
 impl Memory for View<'_> {
-    fn load<W: Word>(self, register: Register<W>) -> W {
+    fn load<W: Word>(self, register: Address<W>) -> W {
         W::truncate(self.load_word(register.offset(), size_of::<W>()))
     }
 
     #[track_caller]
-    fn store<W: Word>(self, register: Register<W>, value: W, ordering: Ordering) {
+    fn store<W: Word>(self, register: Address<W>, value: W, ordering: Ordering) {
         let ordering = if self.is_weakened(Location::caller()) { Relaxed } else { ordering };
         self.store_word(register.offset(), size_of::<W>(), value.into(), ordering);
     }
@@ -120,7 +120,7 @@ impl Memory for View<'_> {
 
 /// A host whose clock stands still. No sleep times out, so a lost wake-up is a deadlock.
 impl Host for View<'_> {
-    fn compare_exchange(self, register: Register<u64>, old: u64, new: u64) -> bool {
+    fn compare_exchange(self, register: Address<u64>, old: u64, new: u64) -> bool {
         self.swap_if(register, old, new, AcqRel)
     }
 
@@ -129,7 +129,7 @@ impl Host for View<'_> {
         None
     }
 
-    fn sleep(self, bell: Register<u32>, state: u32, _: Duration) -> bool {
+    fn sleep(self, bell: Address<u32>, state: u32, _: Duration) -> bool {
         // The kernel compares the newest value, which in loom only a read-modify-write is sure
         // to get. Loom switches threads before an access, so no wake-up fits in after this one.
         if self.swap_if(bell, state, state, Relaxed) {
@@ -138,7 +138,7 @@ impl Host for View<'_> {
         true
     }
 
-    fn wake(self, bell: Register<u32>) {
+    fn wake(self, bell: Address<u32>) {
         self.store(bell, AWAKE, Relaxed);
         self.segment.futexes.wake(bell.offset());
     }

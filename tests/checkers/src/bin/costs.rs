@@ -19,8 +19,15 @@ fn main() -> Result<(), String> {
     println!("| Table 1 | O(n) | O(n) | O(n) | O(n log n) | | O(n³ log n) bits |");
     for n in SIZES {
         let steady = costs::steady(n)?;
-        let geometry =
-            Geometry { members: n, guests: 0, data_size: 0, ticks: 1, permits: 0, page_size: 4096 };
+        let geometry = Geometry {
+            format: cts_checkers::protocol::layout::Format::Paper,
+            members: n,
+            guests: 0,
+            data_size: 0,
+            ticks: 1,
+            permits: 0,
+            page_size: 4096,
+        };
         let layout = Layout::new(geometry);
         // One more than the pool, for the initial symbol.
         let needed = n * (geometry.pool() + 1).next_power_of_two().ilog2() as usize;

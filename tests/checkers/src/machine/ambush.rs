@@ -6,7 +6,7 @@
 use std::cell::{Cell, RefCell};
 
 use super::{Dice, Machine};
-use crate::protocol::records::Signals;
+use crate::protocol::layout::records::Signals;
 
 /// An access that a slot is about to make.
 #[derive(Clone, Copy)]

@@ -5,8 +5,8 @@ use std::ops::Range;
 
 use super::fail;
 use crate::protocol::layout::Layout;
-use crate::protocol::memory::{Register, Word};
-use crate::protocol::roster::Roster;
+use crate::protocol::layout::Roster;
+use crate::protocol::memory::{Address, Word};
 
 pub struct Segment {
     pub layout: Layout,
@@ -55,7 +55,7 @@ impl Segment {
     }
 
     /// Looks at a register without taking a step.
-    pub fn peek<W: Word>(&self, register: Register<W>) -> W {
+    pub fn peek<W: Word>(&self, register: Address<W>) -> W {
         W::truncate(self.word(register.offset(), size_of::<W>()))
     }
 

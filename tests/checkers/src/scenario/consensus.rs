@@ -6,8 +6,8 @@ use std::cell::RefCell;
 
 use super::timestamps::STEP_TIME;
 use crate::machine::{Machine, Play};
-use crate::protocol::agreement::{Ballot, Stance};
-use crate::protocol::value::Head;
+use crate::protocol::applications::agreement::{Ballot, Stance};
+use crate::protocol::layout::Head;
 use crate::{Cpu, TakeOver, fail};
 
 /// Waiting for a stopped process would take more accesses than this many long operations.

@@ -5,8 +5,8 @@ use std::time::Duration;
 
 use super::referee::Referee;
 use crate::machine::{Dice, Machine, Play};
+use crate::protocol::applications::lobby::{AWAKE, Ticket};
 use crate::protocol::layout::Geometry;
-use crate::protocol::lobby::{AWAKE, Ticket};
 use crate::{Cpu, Handle, TakeOver, fail};
 
 pub struct Lock {

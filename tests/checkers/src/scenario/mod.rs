@@ -39,7 +39,15 @@ const DATA_SIZE: usize = 24;
 
 fn geometry(members: usize, guests: usize, ticks: u32) -> Geometry {
     // The smallest page that holds the header leaves the least slack for a stray access.
-    Geometry { members, guests, data_size: DATA_SIZE, ticks, permits: 0, page_size: 256 }
+    Geometry {
+        format: crate::protocol::layout::Format::Paper,
+        members,
+        guests,
+        data_size: DATA_SIZE,
+        ticks,
+        permits: 0,
+        page_size: 256,
+    }
 }
 
 impl Scenario {

@@ -9,7 +9,7 @@ use super::DATA_SIZE;
 use crate::limits::Operation;
 use crate::machine::{Machine, Segment};
 use crate::protocol::layout::Geometry;
-use crate::protocol::value::{Head, Value};
+use crate::protocol::layout::{Head, Value};
 use crate::{Cpu, Entry, Handle, TakeOver, fail};
 
 /// Where each entry of a scan has its data, and what that data was.

@@ -8,7 +8,7 @@ use cts_weak_memory::timestamps::{READ_FENCE, Timestamps, WRITE_FENCE};
 
 use crate::check;
 
-const READ_ACQUIRE: Site = Site::new("traceable_read.rs", "traceable_read", Acquire);
+const READ_ACQUIRE: Site = Site::new("traceable/read.rs", "traceable_read", Acquire);
 
 /// The guest starts with two buffers pinned. Its scans let go of them, and the labelings are
 /// enough to fill them again. With three ticks, one of those renews its symbol and two do not.
@@ -23,11 +23,11 @@ check! {
     buffers_are_reused: REUSE,
     needs_the_fence_after_read_2: READ_FENCE,
     needs_the_fence_after_write_3: WRITE_FENCE,
-    needs_r_released: Site::new("traceable_read.rs", "traceable_read", Release),
-    needs_r_acquired: Site::new("traceable_write.rs", "answer", Acquire),
-    needs_c_released: Site::new("traceable_write.rs", "traceable_write", Release),
+    needs_r_released: Site::new("traceable/read.rs", "traceable_read", Release),
+    needs_r_acquired: Site::new("traceable/write.rs", "answer", Acquire),
+    needs_c_released: Site::new("traceable/write.rs", "traceable_write", Release),
     needs_c_acquired: READ_ACQUIRE.next(),
-    needs_w_released: Site::new("traceable_write.rs", "answer", Release),
+    needs_w_released: Site::new("traceable/write.rs", "answer", Release),
     needs_w_acquired: READ_ACQUIRE.next().next(),
 }
 

@@ -22,13 +22,13 @@ const FOUR_SLOTS: Timestamps = Timestamps {
 };
 check! {
     four_slot_register: FOUR_SLOTS,
-    needs_the_fence_after_announcing_a_pair: Site::new("order.rs", "open", SeqCst),
-    needs_the_control_word_released: Site::new("order.rs", "write", Release),
-    needs_the_control_word_acquired: Site::new("order.rs", "open", Acquire),
+    needs_the_fence_after_announcing_a_pair: Site::new("clock/paper/order.rs", "open", SeqCst),
+    needs_the_control_word_released: Site::new("clock/paper/order.rs", "write", Release),
+    needs_the_control_word_acquired: Site::new("clock/paper/order.rs", "open", Acquire),
 }
 
-const NEWCOMER_RELEASE: Site = Site::new("order.rs", "write_for_newcomers", Release);
-const NEWCOMER_ACQUIRE: Site = Site::new("order.rs", "precedes", Acquire);
+const NEWCOMER_RELEASE: Site = Site::new("clock/paper/order.rs", "write_for_newcomers", Release);
+const NEWCOMER_ACQUIRE: Site = Site::new("clock/paper/order.rs", "precedes", Acquire);
 
 /// The first renewal can miss the guest as it joins. The second then overwrites the copy that the
 /// guest is reading, with a list that lacks the symbol it looks for.
@@ -71,6 +71,6 @@ const LOAN: Timestamps = Timestamps {
 };
 check! {
     a_symbol_moves_between_loans: LOAN,
-    needs_loans_released: Site::new("traceable_write.rs", "lend", Release),
-    needs_loans_acquired: Site::new("renewal.rs", "collect", Acquire),
+    needs_loans_released: Site::new("traceable/write.rs", "lend", Release),
+    needs_loans_acquired: Site::new("clock/paper/renewal.rs", "collect", Acquire),
 }

@@ -18,7 +18,7 @@ const HANDSHAKE: Timestamps = Timestamps {
 };
 check! {
     writer_and_reader_die: HANDSHAKE,
-    needs_the_fence_in_a_takeover: Site::new("process.rs", "take_over", SeqCst),
+    needs_the_fence_in_a_takeover: Site::new("timestamps/process.rs", "take_over", SeqCst),
 }
 
 /// Each successor finishes a write, loans included, and then compares the two labels.

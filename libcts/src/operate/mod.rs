@@ -1,0 +1,5 @@
+//! Looking after segments of any kind.
+
+pub mod check;
+pub mod repair;
+pub mod status;

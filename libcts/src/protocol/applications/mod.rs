@@ -1,0 +1,7 @@
+//! The lock and the consensus that stand on labels and scans.
+
+pub mod agreement;
+pub mod lobby;
+pub mod queue;
+
+use super::{Fault, layout, memory, timestamps};

@@ -1,0 +1,5 @@
+//! What a label holds.
+
+pub mod paper;
+
+use super::{Fault, layout, memory};

@@ -1,0 +1,169 @@
+//! What a scan returns.
+
+use std::fmt;
+
+use crate::error::Result;
+use crate::protocol::layout::Name;
+use crate::protocol::timestamps::Process;
+use crate::segment::Attachment;
+use crate::sys::mapping::View;
+
+/// Each member's latest data, oldest first. Members that have never labelled are left out.
+///
+/// It borrows the data where it lies in shared memory. Nobody overwrites that until the handle's
+/// next operation, which the borrow rules out:
+///
+/// ```compile_fail,E0499
+/// # fn misuse(member: &mut cts::Member) -> cts::Result<()> {
+/// let scan = member.scan()?;
+/// member.label(b"again")?;
+/// println!("{}", scan.len());
+/// # Ok(()) }
+/// ```
+#[derive(Clone, Copy)]
+pub struct Scan<'a> {
+    process: &'a Process,
+    memory: View<'a>,
+}
+
+impl<'a> Scan<'a> {
+    /// How many members it lists.
+    #[inline]
+    pub fn len(&self) -> usize {
+        self.process.ranking().len()
+    }
+
+    /// Whether no member has labelled.
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// The entries, oldest first.
+    #[inline]
+    pub fn iter(&self) -> Entries<'a> {
+        self.iter_from(0)
+    }
+
+    #[inline]
+    pub(crate) fn iter_from(&self, first: usize) -> Entries<'a> {
+        Entries { scan: *self, slots: self.process.ranking()[first..].iter() }
+    }
+}
+
+impl<'a> IntoIterator for Scan<'a> {
+    type Item = Entry<'a>;
+    type IntoIter = Entries<'a>;
+
+    #[inline]
+    fn into_iter(self) -> Entries<'a> {
+        self.iter()
+    }
+}
+
+impl<'a> IntoIterator for &Scan<'a> {
+    type Item = Entry<'a>;
+    type IntoIter = Entries<'a>;
+
+    #[inline]
+    fn into_iter(self) -> Entries<'a> {
+        self.iter()
+    }
+}
+
+impl fmt::Debug for Scan<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_list().entries(self).finish()
+    }
+}
+
+/// An iterator over a [`Scan`].
+#[derive(Clone, Debug)]
+pub struct Entries<'a> {
+    scan: Scan<'a>,
+    slots: std::slice::Iter<'a, u8>,
+}
+
+impl<'a> Iterator for Entries<'a> {
+    type Item = Entry<'a>;
+
+    #[inline]
+    fn next(&mut self) -> Option<Entry<'a>> {
+        self.slots.next().map(|&slot| Entry::new(self.scan.process, self.scan.memory, slot.into()))
+    }
+
+    #[inline]
+    fn size_hint(&self) -> (usize, Option<usize>) {
+        self.slots.size_hint()
+    }
+}
+
+impl DoubleEndedIterator for Entries<'_> {
+    #[inline]
+    fn next_back(&mut self) -> Option<Self::Item> {
+        let slot = self.slots.next_back();
+        slot.map(|&slot| Entry::new(self.scan.process, self.scan.memory, slot.into()))
+    }
+}
+
+impl ExactSizeIterator for Entries<'_> {}
+
+/// One member's latest data.
+#[derive(Clone, Copy)]
+pub struct Entry<'a> {
+    pub(crate) name: &'a Name,
+    data: &'a [u8],
+    slot: usize,
+}
+
+impl<'a> Entry<'a> {
+    #[inline]
+    fn new(process: &'a Process, memory: View<'a>, slot: usize) -> Self {
+        let record = process.record(slot);
+        Self { name: &record.name, data: memory.bytes(record.data, record.len), slot }
+    }
+
+    /// The name of the member that published this very data.
+    #[inline]
+    pub fn member(&self) -> &'a str {
+        self.name.as_str()
+    }
+
+    /// The bytes that it published.
+    #[inline]
+    pub fn data(&self) -> &'a [u8] {
+        self.data
+    }
+
+    /// The member's slot. Once the member is forgotten, another can get the same number.
+    #[inline]
+    pub fn slot(&self) -> usize {
+        self.slot
+    }
+}
+
+impl fmt::Debug for Entry<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Entry")
+            .field("member", &self.member())
+            .field("slot", &self.slot)
+            .field("data", &format_args!("\"{}\"", crate::Escaped(self.data)))
+            .finish()
+    }
+}
+
+impl Attachment {
+    /// Scans, and also returns how many of the first entries are those of the last scan.
+    #[inline]
+    pub fn scan(&mut self) -> Result<(Scan<'_>, usize)> {
+        let (process, memory) = self.enter()?;
+        let unchanged = process.scan_named(memory)?;
+        Ok((Scan { process, memory }, unchanged))
+    }
+
+    #[inline]
+    pub fn latest(&mut self) -> Result<Option<Entry<'_>>> {
+        let (process, memory) = self.enter()?;
+        Ok(process.latest(memory)?.map(|slot| Entry::new(process, memory, slot)))
+    }
+}
