@@ -3,11 +3,9 @@
 #![cfg_attr(all(target_env = "gnu", not(test)), no_main)]
 
 mod arguments;
-mod child;
 mod label;
 mod lock;
 mod queue;
-mod relay;
 mod show;
 #[cfg(all(target_env = "gnu", not(test)))]
 mod start;
@@ -38,9 +36,7 @@ fn dispatch(Arguments { segment, timeout, command }: Arguments) -> Outcome {
         Command::Watch(format) => watch::run(&segment, format, patience),
         Command::Forget { member } => Ok(wait_turn(patience, || cts::forget(&segment, &member))?),
         Command::Lock(arguments) => lock::run(arguments, timeout),
-        Command::Queue { lock, format } => {
-            print(queue::render(&wait_turn(patience, || cts::queue(&lock))?, format))
-        }
+        Command::Queue(arguments) => queue::run(arguments, patience),
         Command::Propose { decision, value } => {
             let decided = cts::propose(&decision, value.as_bytes())?;
             match std::io::stdout().is_terminal() {

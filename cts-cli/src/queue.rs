@@ -1,11 +1,24 @@
-//! The output of `cts-cli queue`.
+//! `cts-cli queue`.
 
 use std::borrow::Cow;
 use std::time::{Duration, SystemTime};
 
 use cts::{Escaped, Request};
-use cts_command::{Format, json_line, table};
+use cts_command::{Format, Outcome, json_line, print, table, wait_turn};
 use serde::Serialize;
+
+/// Show a lock's holders and waiters, in order
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// The lock
+    lock: String,
+    #[command(flatten)]
+    format: Format,
+}
+
+pub fn run(Arguments { lock, format }: Arguments, patience: Duration) -> Outcome {
+    print(render(&wait_turn(patience, || cts::queue(&lock))?, format))
+}
 
 #[derive(Serialize)]
 struct Object<'a> {
@@ -19,7 +32,7 @@ struct Object<'a> {
     seconds: f64,
 }
 
-pub fn render(requests: &[Request], format: Format) -> String {
+fn render(requests: &[Request], format: Format) -> String {
     let state = |request: &Request| if request.permit.is_some() { "holding" } else { "waiting" };
     let age = |request: &Request| {
         request.granted.unwrap_or(request.arrived).elapsed().unwrap_or_default()

@@ -1,5 +1,9 @@
 //! `cts-cli lock`.
 
+mod arguments;
+mod child;
+mod relay;
+
 use std::ffi::OsString;
 use std::io;
 use std::os::unix::ffi::OsStrExt;
@@ -9,12 +13,11 @@ use std::time::{Duration, Instant};
 use cts::{ErrorKind, Escaped, Guard, Lock};
 use cts_command::{Failure, Outcome};
 
-use crate::arguments::LockArguments;
-use crate::{child, relay};
+pub use self::arguments::Arguments;
 
 /// While it waits, a signal simply kills it, and it drops out of the queue as any dead waiter does.
-pub fn run(arguments: LockArguments, timeout: Option<Duration>) -> Outcome {
-    let LockArguments { lock: name, permits, nonblock, wait, script, command, .. } = arguments;
+pub fn run(arguments: Arguments, timeout: Option<Duration>) -> Outcome {
+    let Arguments { lock: name, permits, nonblock, wait, script, command, .. } = arguments;
     let timeout = if nonblock { Duration::ZERO } else { wait.or(timeout).unwrap_or(Duration::MAX) };
     let shown = script.clone().unwrap_or_else(|| command.join(" ".as_ref()));
     let command = script.map_or(command, |script| vec![shell(), "-c".into(), script]);
