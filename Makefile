@@ -16,7 +16,7 @@ CARGO_TARGET_DIR ?= target
 
 version := $(shell sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)
 soname := $(shell sed -n 's/^const SONAME.*"\(.*\)";/\1/p' libcts/build.rs)
-sources := Makefile Cargo.toml Cargo.lock $(shell find libcts ctsd cts-cli -name '*.rs' -o -name Cargo.toml)
+sources := Makefile Cargo.toml Cargo.lock $(shell find libcts ctsd cts-cli cts-command -name '*.rs' -o -name Cargo.toml)
 commands := ctsd cts-cli
 release := $(CARGO_TARGET_DIR)/release
 # A copy of the products. While it is current, `sudo make install` has no need of cargo.

@@ -128,7 +128,7 @@ check_the_unit() {
 }
 
 check_the_licences_in_the_crates() {
-    for crate in libcts cts-cli ctsd; do
+    for crate in libcts cts-command cts-cli ctsd; do
         expect "the licences in $crate" \
             "$(cd "$checkout" && cargo package --quiet --list --allow-dirty -p $crate | grep ^LICENSE)" \
             $'LICENSE-APACHE\nLICENSE-MIT'
@@ -136,7 +136,7 @@ check_the_licences_in_the_crates() {
 }
 
 package_and_install_the_crates() {
-    (cd "$checkout" && cargo package --quiet --locked -p libcts -p cts-cli -p ctsd)
+    (cd "$checkout" && cargo package --quiet --locked -p libcts -p cts-command -p cts-cli -p ctsd)
     git -c advice.detachedHead=false -c init.defaultBranch=main clone --quiet "$checkout" clone
     git -C clone switch --quiet --force-create tested
     cargo install --quiet --locked --git "file://$scratch/clone" --root crates \

@@ -5,7 +5,8 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::{Parser, Subcommand};
-use cts_command::{Format, SelfDescription, seconds};
+use cts_command::parse::seconds;
+use cts_command::{Format, SelfDescription};
 
 use crate::{lock, queue};
 

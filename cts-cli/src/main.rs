@@ -21,7 +21,7 @@ use cts_command::{DEFAULT_PATIENCE, Outcome, print, wait_turn};
 use crate::arguments::{Arguments, Command};
 
 fn main() -> ExitCode {
-    cts_command::run(dispatch)
+    cts_command::run("cts-cli", dispatch)
 }
 
 fn dispatch(Arguments { segment, timeout, command }: Arguments) -> Outcome {

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::time::{Duration, SystemTime};
 
 use cts::{Escaped, Request};
-use cts_command::{Format, Outcome, json_line, print, table, wait_turn};
+use cts_command::{Format, Outcome, json_line, print, table, wait_turn, words};
 use serde::Serialize;
 
 /// Show a lock's holders and waiters, in order
@@ -56,17 +56,9 @@ fn render(requests: &[Request], format: Format) -> String {
             state(request).into(),
             request.permit.map_or("-".into(), |permit| permit.to_string()),
             request.pid.to_string(),
-            brief(age(request)),
+            words::duration(age(request)),
             Escaped(&request.command).to_string(),
         ]
     });
     table(["STATE", "PERMIT", "PID", "TIME", "COMMAND"], rows)
-}
-
-fn brief(time: Duration) -> String {
-    match time.as_secs() {
-        seconds @ ..60 => format!("{seconds}.{}s", time.subsec_millis() / 100),
-        seconds @ ..3600 => format!("{}m{:02}s", seconds / 60, seconds % 60),
-        seconds => format!("{}h{:02}m", seconds / 3600, seconds / 60 % 60),
-    }
 }

@@ -4,7 +4,8 @@ use std::net::SocketAddr;
 use std::time::Duration;
 
 use clap::{Args, Parser, Subcommand};
-use cts_command::{Format, SelfDescription, seconds};
+use cts_command::parse::{bytes, count, mode, seconds};
+use cts_command::{Format, SelfDescription};
 
 const EXIT_CODES: &str = "\
 Exit codes: 0 success, 64 usage or a bad name, 65 a damaged segment, 66 no such segment,
@@ -107,27 +108,6 @@ pub struct ServeArguments {
     #[arg(long, value_name = "SECS", value_parser = interval, default_value = "0.5")]
     #[arg(allow_negative_numbers = true)]
     pub interval: Duration,
-}
-
-fn count<T: std::str::FromStr>(text: &str) -> Result<T, &'static str> {
-    text.parse().map_err(|_| "expected a whole number within the limits, such as 16")
-}
-
-fn bytes(text: &str) -> Result<usize, &'static str> {
-    let (digits, unit) = text.split_at(text.trim_end_matches(char::is_alphabetic).len());
-    let unit = match unit {
-        "" => Some(1),
-        "k" | "K" | "KiB" => Some(1 << 10),
-        "m" | "M" | "MiB" => Some(1 << 20),
-        _ => None,
-    };
-    let bytes = unit.and_then(|unit| digits.parse::<usize>().ok()?.checked_mul(unit));
-    bytes.ok_or("expected a number of bytes up to 1M, such as 256 or 64K")
-}
-
-fn mode(text: &str) -> Result<u32, &'static str> {
-    u32::from_str_radix(text.strip_prefix("0o").unwrap_or(text), 8)
-        .map_err(|_| "expected permissions in octal, such as 0660")
 }
 
 fn address(text: &str) -> Result<SocketAddr, &'static str> {

@@ -1,8 +1,8 @@
 //! The output of `list` and `status`.
 
-use cts::{Escaped, Info, SlotState, SlotStatus, Status};
+use cts::{SlotState, SlotStatus, Status};
+use cts_command::words::{self, group, memory, user};
 use cts_command::{Format, table};
-use nix::unistd::{Gid, Group, Uid, User};
 
 use crate::json;
 use crate::survey::{self, Survey};
@@ -13,16 +13,16 @@ pub fn list(survey: &Survey, format: Format) -> String {
     }
     let rows = survey.iter().map(|(name, status)| match status {
         Ok(status @ Status { info, members, .. }) => [
-            shown(name),
+            words::name(name),
             info.kind.to_string(),
             format!("{}/{}", members.len(), info.slots),
             survey::attached(status).to_string(),
             memory(info.bytes_used),
             format!("{:04o}", info.mode),
-            user(info),
+            user(info.uid),
         ],
         Err(error) => std::array::from_fn(|column| match column {
-            0 => shown(name),
+            0 => words::name(name),
             1 => format!("({})", survey::obstacle(error)),
             _ => "-".into(),
         }),
@@ -36,7 +36,7 @@ pub fn status(status: &Status, format: Format) -> String {
     }
     let Status { info, members, guests, .. } = status;
     let members = members.iter().map(|slot| {
-        let name = slot.name.as_deref().map_or("-".into(), shown);
+        let name = slot.name.as_deref().map_or("-".into(), words::name);
         row(slot, name, slot.labelings.to_string(), format!("{}/{}", slot.pool_in_use, info.pool))
     });
     let guests = guests.iter().map(|slot| row(slot, "(guest)".into(), "-".into(), "-".into()));
@@ -53,7 +53,7 @@ fn settings(Status { info, members, guests, .. }: &Status) -> String {
     let guests = survey::count(guests, SlotState::Attached);
     let (used, size) = (memory(info.bytes_used), memory(info.size));
     let lines = [
-        ("Segment", Some(shown(&info.name))),
+        ("Segment", Some(words::name(&info.name))),
         ("Kind", Some(format!("{}, format {}", info.kind, info.format))),
         ("Permits", info.permits.map(|permits| permits.to_string())),
         ("Slots", Some(format!("{} of {} used", members.len(), info.slots))),
@@ -61,7 +61,7 @@ fn settings(Status { info, members, guests, .. }: &Status) -> String {
         ("Data size", Some(format!("{} bytes", info.data_size))),
         ("Ticks", Some(info.ticks.to_string())),
         ("Memory", Some(format!("{used} of a sparse {size}"))),
-        ("Owner", Some(format!("{}:{}, mode {:04o}", user(info), group(info), info.mode))),
+        ("Owner", Some(format!("{}:{}, mode {:04o}", user(info.uid), group(info.gid), info.mode))),
     ];
     lines.into_iter().filter_map(|(key, value)| Some(format!("{key:11}{}\n", value?))).collect()
 }
@@ -78,27 +78,4 @@ fn row(slot: &SlotStatus, name: String, labelings: String, pool: String) -> [Str
         slot.scans.to_string(),
         pool,
     ]
-}
-
-fn shown(text: &str) -> String {
-    Escaped(text.as_bytes()).to_string()
-}
-
-fn user(info: &Info) -> String {
-    let user = User::from_uid(Uid::from_raw(info.uid)).ok().flatten();
-    user.map_or_else(|| info.uid.to_string(), |user| shown(&user.name))
-}
-
-fn group(info: &Info) -> String {
-    let group = Group::from_gid(Gid::from_raw(info.gid)).ok().flatten();
-    group.map_or_else(|| info.gid.to_string(), |group| shown(&group.name))
-}
-
-fn memory(bytes: u64) -> String {
-    let scaled = |shift: u32| bytes as f64 / (1u64 << shift) as f64;
-    match bytes {
-        ..0x10_0000 => format!("{:.0} KiB", scaled(10)),
-        0x10_0000..0x4000_0000 => format!("{:.1} MiB", scaled(20)),
-        _ => format!("{:.1} GiB", scaled(30)),
-    }
 }

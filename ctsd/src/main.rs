@@ -16,7 +16,7 @@ use cts_command::{Outcome, print};
 use crate::arguments::{Arguments, Command, InitArguments};
 
 fn main() -> ExitCode {
-    cts_command::run(dispatch)
+    cts_command::run("ctsd", dispatch)
 }
 
 fn dispatch(Arguments { command }: Arguments) -> Outcome {

@@ -4,7 +4,7 @@ use std::ffi::OsString;
 use std::time::Duration;
 
 use clap::{Args, ValueHint};
-use cts_command::seconds;
+use cts_command::parse::seconds;
 
 /// Run a command while holding a first-come-first-served lock
 ///

@@ -33,7 +33,7 @@ fn a_mistake_exits_64_and_says_what_would_be_right() {
         (&["label", "a", "-x"], "'-- -x'"),
         (&["label", "a", "data", "--file", "-"], "cannot be used with"),
         (&["forget"], "<MEMBER>"),
-        (&["scan", "--timeout", "5s"], "number of seconds"),
+        (&["scan", "--timeout", "5x"], "number of seconds"),
         (&["scan", "--timeout", "-1"], "number of seconds"),
         (&["scan", "--timeout", "nan"], "number of seconds"),
         (&["lock", &lock], "<COMMAND>"),

@@ -68,7 +68,7 @@ fn bad_settings_are_usage_errors_and_create_nothing() {
         ("--slots", "121", "from 1 to 120"),
         ("--slots", "-1", "whole number"),
         ("--data-size", "2M", "1048576"),
-        ("--data-size", "1G", "64K"),
+        ("--data-size", "1X", "64K"),
         ("--data-size", "18446744073709551615K", "64K"),
         ("--ticks", "0", "from 1 to 65536"),
         ("--ticks", "4294967297", "whole number"),

@@ -1,13 +1,15 @@
 //! How a command ends early.
 
+use crate::say;
+
 /// The result of a command, or of a step of one.
 pub type Outcome<T = ()> = Result<T, Failure>;
 
 /// An exit code, and what to say on standard error.
 #[derive(Debug)]
 pub struct Failure {
-    pub(crate) code: u8,
-    pub(crate) message: Option<String>,
+    code: u8,
+    message: Option<String>,
 }
 
 // The codes of `sysexits.h` that `cts::ErrorKind::exit_code` does not supply.
@@ -32,10 +34,12 @@ impl Failure {
         Self { code, message: None }
     }
 
-    /// Puts the command's name before the message.
-    pub(crate) fn signed(self, command: impl FnOnce() -> clap::Command) -> Self {
-        let message = self.message.map(|message| format!("{}: {message}", command().get_name()));
-        Self { message, ..self }
+    /// Says the message, if there is one, and returns the exit code.
+    pub fn report(self) -> u8 {
+        if let Some(message) = self.message {
+            say(message);
+        }
+        self.code
     }
 }
 

@@ -1,11 +1,12 @@
-//! Standard output: plain, as JSON, and as tables.
+//! Standard output (plain, JSON and tables), and messages on standard error.
 
+use std::fmt::Display;
 use std::io::{self, Write};
 
 use serde::Serialize;
 use unicode_width::UnicodeWidthStr;
 
-use crate::{Failure, Outcome};
+use crate::{Failure, Outcome, PROGRAM};
 
 /// The choice between output for people and for programs.
 #[derive(clap::Args, Clone, Copy)]
@@ -24,6 +25,21 @@ pub fn print(bytes: impl AsRef<[u8]>) -> Outcome {
             _ => Failure::new(Failure::OUTPUT, format!("cannot write the output: {cause}")),
         }
     })
+}
+
+/// Writes a line to standard error under the program's name. The user's text must be escaped.
+pub fn say(message: impl Display) {
+    tell(&format!("{}: {message}", PROGRAM.get().unwrap_or(&"cts")));
+}
+
+/// Says that something is amiss, though the command goes on.
+pub fn warn(message: impl Display) {
+    say(format_args!("warning: {message}"));
+}
+
+/// One write, so that the messages of parallel jobs do not mix.
+pub(crate) fn tell(line: &str) {
+    let _ = io::stderr().write_all(format!("{line}\n").as_bytes());
 }
 
 /// One line of JSON that is also safe on a terminal.

@@ -23,11 +23,3 @@ pub fn wait_turn<T>(
         }
     }
 }
-
-/// Parses a number of seconds, such as `2` or `0.5`.
-pub fn seconds(text: &str) -> Result<Duration, &'static str> {
-    match text.parse() {
-        Ok(seconds @ 0.0..) => Ok(Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX)),
-        _ => Err("expected a number of seconds, such as 2 or 0.5"),
-    }
-}

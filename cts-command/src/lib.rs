@@ -1,0 +1,42 @@
+//! What `cts-cli` and `ctsd` share: arguments, output, exit codes and help. Not a stable interface.
+
+#![doc(hidden)]
+
+mod failure;
+mod output;
+pub mod parse;
+mod self_description;
+mod turn;
+pub mod words;
+
+use std::process::ExitCode;
+use std::sync::OnceLock;
+
+pub use failure::{Failure, Outcome};
+pub use output::{Format, json_line, print, say, table, warn};
+pub use self_description::SelfDescription;
+pub use turn::{DEFAULT_PATIENCE, wait_turn};
+
+/// The name that signs each message.
+static PROGRAM: OnceLock<&str> = OnceLock::new();
+
+/// Parses the arguments, runs `command`, and reports how it ended.
+pub fn run<A: clap::Parser>(program: &'static str, command: impl FnOnce(A) -> Outcome) -> ExitCode {
+    PROGRAM.get_or_init(|| program);
+    match A::try_parse().map_or_else(misuse, command) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(failure) => failure.report().into(),
+    }
+}
+
+/// Prints the help that was asked for, or makes a usage error.
+fn misuse(error: clap::Error) -> Outcome {
+    // It quotes the user's arguments.
+    let harmless = |c| if c != '\n' && cts::Escaped::is_unsafe(c) { '\u{fffd}' } else { c };
+    let text: String = error.render().to_string().chars().map(harmless).collect();
+    if !error.use_stderr() {
+        return print(text);
+    }
+    output::tell(text.trim_end());
+    Err(Failure::quiet(Failure::USAGE))
+}
