@@ -1,43 +1,50 @@
-//! Makes the mutants: for each row of `mutations.rs`, an edited copy of the shipped protocol.
+//! Makes the mutants: one copy of the shipped protocol, in which each row of `mutations` has
+//! switches of its own. A copy for each would take minutes to compile.
 
 mod mutations;
 
+use std::cmp::Reverse;
 use std::error::Error;
 use std::fmt::Write;
 use std::path::{Path, PathBuf};
 use std::{env, fs};
 
-use mutations::{MUTATIONS, Mutation};
+use mutations::Mutation;
 
 const PROTOCOL: &str = "../../libcts/src/protocol";
 
 fn main() -> Result<(), Box<dyn Error>> {
     println!("cargo::rerun-if-changed={PROTOCOL}");
     let out = PathBuf::from(env::var("OUT_DIR")?);
-    let port = fs::canonicalize("src/port.rs")?;
+    let copy = out.join("protocol");
+    copy_tree(Path::new(PROTOCOL), &copy)?;
+    add_switches(&copy)?;
 
-    let mut calls = String::new();
-    for mutation in MUTATIONS {
-        let Mutation { name, scenario, symptoms, .. } = mutation;
-        let root = mutate(mutation, &out.join(name))?;
-        writeln!(calls, "mutant!({name}, {root:?}, {port:?}, {scenario}, &{symptoms:?});")?;
+    let mut code = format!("mutated_protocol!({:?});\n", copy.join("mod.rs"));
+    for (number, Mutation { name, scenario, symptoms, .. }) in mutations::all().enumerate() {
+        writeln!(code, "mutant!({name}, {number}, {scenario}, &{symptoms:?});")?;
     }
-    Ok(fs::write(out.join("mutants.rs"), calls)?)
+    Ok(fs::write(out.join("mutants.rs"), code)?)
 }
 
-/// Writes the edited copy in `directory`, and returns the path of its root module.
-fn mutate(mutation: &Mutation, directory: &Path) -> Result<PathBuf, Box<dyn Error>> {
-    copy_tree(Path::new(PROTOCOL), directory)?;
-    for (file, pattern, replacement) in mutation.edits {
-        let text = fs::read_to_string(Path::new(PROTOCOL).join(file))?;
-        if !text.contains(pattern) {
-            let name = mutation.name;
-            println!("cargo::error=mutations.rs: {name}: {file} no longer has `{pattern}`");
-        }
-        let path = directory.join(file);
-        fs::write(&path, fs::read_to_string(&path)?.replace(pattern, replacement))?;
+fn add_switches(copy: &Path) -> std::io::Result<()> {
+    let mut edits = Vec::new();
+    for (number, mutation) in mutations::all().enumerate() {
+        edits.extend(mutation.edits.iter().map(|&edit| (edit, number, mutation.name)));
     }
-    Ok(directory.join("mod.rs"))
+    // An expression that contains another must be found before the inner one is rewritten.
+    edits.sort_by_key(|((_, original, _), ..)| Reverse(original.len()));
+    for ((file, original, faulty), number, name) in edits {
+        let path = copy.join(file);
+        let text = fs::read_to_string(&path).unwrap_or_default();
+        if !text.contains(original) {
+            println!("cargo::error=mutation {name}: {file} no longer has `{original}`");
+            continue;
+        }
+        let switch = format!("(if crate::is_on({number}) {{ {faulty} }} else {{ {original} }})");
+        fs::write(&path, text.replace(original, &switch))?;
+    }
+    Ok(())
 }
 
 fn copy_tree(from: &Path, to: &Path) -> std::io::Result<()> {

@@ -1,0 +1,21 @@
+//! The faults that the scheduler must catch. Each row becomes a test in `tests/mutants.rs`.
+
+mod consensus;
+mod lock;
+mod timestamps;
+
+pub struct Mutation {
+    pub name: &'static str,
+    /// The variant of `Scenario` that must catch it.
+    pub scenario: &'static str,
+    /// Only a failure with one of these counts. A mutant that makes one store more than the limit
+    /// allows, say, has not thereby been found out.
+    pub symptoms: &'static [&'static str],
+    /// A file of the protocol, a whole expression in it, and what to evaluate in its place
+    /// wherever it occurs.
+    pub edits: &'static [(&'static str, &'static str, &'static str)],
+}
+
+pub fn all() -> impl Iterator<Item = &'static Mutation> {
+    [timestamps::MUTATIONS, lock::MUTATIONS, consensus::MUTATIONS].into_iter().flatten()
+}
