@@ -19,6 +19,8 @@
  * - fork. A child's calls on an inherited handle return CTS_ERR_FORKED. It can close the handle,
  *   which leaves the parent's alone, and open its own. So a daemon opens handles after it forks.
  *   exec drops every handle, as a death does.
+ * - Fork handlers. Yours may call the library. One that was registered before the library was
+ *   loaded, as by dlopen, must not wait for another thread that may be opening or closing a handle.
  * - Dead processes. A killed member's last label stays in scans, and the next handle under its name
  *   carries on. A killed holder's permit passes on, and the next holder gets CTS_OK_HOLDER_DIED:
  *   repair what the lock protects.
@@ -32,6 +34,10 @@
  *   library's back, as closefrom would.
  * - Threads. A handle can move between threads, but takes one call at a time. Give each thread its
  *   own. A permit belongs to its handle, so a thread's exit does not release it.
+ * - pthread_cancel. No call is a cancellation point: the request stays pending until the call has
+ *   returned, perhaps with a permit. To end a wait for a lock, use cts_lock_cancel. Do not call the
+ *   library with asynchronous cancellation on.
+ * - Stack. Every call takes less than 16 KiB of it.
  * - Signals. The library installs no handler. Only cts_lock_cancel is meant to be called from one.
  * - Trust. Scanning needs write permission, and whoever may write a segment can corrupt it. That
  *   yields an error or a wrong answer, never an access out of bounds, but truncating the file
@@ -42,6 +48,7 @@
  *   errors      CTS_OK, CTS_ERR_*, cts_strerror, cts_last_error
  *   segments    cts_create, cts_destroy, cts_force_destroy
  *   timestamps  cts_attach, cts_label, cts_scan, cts_latest, cts_verify, cts_detach, cts_forget
+ *   boards      cts_watch_open, _wait, _state, _close
  *   locks       cts_lock_open, _acquire, _release, _cancel, _verify, _close
  *   consensus   cts_propose
  *
@@ -185,6 +192,26 @@
 #define CTS_ERR_INTERNAL -22
 
 /**
+ * A flag of `cts_watch_open`: it also counts as a change when a member attaches, detaches or dies.
+ */
+#define CTS_WATCH_STATES 1
+
+/**
+ * A live process holds the member. It may be stopped.
+ */
+#define CTS_ATTACHED 1
+
+/**
+ * The member's last handle detached, or the member has been forgotten.
+ */
+#define CTS_DETACHED 2
+
+/**
+ * The member's last process ended without detaching.
+ */
+#define CTS_DIED 3
+
+/**
  * The most bytes that `cts_propose` takes or returns.
  */
 #define CTS_MAX_PROPOSAL 4096
@@ -198,6 +225,11 @@ typedef struct cts_handle cts_handle;
  * A handle on a first-come-first-served lock. It makes one request at a time.
  */
 typedef struct cts_lock cts_lock;
+
+/**
+ * Tells when a segment is worth scanning again, and whether its members are still there.
+ */
+typedef struct cts_watcher cts_watcher;
 
 /**
  * One member's latest data. It and all it points to stay valid and unchanged until the next call
@@ -309,6 +341,36 @@ void cts_detach(struct cts_handle *h);
  * Returns `CTS_ERR_BUSY` while a live handle holds it, and `CTS_ERR_NO_MEMBER` if it is unknown.
  */
 int cts_forget(const char *segment, const char *member);
+
+/**
+ * Starts watching a timestamp segment. `flags` is 0 or `CTS_WATCH_STATES`. A watcher holds no
+ * slot, and needs only read permission.
+ */
+int cts_watch_open(const char *segment, uint32_t flags, struct cts_watcher **out);
+
+/**
+ * Sleeps until the segment has changed since the last call, for at most `timeout_ms`: -1 waits
+ * for ever, and 0 only looks. The first call returns at once, so a loop that scans after each
+ * wait misses nothing.
+ *
+ * Labels make no system call, so this polls: every 10 ms, and 0.04 ms more for each member. A
+ * death can take 1 ms longer to notice for each attached member.
+ *
+ * Returns `CTS_ERR_TIMEOUT` if nothing changed, and `CTS_ERR_DESTROYED` or `CTS_ERR_UNLINKED` once
+ * the segment is gone. A signal does not end the wait: to stop on one, wait in short steps.
+ */
+int cts_watch_wait(struct cts_watcher *w, int64_t timeout_ms);
+
+/**
+ * Sets `state` to `CTS_ATTACHED`, `CTS_DETACHED` or `CTS_DIED` for the member behind `entry`,
+ * which is from a scan of the same segment, and stays valid. It makes system calls.
+ */
+int cts_watch_state(const struct cts_watcher *w, const struct cts_entry *entry, int *state);
+
+/**
+ * Frees a watcher. NULL is ignored.
+ */
+void cts_watch_close(struct cts_watcher *w);
 
 /**
  * Opens a lock with `permits` permits, up to 120, and creates it with mode 0600 if it is missing.

@@ -12,7 +12,7 @@
 #include <libcts.h>
 
 #define CHECK(condition) check((condition), __FILE__, __LINE__, #condition)
-#define RETURNS(code, call) returns((code), (call), __FILE__, __LINE__, #call)
+#define RETURNS(code, call) returns((code), (before(#call), call), __FILE__, __LINE__, #call)
 #define OK(call) RETURNS(CTS_OK, call)
 
 /* The call fails with `code`, and the last error has `phrase`. */
@@ -20,6 +20,15 @@
 
 void check(int holds, const char *file, int line, const char *condition);
 void returns(int expected, int found, const char *file, int line, const char *call);
+
+/* See unkind.c. The macros bring the calls that return nothing under its watch. */
+void be_unkind(void);
+void before(const char *call);
+void after(const char *call);
+#define WATCHED(function, handle) (before(#function), function(handle), after(#function))
+#define cts_detach(h) WATCHED(cts_detach, h)
+#define cts_lock_close(l) WATCHED(cts_lock_close, l)
+#define cts_watch_close(w) WATCHED(cts_watch_close, w)
 
 /* The name of the segment, and its file. Each case starts with neither. */
 extern const char *segment;
@@ -40,6 +49,7 @@ void test_fork(void);
 void test_lock(void);
 void test_segments(void);
 void test_timestamps(void);
+void test_watch(void);
 
 /* Runs one case, and removes its segment. */
 #define RUN(test) run(test, #test)

@@ -15,6 +15,7 @@ void check(int holds, const char *file, int line, const char *condition) {
 }
 
 void returns(int expected, int found, const char *file, int line, const char *call) {
+    after(call);
     if (found != expected) {
         fprintf(stderr, "%s:%d: %s gave %d, not %d\nlast error: %s\n", file, line, call, found,
                 expected, cts_last_error());
@@ -71,11 +72,14 @@ void run(void (*test)(void), const char *name) {
 
 int main(int argc, char **argv) {
     CHECK(argc == 2);
+    if (getenv("UNKIND"))
+        be_unkind();
     segment = argv[1];
     snprintf(path, sizeof path, "/dev/shm/cts.%s", segment);
 
     /* Before any thread: in a child, valgrind takes glibc's cache of their stacks for a leak. */
     test_fork();
+    test_watch();
     test_errors();
     test_arguments();
     test_segments();

@@ -2,6 +2,7 @@
 
 use std::ffi::{CStr, c_char, c_void};
 use std::mem::MaybeUninit;
+use std::time::Duration;
 
 use crate::error::{Error, ErrorKind, Result};
 use crate::protocol::Fault;
@@ -51,6 +52,16 @@ pub unsafe fn bytes<'a>(data: *const c_void, len: usize, limit: usize) -> Result
         // SAFETY: promise 1.
         Ok(unsafe { std::slice::from_raw_parts(data.cast(), len) })
     }
+}
+
+/// A time limit in milliseconds, or `None` for -1.
+#[inline]
+pub fn timeout(milliseconds: i64) -> Result<Option<Duration>> {
+    const NEGATIVE: &str = "`timeout_ms` is below -1; pass -1 to wait for ever, or 0 to try";
+    if milliseconds < -1 {
+        return Err(Error::fixed(ErrorKind::InvalidArgument, NEGATIVE));
+    }
+    Ok(u64::try_from(milliseconds).ok().map(Duration::from_millis))
 }
 
 /// Where a result goes. C need not have initialized it, and it may be null.

@@ -13,3 +13,4 @@ mod consensus;
 mod lock;
 mod result;
 mod timestamps;
+mod watch;

@@ -6,6 +6,7 @@ use std::io::Write;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use crate::error::{Error, ErrorKind, Result};
+use crate::sys::cancel::Postponed;
 
 /// Success. Errors are negative.
 pub const CTS_OK: c_int = 0;
@@ -145,9 +146,16 @@ fn report(error: Error) -> c_int {
     failure(code(error.kind()), &error)
 }
 
-/// Runs the body of a C function, so that no panic leaves it.
+/// Runs the body of a C function, so that no panic leaves it and no `pthread_cancel` enters it.
 #[inline(always)]
 pub fn boundary(body: impl FnOnce() -> Result<c_int>) -> c_int {
+    let _cancellation = Postponed::new();
+    hot_boundary(body)
+}
+
+/// As [`boundary`], for a body that postpones cancellation itself if it ever calls the kernel.
+#[inline(always)]
+pub fn hot_boundary(body: impl FnOnce() -> Result<c_int>) -> c_int {
     catch_unwind(AssertUnwindSafe(|| body().unwrap_or_else(report))).unwrap_or_else(|_| {
         failure(CTS_ERR_INTERNAL, &"libcts has hit a bug; close the handle and report it")
     })

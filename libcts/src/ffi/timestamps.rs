@@ -4,7 +4,7 @@ use std::ffi::{c_char, c_int, c_void};
 use std::mem::MaybeUninit;
 
 use super::arguments::{self, null};
-use super::result::{CTS_ERR_EMPTY, CTS_OK, boundary, failure};
+use super::result::{CTS_ERR_EMPTY, CTS_OK, boundary, failure, hot_boundary};
 use crate::segment::Attachment;
 use crate::timestamps::handle;
 use crate::{Config, Entries, Entry};
@@ -132,7 +132,7 @@ pub unsafe extern "C" fn cts_attach(
 /// pass "" for no bytes.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn cts_label(h: *mut cts_handle, data: *const c_void, len: usize) -> c_int {
-    boundary(|| {
+    hot_boundary(|| {
         // SAFETY: promises 2 and 3.
         let attachment = &mut unsafe { h.as_mut() }.ok_or(null!(h))?.attachment;
         let limit = attachment.process.place.layout.geometry.data_size;
@@ -149,7 +149,7 @@ pub unsafe extern "C" fn cts_scan(
     entries: *mut *const cts_entry,
     count: *mut usize,
 ) -> c_int {
-    boundary(|| {
+    hot_boundary(|| {
         // SAFETY: promises 1 to 3.
         let (h, entries, count) =
             unsafe { (h.as_mut(), arguments::out(entries), arguments::out(count)) };
@@ -169,7 +169,7 @@ pub unsafe extern "C" fn cts_scan(
 /// wait-free. With `cts_label` as the write, this is the read of a linearizable register.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn cts_latest(h: *mut cts_handle, out: *mut cts_entry) -> c_int {
-    boundary(|| {
+    hot_boundary(|| {
         // SAFETY: promises 1 to 3.
         let (h, out) = unsafe { (h.as_mut(), arguments::out(out)) };
         let (h, out) = (h.ok_or(null!(h))?, out.ok_or(null!(out))?);

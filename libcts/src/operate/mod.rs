@@ -3,3 +3,4 @@
 pub mod check;
 pub mod repair;
 pub mod status;
+pub mod watch;

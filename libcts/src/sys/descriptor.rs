@@ -5,54 +5,19 @@
 //! share the description and keep its dead parent "alive", so a fork handler closes every
 //! [`Descriptor`] in the child.
 
-use std::cell::Cell;
 use std::fs::{File, OpenOptions};
 use std::io;
 use std::mem::ManuallyDrop;
 use std::ops::Range;
-use std::os::fd::{AsFd, AsRawFd, FromRawFd, RawFd};
+use std::os::fd::{AsFd, AsRawFd, FromRawFd};
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::Path;
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use std::sync::atomic::{AtomicBool, AtomicU64};
-use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use nix::errno::Errno;
 use nix::fcntl::{FcntlArg, fcntl};
 use nix::libc;
 
-type Registry = MutexGuard<'static, Vec<RawFd>>;
-
-/// How many forks lie between this process and the one that loaded the library.
-static GENERATION: AtomicU64 = AtomicU64::new(0);
-
-/// Every open descriptor. A fork holds the mutex, so it cannot fall between an open and its entry.
-fn registry() -> Registry {
-    static OPEN: Mutex<Vec<RawFd>> = Mutex::new(Vec::new());
-    OPEN.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
-thread_local! {
-    static FORKING: Cell<Option<ManuallyDrop<Registry>>> = const { Cell::new(None) };
-}
-
-extern "C" fn before_fork() {
-    FORKING.set(FORKING.take().or_else(|| Some(ManuallyDrop::new(registry()))));
-}
-
-extern "C" fn in_parent() {
-    drop(FORKING.take().map(ManuallyDrop::into_inner));
-}
-
-extern "C" fn in_child() {
-    if let Some(mut open) = FORKING.take().map(ManuallyDrop::into_inner) {
-        GENERATION.fetch_add(1, Relaxed);
-        for fd in open.drain(..) {
-            // SAFETY: its `Descriptor` is now of an earlier generation, and never uses it again.
-            unsafe { libc::close(fd) };
-        }
-    }
-}
+use super::fork::{self, Generation};
 
 /// Closes every [`Descriptor`] in a child of `vfork`, which runs no fork handler. A child of `fork`
 /// has none left.
@@ -61,36 +26,12 @@ extern "C" fn in_child() {
 ///
 /// The caller is such a child, and uses no descriptor again.
 pub(super) unsafe fn close_inherited() {
-    for &fd in registry().iter() {
-        // SAFETY: the caller's promise. The parent's table of descriptors is another.
-        unsafe { libc::close(fd) };
-    }
-}
-
-/// Racing threads may each install the handlers, which do no harm run twice. A `Once` could be
-/// forked while running, and would then hang the child.
-fn watch_forks() -> io::Result<()> {
-    static INSTALLED: AtomicBool = AtomicBool::new(false);
-    if !INSTALLED.load(Acquire) {
-        // SAFETY: the handlers take no arguments, and in the child only unlock and close.
-        match unsafe { libc::pthread_atfork(Some(before_fork), Some(in_parent), Some(in_child)) } {
-            0 => INSTALLED.store(true, Release),
-            code => return Err(io::Error::from_raw_os_error(code)),
+    fork::with_registry(|registry| {
+        for &(fd, _) in registry.open.iter().filter(|(_, generation)| !generation.is_past()) {
+            // SAFETY: the caller's promise. The parent's table of descriptors is another.
+            unsafe { libc::close(fd) };
         }
-    }
-    Ok(())
-}
-
-/// Which process of a line of forks made something.
-#[derive(Clone, Copy)]
-pub struct Generation(u64);
-
-impl Generation {
-    /// Whether that was an ancestor. This is one load of private memory.
-    #[inline]
-    pub fn is_past(self) -> bool {
-        self.0 != GENERATION.load(Relaxed)
-    }
+    });
 }
 
 /// A descriptor with an open file description of its own.
@@ -102,18 +43,21 @@ pub struct Descriptor {
 impl Descriptor {
     /// Opens `path` without following a symlink or waiting on a FIFO.
     pub fn open(path: &Path, write: bool) -> io::Result<Self> {
-        watch_forks()?;
-        let mut open = registry();
-        let flags = libc::O_NOFOLLOW | libc::O_NONBLOCK | libc::O_NOCTTY;
-        let mut file = OpenOptions::new().read(true).write(write).custom_flags(flags).open(path)?;
-        // In a program that has closed its standard streams, a `printf` would land in the segment.
-        if file.as_raw_fd() <= libc::STDERR_FILENO {
-            let moved = fcntl(&file, FcntlArg::F_DUPFD_CLOEXEC(libc::STDERR_FILENO + 1))?;
-            // SAFETY: `fcntl` has just made this descriptor, and nothing else owns it.
-            file = unsafe { File::from_raw_fd(moved) };
-        }
-        open.push(file.as_raw_fd());
-        Ok(Self { file: ManuallyDrop::new(file), generation: Generation(GENERATION.load(Relaxed)) })
+        fork::install_handlers()?;
+        fork::with_registry(|registry| {
+            let generation = registry.generation()?;
+            let flags = libc::O_NOFOLLOW | libc::O_NONBLOCK | libc::O_NOCTTY;
+            let mut file =
+                OpenOptions::new().read(true).write(write).custom_flags(flags).open(path)?;
+            // In a program that has closed its standard streams, a `printf` would land in the segment.
+            if file.as_raw_fd() <= libc::STDERR_FILENO {
+                let moved = fcntl(&file, FcntlArg::F_DUPFD_CLOEXEC(libc::STDERR_FILENO + 1))?;
+                // SAFETY: `fcntl` has just made this descriptor, and nothing else owns it.
+                file = unsafe { File::from_raw_fd(moved) };
+            }
+            registry.open.push((file.as_raw_fd(), generation));
+            Ok(Self { file: ManuallyDrop::new(file), generation })
+        })
     }
 
     /// The file, unless a fork has closed it.
@@ -148,10 +92,11 @@ impl Drop for Descriptor {
         }
         // Closing is not enough: a child made by `vfork` shares the description until it execs.
         let _ = self.unlock(0..i64::MAX);
-        let mut open = registry();
-        open.retain(|&fd| fd != self.file.as_raw_fd());
-        // SAFETY: no fork has closed the file, and this is its last use.
-        unsafe { ManuallyDrop::drop(&mut self.file) };
+        fork::with_registry(|registry| {
+            registry.open.retain(|&(fd, _)| fd != self.file.as_raw_fd());
+            // SAFETY: no fork has closed the file, and this is its last use.
+            unsafe { ManuallyDrop::drop(&mut self.file) };
+        });
     }
 }
 

@@ -2,6 +2,8 @@
 
 #![allow(unsafe_code)]
 
+pub mod cancel;
 pub mod descriptor;
+pub mod fork;
 pub mod heir;
 pub mod mapping;

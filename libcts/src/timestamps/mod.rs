@@ -1,7 +1,6 @@
-//! Timestamp segments in Rust: making them, labelling, scanning and watching.
+//! Timestamp segments in Rust: making them, labelling and scanning.
 
 pub mod config;
 pub mod handle;
 pub mod register;
 pub mod scan;
-pub mod watch;

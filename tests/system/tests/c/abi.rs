@@ -51,6 +51,25 @@ fn the_suite_passes_with_the_static_library() {
 }
 
 #[test]
+fn no_call_acts_on_pthread_cancel_or_takes_16_kib_of_stack() {
+    let Some(suite) = suite(Link::Shared) else { return };
+    // The loader's lazy binding would count, and is the program's own.
+    assert_eq!(pass(with_products(suite.path()).envs([("UNKIND", "1"), ("LD_BIND_NOW", "1")])), "");
+}
+
+#[test]
+fn a_programs_fork_handlers_may_use_the_library_whenever_they_were_registered() {
+    for link in [Link::Shared, Link::Static] {
+        let source = ["tests/c/programs/atfork.c"];
+        let Some(program) = Program::compile(&["gcc", "-std=c99"], &source, link) else { return };
+        for when in ["early", "late"] {
+            let lock = Scratch::name();
+            with_products(program.path()).args([&lock, when]).finish().expect_success();
+        }
+    }
+}
+
+#[test]
 fn the_header_serves_c_and_cpp_without_a_warning() {
     for compiler in [
         &["gcc", "-std=c99", "-Wstrict-prototypes"][..],
