@@ -9,6 +9,7 @@ mod queue;
 mod show;
 #[cfg(all(target_env = "gnu", not(test)))]
 mod start;
+mod sys;
 mod watch;
 
 use std::io::IsTerminal;

@@ -91,6 +91,8 @@ pub use operate::status::{Info, SlotState, SlotStatus, Status, info, status};
 pub use operate::watch::Watcher;
 pub use segment::Kind;
 pub use segment::path::list;
+#[doc(hidden)]
+pub use sys::heir::Bequest;
 pub use timestamps::config::{Config, destroy, force_destroy};
 pub use timestamps::handle::{Guest, Member, forget};
 pub use timestamps::register::Register;

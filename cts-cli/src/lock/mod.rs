@@ -1,8 +1,7 @@
 //! `cts-cli lock`.
 
 mod arguments;
-mod child;
-mod relay;
+mod job;
 
 use std::ffi::OsString;
 use std::io;
@@ -10,17 +9,22 @@ use std::os::unix::ffi::OsStrExt;
 use std::os::unix::process::ExitStatusExt;
 use std::time::{Duration, Instant};
 
-use cts::{ErrorKind, Escaped, Guard, Lock};
+use cts::{ErrorKind, Guard, Lock};
 use cts_command::{Failure, Outcome};
 
 pub use self::arguments::Arguments;
+use self::job::Ending;
+use crate::sys::{child, signals};
 
 /// While it waits, a signal simply kills it, and it drops out of the queue as any dead waiter does.
 pub fn run(arguments: Arguments, timeout: Option<Duration>) -> Outcome {
     let Arguments { lock: name, permits, nonblock, wait, script, command, .. } = arguments;
     let timeout = if nonblock { Duration::ZERO } else { wait.or(timeout).unwrap_or(Duration::MAX) };
     let shown = script.clone().unwrap_or_else(|| command.join(" ".as_ref()));
-    let command = script.map_or(command, |script| vec![shell(), "-c".into(), script]);
+    let command = script.map_or(command, child::in_shell);
+    if std::process::id() == 1 {
+        signals::be_mortal();
+    }
 
     let start = Instant::now();
     // Returns `None` if the lock did not come free in time.
@@ -44,18 +48,18 @@ pub fn run(arguments: Arguments, timeout: Option<Duration>) -> Outcome {
     }
 }
 
-fn shell() -> OsString {
-    std::env::var_os("SHELL").filter(|shell| !shell.is_empty()).unwrap_or_else(|| "/bin/sh".into())
-}
-
 /// Runs the command and gives the permit back. It fails only if the lock failed before the start.
 fn run_under(guard: Guard<'_>, words: &[OsString]) -> cts::Result<Outcome> {
     guard.verify()?;
     child::export("CTS_PERMIT", Some(&guard.permit().to_string()));
     child::export("CTS_HOLDER_DIED", guard.holder_died().then_some("1"));
 
-    let ending = relay::run(words, &guard);
+    let ending = job::run(words, &guard);
     let is_clean = match &ending {
+        // Any destructor would end the keeper's hold with ours.
+        Ok(Ending { is_outlived: true, .. }) => {
+            std::process::exit(ending.map_or(0, Ending::pass_on).into())
+        }
         Ok(ending) => ending.status.signal().is_none(),
         // Nothing ran, so news of an earlier death is still for the next holder to hear.
         Err(_) => !guard.holder_died(),
@@ -66,11 +70,6 @@ fn run_under(guard: Guard<'_>, words: &[OsString]) -> cts::Result<Outcome> {
     match ending.map_err(io::Error::downcast::<cts::Error>) {
         Ok(ending) => Ok(Err(Failure::quiet(ending.pass_on()))),
         Err(Ok(error)) => Err(error),
-        Err(Err(cause)) => {
-            let program = Escaped(words[0].as_bytes());
-            let remedy = "check its name and permissions, or use `-c` for a line of shell";
-            let message = format!("cannot run \"{program}\": {cause}; {remedy}");
-            Ok(Err(Failure::new(Failure::UNAVAILABLE, message)))
-        }
+        Err(Err(cause)) => Ok(Err(child::cannot_run(&words[0], &cause))),
     }
 }

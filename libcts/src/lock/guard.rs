@@ -1,12 +1,16 @@
 //! A held permit.
 
+use std::os::fd::AsRawFd;
 use std::process::{Child, Command};
 use std::{fmt, io};
 
-use super::Lock;
+use super::{Lock, NOT_HELD};
 use crate::error::Result;
 use crate::protocol::applications::queue::Grant;
-use crate::sys::heir::{self, Bequest};
+use crate::protocol::memory::Memory;
+use crate::segment::{Access, liveness};
+use crate::sys::fork;
+use crate::sys::heir::{self, Bequest, Heirs};
 
 /// A permit of a [`Lock`]. Dropping it releases the permit.
 ///
@@ -49,7 +53,11 @@ impl Guard<'_> {
     /// Starts a child that keeps the permit held while it runs, should this process be killed.
     ///
     /// The child's own children do not keep it, and releasing this guard releases it in any case.
-    /// The child inherits one descriptor for this, and loses the hold if it closes that.
+    ///
+    /// A second child, `cts-keeper`, sees to this until the first exits or the guard is released.
+    /// It is a fork of this process that `wait` does not see, and keeps the old copy of each page
+    /// that is written meanwhile. If it is killed too, or Linux is older than 5.3, the hold rests
+    /// on one descriptor that the child inherits, and ends if the child closes that.
     ///
     /// ```
     /// # let name = &format!("doc-spawn-{}", std::process::id());
@@ -66,13 +74,34 @@ impl Guard<'_> {
     /// Those of [`Command::spawn`], or one that wraps an [`Error`](crate::Error) if the lock has
     /// been removed.
     pub fn spawn(&self, command: Command) -> io::Result<Child> {
-        heir::spawn(command, self.bequest()?)
+        let (child, keeper) = self.bequeath(|bequest| heir::spawn(command, bequest))?;
+        self.heirs()?.add(Some(keeper));
+        Ok(child)
     }
 
-    /// For `cts-cli`, which starts its child without a fork. Not a stable interface.
+    /// Calls `start`, whose forks inherit the bequest's descriptors. Those of other threads do not.
+    /// It is public for `cts-cli`, which has a keeper of its own, and is not a stable interface.
     #[doc(hidden)]
-    pub fn bequest(&self) -> io::Result<Bequest> {
-        self.lock.bequest()
+    pub fn bequeath<T>(&self, start: impl FnOnce(Bequest) -> io::Result<T>) -> io::Result<T> {
+        let segment = &self.lock.mapped.segment;
+        let seat = self.lock.seat.as_ref().ok_or_else(|| io::Error::other(NOT_HELD))?;
+        let hold = segment.descriptor.file()?.as_raw_fd();
+        seat.heirs.add(None);
+        let slot = seat.process.place.me;
+        let ticket = segment.layout.ticket().of(slot);
+        let [parent_bytes, child_bytes] = liveness::parent_and_child(slot);
+        segment.descriptor.unlock(child_bytes.clone())?;
+        let witness = (ticket.offset(), self.lock.mapped.mapping.view().load(ticket));
+        // If the lock has lost its name, `verify` says how.
+        let reopened = segment.reopen(Access::Read).or_else(|error| self.verify().and(Err(error)));
+        let reopened = reopened.map_err(io::Error::other)?;
+        let segment = reopened.file()?.as_raw_fd();
+        let bequest = Bequest { hold, segment, parent_bytes, child_bytes, witness };
+        fork::sparing([hold, segment], || start(bequest))
+    }
+
+    fn heirs(&self) -> io::Result<&Heirs> {
+        Ok(&self.lock.seat.as_ref().ok_or_else(|| io::Error::other(NOT_HELD))?.heirs)
     }
 }
 

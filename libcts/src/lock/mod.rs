@@ -5,10 +5,9 @@ mod host;
 mod listing;
 mod note;
 
-use std::sync::atomic::AtomicBool;
+use std::fmt;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
-use std::{fmt, io};
 
 pub use guard::Guard;
 pub use host::Canceller;
@@ -23,7 +22,7 @@ use crate::protocol::memory::Memory;
 use crate::protocol::timestamps::Process;
 use crate::segment::create::Blueprint;
 use crate::segment::{Access, Kind, Mapped, Segment, SegmentName, liveness};
-use crate::sys::heir::Bequest;
+use crate::sys::heir::Heirs;
 
 /// A handle on a lock with K permits that serves first come, first served. K = 1 is a mutex.
 ///
@@ -62,8 +61,8 @@ pub struct Lock {
 struct Seat {
     process: Box<Process>,
     queue: Queue,
-    /// Whether a child was [spawned](Guard::spawn) to keep the slot alive.
-    has_heir: AtomicBool,
+    /// The processes that were [spawned](Guard::spawn) to keep the slot alive.
+    heirs: Heirs,
 }
 
 const TIMEOUT: Error = Error::fixed(
@@ -239,7 +238,7 @@ impl Lock {
         };
         let host = Linux::new(&self.mapped, &self.canceller);
         seat.queue.leave(&mut seat.process, host, cleanly.then_some(permit))?;
-        if *seat.has_heir.get_mut() { self.leave_seat() } else { Ok(()) }
+        if seat.heirs.any() { self.leave_seat() } else { Ok(()) }
     }
 
     /// Leaves the slot. An heir that lives on would make a later request in it look alive.
@@ -257,7 +256,7 @@ impl Lock {
         if let Some(mut process) = self.mapped.occupy_any(thorough)? {
             let queue = Queue::take_over(&mut process, Linux::new(&self.mapped, &self.canceller))?;
             self.canceller.aim_at(Some(process.place.me));
-            self.seat = Some(Box::new(Seat { process, queue, has_heir: false.into() }));
+            self.seat = Some(Box::new(Seat { process, queue, heirs: Heirs::default() }));
         }
         Ok(())
     }
@@ -283,21 +282,6 @@ impl Lock {
             std::thread::sleep(left.unwrap_or(PACE).min(PACE));
             looks = (looks + 1) % LOOKS_PER_THOROUGH_ONE;
         }
-    }
-
-    fn bequest(&self) -> io::Result<Bequest> {
-        let segment = &self.mapped.segment;
-        let seat = self.seat.as_ref().ok_or_else(|| io::Error::other(NOT_HELD))?;
-        seat.has_heir.store(true, Relaxed);
-        let slot = seat.process.place.me;
-        let ticket = segment.layout.ticket().of(slot);
-        let [parent_bytes, child_bytes] = liveness::parent_and_child(slot);
-        segment.descriptor.unlock(child_bytes.clone())?;
-        let witness = (ticket.offset(), self.mapped.mapping.view().load(ticket));
-        // If the lock has lost its name, `verify` says how.
-        let segment = segment.reopen(Access::Read).or_else(|error| self.verify().and(Err(error)));
-        let segment = segment.map_err(io::Error::other)?.file()?.try_clone()?;
-        Ok(Bequest { segment, parent_bytes, child_bytes, witness })
     }
 }
 

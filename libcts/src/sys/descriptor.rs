@@ -19,21 +19,6 @@ use nix::libc;
 
 use super::fork::{self, Generation};
 
-/// Closes every [`Descriptor`] in a child of `vfork`, which runs no fork handler. A child of `fork`
-/// has none left.
-///
-/// # Safety
-///
-/// The caller is such a child, and uses no descriptor again.
-pub(super) unsafe fn close_inherited() {
-    fork::with_registry(|registry| {
-        for &(fd, _) in registry.open.iter().filter(|(_, generation)| !generation.is_past()) {
-            // SAFETY: the caller's promise. The parent's table of descriptors is another.
-            unsafe { libc::close(fd) };
-        }
-    });
-}
-
 /// A descriptor with an open file description of its own.
 pub struct Descriptor {
     file: ManuallyDrop<File>,

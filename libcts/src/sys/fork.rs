@@ -114,6 +114,18 @@ impl Drop for Exclusion {
     }
 }
 
+thread_local! {
+    static SPARED: Cell<Option<[RawFd; 2]>> = const { Cell::new(None) };
+}
+
+/// Runs `body`, whose own forks keep these descriptors open.
+pub fn sparing<T>(fds: [RawFd; 2], body: impl FnOnce() -> T) -> T {
+    SPARED.set(Some(fds));
+    let result = body();
+    SPARED.set(None);
+    result
+}
+
 extern "C" fn before_fork() {
     std::mem::forget(Exclusion::take());
     // These came through a fork that ran no handler. Their numbers may have been used again.
@@ -130,6 +142,9 @@ extern "C" fn in_child() {
         registry.latest.into_iter().for_each(Generation::end_in_child);
         // The others are the child's own, which an earlier handler of the program's has opened.
         for (fd, _) in registry.open.extract_if(.., |(_, generation)| generation.is_past()) {
+            if SPARED.get().is_some_and(|spared| spared.contains(&fd)) {
+                continue;
+            }
             // SAFETY: a `Descriptor` of a past generation never uses its number again. Unlike
             // `close`, `syscall` does not act on a `pthread_cancel` that the child has inherited.
             unsafe { libc::syscall(libc::SYS_close, fd) };

@@ -1,28 +1,38 @@
 //! Starting a child that keeps its parent's slot alive for exactly as long as the child runs.
 //!
-//! The child takes a traditional POSIX record lock. Unlike the parent's, that belongs to a process
-//! and not to a description: it survives `exec`, and no daemon forked from the child inherits it.
+//! The child cannot simply inherit the description that holds the slot: a daemon forked from it
+//! would keep the slot for ever. So two others stand in for a parent that is killed.
+//!
+//! - A *keeper* is a process that shares that description, and exits when the child does. Nothing
+//!   that the child does can disturb it.
+//! - Whatever kills the parent may kill its keeper too, as `pkill -f` does. So the child also takes
+//!   a traditional record lock, which belongs to a process: it survives `exec`, and no fork
+//!   inherits it. But it is lost when the child closes any descriptor of the segment.
 
-use std::fs::File;
-use std::io;
+use std::io::{self, PipeReader, Read, Write};
 use std::ops::Range;
-use std::os::fd::{AsRawFd, BorrowedFd};
+use std::os::fd::{AsRawFd, BorrowedFd, RawFd};
 use std::os::unix::process::CommandExt;
 use std::process::{Child, Command};
+use std::ptr::null;
+use std::sync::{Mutex, PoisonError};
 
 use nix::errno::Errno;
 use nix::fcntl::{FcntlArg, fcntl};
-use nix::libc;
+use nix::libc::{self, c_long};
 
-use super::descriptor::{close_inherited, is_locked, request};
+use super::descriptor::{is_locked, request};
 
 /// The child's descriptor is this or higher, clear of the numbers that shell scripts redirect.
 const OUT_OF_THE_WAY: libc::c_int = 50;
 
-/// What a child needs to stand in for its parent.
+/// What a keeper and a child need to stand in for their parent.
+#[derive(Clone)]
 pub struct Bequest {
-    /// A read-only description of the segment that holds no lock, and that no fork handler closes.
-    pub(crate) segment: File,
+    /// The description that holds the slot.
+    pub(crate) hold: RawFd,
+    /// A read-only description of the segment that holds no lock.
+    pub(crate) segment: RawFd,
     pub(crate) parent_bytes: Range<i64>,
     pub(crate) child_bytes: Range<i64>,
     /// A word of the segment, by offset and value, that changes once the parent's turn is over.
@@ -35,17 +45,17 @@ impl Bequest {
     ///
     /// # Safety
     ///
-    /// The caller is a child of `fork`, or of `vfork` in a program with one thread. It goes on to
-    /// `exec` or `_exit` without using or dropping this or any handle.
+    /// The caller has inherited the bequest's descriptors, and goes on to `exec` or `_exit`.
     pub unsafe fn accept(&self) -> io::Result<()> {
-        let kept = fcntl(&self.segment, FcntlArg::F_DUPFD(OUT_OF_THE_WAY))
-            .or_else(|_| fcntl(&self.segment, FcntlArg::F_DUPFD(libc::STDERR_FILENO + 1)))?;
-        // Closing any descriptor of a file drops a process's record locks on it, so those that
-        // `exec` would close must go before the lock is taken.
+        // SAFETY: the caller has inherited it.
+        let segment = unsafe { BorrowedFd::borrow_raw(self.segment) };
+        let kept = fcntl(segment, FcntlArg::F_DUPFD(OUT_OF_THE_WAY))
+            .or_else(|_| fcntl(segment, FcntlArg::F_DUPFD(libc::STDERR_FILENO + 1)))?;
+        // Those that `exec` would close must go before the lock is taken, or it would go with them.
         // SAFETY: the caller does not use them again, and never closes `kept`.
         let kept = unsafe {
-            close_inherited();
-            libc::close(self.segment.as_raw_fd());
+            libc::close(self.hold);
+            libc::close(self.segment);
             BorrowedFd::borrow_raw(kept)
         };
         fcntl(kept, FcntlArg::F_SETLK(&request(libc::F_RDLCK, self.child_bytes.clone())))?;
@@ -56,10 +66,128 @@ impl Bequest {
         let in_time = parent_lives && u64::from_ne_bytes(word) == expected;
         if in_time { Ok(()) } else { Err(Errno::EOWNERDEAD.into()) }
     }
+
+    /// Closes all of a keeper's descriptors but the hold and `others`, so that it keeps no pipe
+    /// open and no other lock. It does not allocate.
+    ///
+    /// # Safety
+    ///
+    /// The caller never uses or drops any of those that are closed.
+    pub unsafe fn keep_only(&self, others: &[RawFd]) {
+        let kept = || others.iter().copied().chain([self.hold]);
+        let mut first = 0;
+        while let Some(next) = kept().filter(|&fd| fd >= first).min() {
+            // SAFETY: the caller's promise.
+            unsafe { close_all(first..next) };
+            first = next + 1;
+        }
+        // SAFETY: the caller's promise.
+        unsafe { close_all(first..RawFd::MAX) };
+    }
 }
 
-/// Spawns `command`, which runs only if it could accept `bequest`.
-pub fn spawn(mut command: Command, bequest: Bequest) -> io::Result<Child> {
+/// # Safety
+///
+/// Nothing uses these descriptors again.
+unsafe fn close_all(fds: Range<RawFd>) {
+    // SAFETY: the caller's promise.
+    unsafe {
+        // Linux has had `close_range` since 5.9.
+        if !fds.is_empty() && libc::syscall(libc::SYS_close_range, fds.start, fds.end - 1, 0) != 0 {
+            for fd in fds.start..fds.end.min(libc::getdtablesize()) {
+                libc::close(fd);
+            }
+        }
+    }
+}
+
+/// The keepers of one turn, which end when this is dropped. `None` until something is bequeathed.
+#[derive(Default)]
+pub struct Heirs(Mutex<Option<Vec<Keeper>>>);
+
+impl Heirs {
+    /// Whether another process may be keeping the slot alive.
+    #[inline]
+    pub fn any(&mut self) -> bool {
+        self.0.get_mut().unwrap_or_else(PoisonError::into_inner).is_some()
+    }
+
+    /// Notes that there is an heir, and its keeper unless that is the caller's own affair.
+    pub fn add(&self, keeper: Option<Keeper>) {
+        let mut keepers = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let keepers = keepers.get_or_insert_default();
+        keepers.retain(Keeper::is_running);
+        keepers.extend(keeper);
+    }
+}
+
+/// Spawns `command`, which runs only if it could accept `bequest`, and a keeper for it.
+pub fn spawn(mut command: Command, bequest: Bequest) -> io::Result<(Child, Keeper)> {
+    let (reader, writer) = io::pipe()?;
+    let keeper = Keeper::start(&bequest, &reader)?;
+    let prepare = move || {
+        (&writer).write_all(&std::process::id().to_ne_bytes())?;
+        // SAFETY: this is the child, and it execs next.
+        unsafe { bequest.accept() }
+    };
     // SAFETY: the closure runs between `fork` and `exec`, and does not allocate.
-    unsafe { command.pre_exec(move || bequest.accept()) }.spawn()
+    Ok((unsafe { command.pre_exec(prepare) }.spawn()?, keeper))
+}
+
+/// A child that sends no `SIGCHLD`, and that the program's own `wait` therefore does not see.
+pub struct Keeper(libc::pid_t);
+
+impl Keeper {
+    /// Starts a keeper for the process whose ID will come through `pipe`.
+    fn start(bequest: &Bequest, mut pipe: &PipeReader) -> io::Result<Self> {
+        // SAFETY: without flags `clone` is a `fork`. The copy has lost the program's other threads,
+        // so it only makes system calls, and it never returns. All zeros are a set of signals.
+        unsafe {
+            let (mut all, mut original) = std::mem::zeroed();
+            libc::sigfillset(&mut all);
+            libc::pthread_sigmask(libc::SIG_SETMASK, &all, &mut original);
+            let none: c_long = 0;
+            let pid = Errno::result(libc::syscall(libc::SYS_clone, none, none, none, none, none));
+            if pid != Ok(0) {
+                libc::pthread_sigmask(libc::SIG_SETMASK, &original, &mut all);
+                return Ok(Self(pid? as _));
+            }
+
+            libc::setsid();
+            libc::prctl(libc::PR_SET_NAME, c"cts-keeper".as_ptr());
+            bequest.keep_only(&[pipe.as_raw_fd()]);
+            let mut child = [0; 4];
+            if pipe.read_exact(&mut child).is_ok() {
+                let fd = libc::syscall(libc::SYS_pidfd_open, i32::from_ne_bytes(child), 0) as RawFd;
+                if fd >= 0 {
+                    let mut exit = libc::pollfd { fd, events: libc::POLLIN, revents: 0 };
+                    libc::ppoll(&mut exit, 1, null(), null());
+                }
+            }
+            libc::_exit(0)
+        }
+    }
+
+    /// False as well in a fork of its parent, which has no such child.
+    fn is_running(&self) -> bool {
+        let flags = libc::WEXITED | libc::WNOHANG | libc::WNOWAIT | libc::__WCLONE;
+        // SAFETY: all zeros are a `siginfo_t`, and the call can write it.
+        unsafe {
+            let mut info = std::mem::zeroed();
+            libc::waitid(libc::P_PID, self.0 as _, &mut info, flags) == 0 && info.si_pid() == 0
+        }
+    }
+}
+
+impl Drop for Keeper {
+    fn drop(&mut self) {
+        // SAFETY: a child's ID is its own until it is reaped, and no status is asked for.
+        unsafe {
+            if self.is_running() {
+                libc::kill(self.0, libc::SIGKILL);
+            }
+            let reap = || libc::waitpid(self.0, std::ptr::null_mut(), libc::__WCLONE);
+            while Errno::result(reap()) == Err(Errno::EINTR) {}
+        }
+    }
 }

@@ -37,6 +37,10 @@ pub fn is_queued(lock: &str, pid: u32) -> bool {
     cts::queue(lock).is_ok_and(|queue| queue.iter().any(|request| request.pid == pid))
 }
 
+pub fn is_stopped(process: impl std::fmt::Display) -> bool {
+    std::fs::read_to_string(format!("/proc/{process}/stat")).unwrap().contains(") T ")
+}
+
 /// What a job is told that does not wait, or `None` if the lock is taken.
 #[track_caller]
 pub fn attempt(lock: &str) -> Option<String> {

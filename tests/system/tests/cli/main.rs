@@ -2,6 +2,7 @@
 
 mod flock;
 mod job;
+mod keeper;
 mod label;
 mod lock;
 mod propose;

@@ -1,13 +1,13 @@
 //! Signals sent to `lock`.
 
 use std::io::Write;
-use std::os::unix::process::ExitStatusExt;
+use std::os::unix::process::{CommandExt, ExitStatusExt};
 
 use cts_system::{Run, Scratch, Talk, cli, until};
 use nix::sys::signal::Signal::{
-    SIGALRM, SIGCONT, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2,
+    SIGALRM, SIGCONT, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGTSTP, SIGUSR1, SIGUSR2,
 };
-use nix::sys::signal::kill;
+use nix::sys::signal::{kill, killpg};
 use nix::unistd::Pid;
 
 use crate::{job, with_default_signals};
@@ -26,6 +26,59 @@ fn the_command_gets_each_signal_and_decides_what_follows() {
     assert_eq!(job::attempt(&lock), None);
     assert_eq!(holder.end().code(), Some(5));
     assert_eq!(job::attempt(&lock).unwrap(), "permit 0");
+}
+
+/// Starts a job in a process group of its own that names each signal it gets. Its first line is its
+/// parent.
+fn reporter(lock: &str, prefix: &[&str]) -> Talk {
+    const SCRIPT: &str = r#"for s in TERM USR1 WINCH PIPE 40; do trap "echo $s" $s; done
+                            (trap '' TERM; echo $PPID; exec cat) <&0 & until wait; do :; done"#;
+    let command = cli(&[&["lock", lock], prefix, &["bash", "-c", SCRIPT]].concat());
+    Talk::start(with_default_signals(&["setsid"], &command))
+}
+
+#[test]
+fn a_signal_to_the_group_arrives_once_even_if_the_command_has_left_it() {
+    for prefix in [&[][..], &["setsid"]] {
+        let lock = Scratch::name();
+        let holder = reporter(&lock, prefix);
+        holder.line();
+        killpg(Pid::from_raw(holder.pid() as i32), SIGTERM).unwrap();
+        assert_eq!(holder.line(), "TERM");
+        // A second one would be passed on before this.
+        holder.process.signal(SIGUSR1);
+        assert_eq!(holder.line(), "USR1");
+    }
+}
+
+#[test]
+fn any_signal_is_passed_on_even_from_the_commands_parent() {
+    let lock = Scratch::name();
+    let holder = reporter(&lock, &[]);
+    let (keeper, wrapper) = (holder.line(), holder.pid().to_string());
+    for (signal, to) in
+        [("WINCH", &wrapper), ("PIPE", &wrapper), ("40", &wrapper), ("USR1", &keeper)]
+    {
+        crate::shell(&format!("kill -{signal} $1"), to).expect_success();
+        assert_eq!(holder.line(), signal);
+    }
+}
+
+#[test]
+fn the_wrapper_stops_and_continues_with_the_command() {
+    let lock = Scratch::name();
+    let mut command = with_default_signals(&[], &job::command(&lock, &[], "echo $$; exec cat"));
+    command.process_group(0);
+    let mut holder = Talk::start(command);
+    let (wrapper, command) = (holder.pid() as i32, holder.line().parse().unwrap());
+    let both = || [wrapper, command].map(job::is_stopped);
+    for target in [wrapper, command, -wrapper].map(Pid::from_raw) {
+        kill(target, SIGTSTP).unwrap();
+        until("both have stopped", || both() == [true; 2]);
+        kill(target, SIGCONT).unwrap();
+        until("both run", || both() == [false; 2]);
+    }
+    assert!(holder.end().success());
 }
 
 #[test]
@@ -57,8 +110,7 @@ fn a_command_that_is_stopped_keeps_the_lock_and_its_signals() {
     let lock = Scratch::name();
     let mut holder = job::start(&lock, &[], "echo $$; kill -STOP $$; echo continued; exec cat");
     let command = Pid::from_raw(holder.line().parse().unwrap());
-    let state = || std::fs::read_to_string(format!("/proc/{command}/stat")).unwrap();
-    until("the command has stopped", || state().contains(") T "));
+    until("the command has stopped", || job::is_stopped(command));
     assert_eq!(job::attempt(&lock), None);
     kill(command, SIGCONT).unwrap();
     assert_eq!(holder.line(), "continued");
@@ -85,7 +137,7 @@ fn the_command_starts_with_the_signal_settings_it_would_have_had_alone() {
     let mut alone = std::process::Command::new(SHOW[0]);
     alone.args(&SHOW[1..]);
     let locked = cli(&[&["lock", &lock][..], &SHOW].concat());
-    for prefix in [&[][..], &["--ignore-signal=HUP,INT", "--block-signal=USR1"]] {
+    for prefix in [&[][..], &["--ignore-signal=HUP,INT,PIPE,CHLD", "--block-signal=USR1"]] {
         let settings = |command| with_default_signals(prefix, command).finish().expect_success();
         assert_eq!(settings(&locked), settings(&alone));
     }

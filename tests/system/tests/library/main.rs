@@ -15,6 +15,7 @@ mod members;
 mod recovery;
 mod removal;
 mod space;
+mod spawn;
 
 use cts::{Guest, Lock, Member, Scan};
 use cts_system::{Flag, Process, Scratch, idle, until};

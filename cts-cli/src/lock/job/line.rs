@@ -1,0 +1,91 @@
+//! What the wrapper and the keeper tell each other.
+
+use std::io::{self, Read, Write};
+use std::os::fd::{AsFd, BorrowedFd};
+use std::os::unix::net::UnixStream;
+use std::os::unix::process::ExitStatusExt;
+use std::process::ExitStatus;
+
+use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
+use nix::unistd::Pid;
+
+use crate::sys::signals::Signal;
+
+/// The first is the wrapper's, and the others are the keeper's.
+#[derive(Clone, Copy)]
+pub enum Message {
+    /// The wrapper got this signal.
+    Heard(Signal),
+    /// This is the command's process.
+    Started(Pid),
+    /// The command could not be started, for this `errno`.
+    Failed(i32),
+    /// Job control has stopped the command with this signal.
+    Stopped(Signal),
+    /// The command runs again.
+    Continued,
+    /// The command has ended, and the job goes on without it.
+    Outlived(ExitStatus),
+    /// The job is over.
+    Ended(ExitStatus),
+}
+
+/// One end of the line between them.
+pub struct Line {
+    socket: UnixStream,
+    is_dead: bool,
+}
+
+impl Line {
+    pub fn pair() -> io::Result<[Self; 2]> {
+        let (one, other) = UnixStream::pair()?;
+        one.set_nonblocking(true)?;
+        other.set_nonblocking(true)?;
+        Ok([one, other].map(|socket| Self { socket, is_dead: false }))
+    }
+
+    /// A message is lost if the other side is gone, or has left hundreds unread.
+    pub fn send(&self, message: Message) {
+        let (kind, value) = match message {
+            Message::Heard(signal) => (b'h', signal),
+            Message::Started(command) => (b'p', command.as_raw()),
+            Message::Failed(errno) => (b'f', errno),
+            Message::Stopped(signal) => (b's', signal),
+            Message::Continued => (b'c', 0),
+            Message::Outlived(status) => (b'o', status.into_raw()),
+            Message::Ended(status) => (b'e', status.into_raw()),
+        };
+        let mut bytes = [kind; 5];
+        bytes[1..].copy_from_slice(&value.to_ne_bytes());
+        let _ = (&self.socket).write(&bytes);
+    }
+
+    /// The next message, if one has come.
+    pub fn receive(&mut self) -> Option<Message> {
+        let mut bytes = [0; 5];
+        let received = self.socket.read(&mut bytes).map_err(|cause| cause.kind());
+        self.is_dead = !matches!(received, Ok(1..) | Err(io::ErrorKind::WouldBlock));
+        let [kind, value @ ..] = bytes;
+        let value = i32::from_ne_bytes(value);
+        match kind {
+            b'h' => Some(Message::Heard(value)),
+            b'p' => Some(Message::Started(Pid::from_raw(value))),
+            b'f' => Some(Message::Failed(value)),
+            b's' => Some(Message::Stopped(value)),
+            b'c' => Some(Message::Continued),
+            b'o' => Some(Message::Outlived(ExitStatus::from_raw(value))),
+            b'e' => Some(Message::Ended(ExitStatus::from_raw(value))),
+            _ => None,
+        }
+    }
+
+    /// Whether [`receive`](Self::receive) would find a message, or the other side gone.
+    pub fn has_news(&self) -> bool {
+        poll(&mut [PollFd::new(self.socket.as_fd(), PollFlags::POLLIN)], PollTimeout::ZERO) == Ok(1)
+    }
+
+    /// The socket, until [`receive`](Self::receive) has found the other side gone.
+    pub fn if_alive(&self) -> Option<BorrowedFd<'_>> {
+        (!self.is_dead).then(|| self.socket.as_fd())
+    }
+}

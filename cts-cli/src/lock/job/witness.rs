@@ -1,0 +1,134 @@
+//! Telling a signal that was meant for the job alone from one that it has had already.
+//!
+//! Nothing in a signal says whether it was sent to a process or to its group. But one to the group
+//! reaches both the wrapper and the keeper, so the keeper waits a moment for the other copy.
+
+use std::time::{Duration, Instant};
+
+use nix::libc::{SIGCONT, SIGTSTP, SIGTTIN, SIGTTOU};
+
+use crate::sys::signals::Signal;
+
+/// How long the keeper's copy may lag. The kernel sends both at once, but timeout(1) and systemd
+/// signal the wrapper first and everybody just after.
+const MOMENT: Duration = Duration::from_millis(10);
+/// How long the wrapper's copy may lag, since it has to be scheduled to report it.
+const WHILE: Duration = Duration::from_millis(500);
+
+/// Who got a signal.
+#[derive(Clone, Copy)]
+pub enum Ear {
+    Wrapper,
+    Keeper,
+}
+
+/// A signal to be passed on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Verdict {
+    pub signal: Signal,
+    /// Those in our process group have it already.
+    pub reached_group: bool,
+}
+
+/// Copies of one signal that came close together.
+struct Burst {
+    signal: Signal,
+    by_wrapper: usize,
+    by_keeper: usize,
+    due: Instant,
+}
+
+#[derive(Default)]
+pub struct Witness(Vec<Burst>);
+
+impl Witness {
+    pub fn hear(&mut self, signal: Signal, ear: Ear, now: Instant) {
+        // As among a process's pending signals, stopping and continuing cancel each other.
+        let undoes = |one, other| one == SIGCONT && stops(other);
+        self.0.retain(|burst| !undoes(signal, burst.signal) && !undoes(burst.signal, signal));
+
+        let index = self.0.iter().position(|burst| burst.signal == signal).unwrap_or_else(|| {
+            self.0.push(Burst { signal, by_wrapper: 0, by_keeper: 0, due: now + MOMENT });
+            self.0.len() - 1
+        });
+        let burst = &mut self.0[index];
+        match ear {
+            Ear::Wrapper => burst.by_wrapper += 1,
+            Ear::Keeper => burst.by_keeper += 1,
+        }
+        if burst.by_keeper > 0 {
+            burst.due = now + if burst.by_keeper > burst.by_wrapper { WHILE } else { MOMENT };
+        }
+    }
+
+    /// How long until the next verdict.
+    pub fn next_due(&self, now: Instant) -> Option<Duration> {
+        self.0.iter().map(|burst| burst.due.saturating_duration_since(now)).min()
+    }
+
+    /// What is due. Without a wrapper to say otherwise, a signal is taken to be the group's.
+    pub fn verdicts(&mut self, has_wrapper: bool, now: Instant) -> Vec<Verdict> {
+        let due = self.0.extract_if(.., |burst| burst.due <= now);
+        due.flat_map(|Burst { signal, by_wrapper, by_keeper, .. }| {
+            let verdict = |reached_group| Verdict { signal, reached_group };
+            let (verdict, times) = match (by_wrapper, by_keeper) {
+                (_, 0) => (verdict(false), by_wrapper),
+                // The wrapper's copy may have been cancelled, and by now this one is stale.
+                (0, _) if signal == SIGCONT || stops(signal) => (verdict(true), 0),
+                (0, _) => (verdict(!has_wrapper), by_keeper),
+                (_, _) => (verdict(true), by_keeper),
+            };
+            std::iter::repeat_n(verdict, times)
+        })
+        .collect()
+    }
+}
+
+/// Whether job control stops a process with this signal.
+pub fn stops(signal: Signal) -> bool {
+    matches!(signal, SIGTSTP | SIGTTIN | SIGTTOU)
+}
+
+#[cfg(test)]
+mod tests {
+    use nix::libc::SIGTERM;
+
+    use super::Ear::{Keeper, Wrapper};
+    use super::*;
+
+    /// What is to be passed on to the group's members, given who heard what at which millisecond.
+    fn passed_on(events: &[(u64, Ear, Signal)]) -> Vec<Signal> {
+        let (mut witness, mut verdicts, start) = (Witness::default(), Vec::new(), Instant::now());
+        for &(time, ear, signal) in events {
+            let now = start + Duration::from_millis(time);
+            verdicts.extend(witness.verdicts(true, now));
+            witness.hear(signal, ear, now);
+        }
+        verdicts.extend(witness.verdicts(true, start + Duration::from_secs(60)));
+        verdicts.iter().filter(|it| !it.reached_group).map(|it| it.signal).collect()
+    }
+
+    #[test]
+    fn a_signal_that_only_one_of_the_two_got_is_passed_on_each_time() {
+        assert_eq!(passed_on(&[(0, Wrapper, 40), (1, Wrapper, 40), (50, Wrapper, 40)]), [40; 3]);
+        assert_eq!(passed_on(&[(0, Keeper, SIGTERM), (900, Wrapper, SIGTERM)]), [SIGTERM; 2]);
+    }
+
+    #[test]
+    fn a_signal_to_the_group_is_not_passed_on_and_does_not_hide_a_later_one() {
+        let slow_wrapper = [(0, Keeper, SIGTERM), (300, Wrapper, SIGTERM)];
+        let timeout = [(0, Wrapper, SIGTERM), (1, Keeper, SIGTERM), (2, Wrapper, SIGTERM)];
+        for events in [&slow_wrapper[..], &timeout] {
+            assert_eq!(passed_on(events), []);
+            assert_eq!(passed_on(&[events, &[(350, Wrapper, SIGTERM)]].concat()), [SIGTERM]);
+        }
+    }
+
+    #[test]
+    fn the_last_word_on_stopping_stands() {
+        let events = [(0, Wrapper, SIGTSTP), (1, Wrapper, SIGCONT), (2, Wrapper, SIGTSTP)];
+        assert_eq!(passed_on(&events[..2]), [SIGCONT]);
+        assert_eq!(passed_on(&events), [SIGTSTP]);
+        assert_eq!(passed_on(&[(0, Keeper, SIGTSTP)]), []);
+    }
+}

@@ -1,0 +1,164 @@
+//! The wrapper's side.
+
+use std::ffi::OsString;
+use std::io;
+use std::os::unix::process::ExitStatusExt;
+use std::process::ExitStatus;
+use std::time::{Duration, Instant};
+
+use cts::Guard;
+use nix::libc::{SI_KERNEL, SIGALRM, SIGHUP, SIGINT};
+use nix::sys::prctl::set_child_subreaper;
+use nix::unistd::{Pid, getpid, getsid};
+
+use super::family::Family;
+use super::keeper;
+use super::line::{Line, Message};
+use super::witness::{Verdict, stops};
+use crate::sys::child;
+use crate::sys::signals::Inbox;
+
+/// How long the wrapper stays for processes that outlive a killed command. Most are gone by then,
+/// and the others should not keep a prompt or a script waiting.
+const FAREWELL: Duration = Duration::from_secs(1);
+
+/// How a command ended.
+pub struct Ending {
+    pub status: ExitStatus,
+    /// Processes that it started still run, and the keeper holds the lock for them.
+    pub is_outlived: bool,
+    wrapper: Wrapper,
+}
+
+struct Wrapper {
+    inbox: Inbox,
+    keeper: Pid,
+    saw_ctrl_c: bool,
+}
+
+/// Starts a job that shares `guard`'s hold on the lock, and stands in for it until it ends.
+/// It fails only if nothing ran.
+pub fn run(words: &[OsString], guard: &Guard<'_>) -> io::Result<Ending> {
+    let ([ours, theirs], me) = (Line::pair()?, getpid());
+    let mut ours = Some(ours);
+    // Should the keeper be killed, the command falls to us.
+    let _ = set_child_subreaper(true);
+    let wrapper = guard.bequeath(|bequest| {
+        let inbox = Inbox::open()?;
+        let keeper = child::fork_to(|| {
+            drop(ours.take());
+            keeper::run(words, &bequest, &inbox, theirs, me);
+        })?;
+        Ok(Wrapper { inbox, keeper, saw_ctrl_c: false })
+    })?;
+    wrapper.follow(ours.expect("only the keeper's copy is taken"))
+}
+
+impl Wrapper {
+    fn follow(mut self, mut line: Line) -> io::Result<Ending> {
+        let (mut command, mut outlived) = (None, None::<(ExitStatus, Instant)>);
+        // A container ends with its first process, and would take the survivors with it.
+        let is_first = getpid().as_raw() == 1;
+        while line.if_alive().is_some() {
+            let mut left = None;
+            if let Some((status, since)) = outlived.filter(|_| !is_first) {
+                left = FAREWELL.checked_sub(since.elapsed());
+                if left.is_none() {
+                    return Ok(Ending { status, is_outlived: true, wrapper: self });
+                }
+            }
+            self.inbox.sleep(line.if_alive(), left);
+            self.signals().iter().for_each(|verdict| line.send(Message::Heard(verdict.signal)));
+            if is_first {
+                reap_strangers([Some(self.keeper), command]);
+            }
+            while let Some(message) = line.receive() {
+                match message {
+                    Message::Started(process) => command = Some(process),
+                    Message::Failed(errno) => {
+                        let _ = child::reap(self.keeper);
+                        return Err(io::Error::from_raw_os_error(errno));
+                    }
+                    // If the command has continued, either we find that message, or the keeper's
+                    // SIGCONT comes after our stop.
+                    Message::Stopped(signal) => self.inbox.suffer(signal, || line.has_news()),
+                    Message::Outlived(status) => outlived = Some((status, Instant::now())),
+                    Message::Ended(status) => {
+                        return Ok(Ending { status, is_outlived: false, wrapper: self });
+                    }
+                    Message::Continued | Message::Heard(_) => {}
+                }
+            }
+        }
+
+        let keepers_end = child::reap(self.keeper)?;
+        let status = match command {
+            Some(command) if child::is_child(command) => self.take_over(Family::new(command, None)),
+            Some(command) => {
+                let status = outlived.map_or(keepers_end, |(status, _)| status);
+                self.take_over(Family::new(command, Some(status)))
+            }
+            None => keepers_end,
+        };
+        Ok(Ending { status, is_outlived: false, wrapper: self })
+    }
+
+    /// Does the work of a keeper that was killed, as well as one process can.
+    fn take_over(&mut self, mut family: Family) -> ExitStatus {
+        loop {
+            for verdict in self.signals() {
+                family.hear(verdict.signal);
+                family.pass_on(verdict);
+            }
+            while let Some(change) = family.next_change() {
+                if let Some(signal) = change.stopped_signal().filter(|&signal| stops(signal)) {
+                    self.inbox.suffer(signal, || false);
+                }
+            }
+            match family.status() {
+                Some(status) if family.is_over() => return status,
+                _ => self.inbox.sleep(None, family.pace()),
+            }
+        }
+    }
+
+    /// The signals that have come for the job. Alone, we know only the terminal's for the group's.
+    fn signals(&mut self) -> Vec<Verdict> {
+        let mut verdicts = Vec::new();
+        for (signal, info) in self.inbox.drain() {
+            let from_terminal = info.ssi_code == SI_KERNEL && !matches!(signal, SIGHUP | SIGALRM);
+            self.saw_ctrl_c |= from_terminal && signal == SIGINT;
+            if info.ssi_pid as i32 != self.keeper.as_raw() {
+                verdicts.push(Verdict { signal, reached_group: from_terminal });
+            }
+        }
+        verdicts
+    }
+}
+
+/// The first process of a container is given everybody's orphans.
+fn reap_strangers(ours: [Option<Pid>; 2]) {
+    while let Some(stranger) = child::zombie().filter(|&zombie| !ours.contains(&Some(zombie))) {
+        let _ = child::reap(stranger);
+    }
+}
+
+impl Ending {
+    /// Returns the command's exit code, or 128 plus its signal.
+    ///
+    /// If Ctrl-C killed the command, this process dies of it too, which a shell also reports as
+    /// 130. Bash takes a mere exit for a handled Ctrl-C, and would go on with its script or loop.
+    /// A session's leader has no such shell above it.
+    pub fn pass_on(mut self) -> u8 {
+        if !self.is_outlived {
+            let _ = child::reap(self.wrapper.keeper);
+        }
+        if self.status.signal() == Some(SIGINT) && getsid(None) != Ok(getpid()) {
+            self.wrapper.signals();
+            if self.wrapper.saw_ctrl_c {
+                self.wrapper.inbox.suffer(SIGINT, || false);
+            }
+        }
+        child::exit_code(self.status)
+    }
+}
