@@ -84,6 +84,36 @@ pub const MUTATIONS: &[Mutation] = &[
         )],
     },
     Mutation {
+        name: "a_write_counts_as_finished_too_early",
+        scenario: "Timestamps",
+        symptoms: &["data changed", "never wrote", "P1", "P2", UNPLACED],
+        edits: &[(
+            "traceable/write.rs",
+            "memory.store(place.at.labelings, self.finished, Release)",
+            "memory.store(place.at.labelings, self.finished, Relaxed)",
+        )],
+    },
+    Mutation {
+        name: "issued_symbols_move_out_of_order",
+        scenario: "Timestamps",
+        symptoms: MISORDERED,
+        edits: &[(
+            "clock/paper/renewal.rs",
+            "memory.store(list.nth(i), symbol, Release)",
+            "memory.store(list.nth(i), symbol, std::sync::atomic::Ordering::Relaxed)",
+        )],
+    },
+    Mutation {
+        name: "issued_symbols_are_cut_off_before_they_have_moved",
+        scenario: "Timestamps",
+        symptoms: MISORDERED,
+        edits: &[(
+            "clock/paper/renewal.rs",
+            "memory.store(layout.issued_len().of(me), self.issued.len() as u32, Release)",
+            "memory.store(layout.issued_len().of(me), self.issued.len() as u32, std::sync::atomic::Ordering::Relaxed)",
+        )],
+    },
+    Mutation {
         name: "a_successor_keeps_the_old_name",
         scenario: "Timestamps",
         symptoms: &["under the name"],

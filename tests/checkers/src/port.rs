@@ -14,17 +14,18 @@ use super::protocol::layout::{Format, Geometry, Layout};
 use super::protocol::memory::{Address, Memory, Word};
 use super::protocol::timestamps::Process;
 
-/// The machine is sequentially consistent, so orderings and fences have nothing to do.
 impl Memory for &Cpu<'_> {
     fn load<W: Word>(self, register: Address<W>) -> W {
         W::truncate(self.read(register.offset(), size_of::<W>()))
     }
 
-    fn store<W: Word>(self, register: Address<W>, value: W, _: Ordering) {
-        self.write(register.offset(), size_of::<W>(), value.into());
+    fn store<W: Word>(self, register: Address<W>, value: W, ordering: Ordering) {
+        self.write(register.offset(), size_of::<W>(), value.into(), ordering);
     }
 
-    fn fence(self, _: Ordering) {}
+    fn fence(self, ordering: Ordering) {
+        self.barrier(ordering);
+    }
 
     fn load_bytes(self, offset: usize, bytes: &mut [u8]) {
         self.read_data(offset, bytes);

@@ -8,7 +8,8 @@ use cts_checkers::{Failure, SHIPPED, Scenario, Tally, Trial, costs};
 const STYLES: [&str; 3] = ["schedules: random", "schedules: bursty", "schedules: stall-one"];
 
 /// What every run of timestamps must meet, or its passing would mean little.
-const HARD_CASES: [&str; 6] = [
+const HARD_CASES: [&str; 7] = [
+    "delayed stores lost",
     "values recycled",
     "forgets",
     "members that moved",

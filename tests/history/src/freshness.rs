@@ -5,8 +5,9 @@
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
+use std::ops::Range;
 
-use crate::Property::{Monotonicity, Regularity};
+use crate::Property::{Atomicity, Monotonicity, Regularity};
 use crate::index::{Id, Index};
 use crate::{Returned, Scan, Violation};
 
@@ -52,6 +53,8 @@ impl Floors {
 
 struct Sweep<'a, 'i> {
     index: &'i Index<'i>,
+    /// For each labeling, whether it is known to have taken effect.
+    happened: Vec<bool>,
     finished: Floors,
     met: Floors,
     /// Every `forget`, in ascending order.
@@ -76,6 +79,7 @@ impl<'a, 'i> Sweep<'a, 'i> {
             met: Floors::new(index, std::iter::empty()),
             evidence: Evidence { pairs: Vec::new(), witnesses: vec![None; ids.len()] },
             forgets: ids.filter(|&id| !index.labelings[id].listed).collect(),
+            happened,
         }
     }
 
@@ -103,16 +107,64 @@ impl<'a, 'i> Sweep<'a, 'i> {
                 continue;
             };
             match (&scan.returned, self.first_forget(scan, floor)) {
-                (Returned::All(_), Some(forget)) => self.meet(scan, forget),
-                (Returned::All(_), None) => return self.wrongly_absent(scan, floor),
-                (Returned::Newest(_), Some(_)) => {}
+                (Returned::All(_) | Returned::Newest(None), Some(forget)) => {
+                    self.meet(scan, forget)
+                }
+                (Returned::All(_) | Returned::Newest(None), None) => {
+                    return self.wrongly_absent(scan, floor);
+                }
+                // Whether the member had gone in time is for `judge_instant` to say.
+                (Returned::Newest(Some(_)), Some(_)) => {}
                 // It read this label or a later one of the member's, and found it the older.
-                (Returned::Newest(_), None) => {
+                (Returned::Newest(Some(_)), None) => {
                     self.evidence.pairs.extend(last.map(|newest| (floor, newest, scan)));
                 }
             }
         }
-        Ok(())
+        match scan.returned {
+            Returned::All(_) => Ok(()),
+            Returned::Newest(_) => self.judge_instant(scan, last),
+        }
+    }
+
+    /// A scan may meet each member at another time. A `latest` needs one instant at which nothing
+    /// newer than its result was listed, so members that relieve each other leave it no excuse.
+    fn judge_instant(&self, latest: &Scan, returned: Option<Id>) -> Result<(), Violation> {
+        let spans = &self.index.spans;
+        let is_newer = |&id: &Id| returned.is_none_or(|it| spans[it].precedes(spans[id]));
+        let mut instant = latest.span.begin;
+        loop {
+            let members = self.index.members.iter();
+            let newer = members.filter_map(|ids| self.last_finished(ids, instant)).filter(is_newer);
+            match newer.map(|id| (self.listed_until(id), id)).max() {
+                Some((until, id)) if until > latest.span.end => {
+                    let newer = self.describe(id);
+                    return Atomicity.violated(format!(
+                        "during all of {latest} a newer label than its result was listed, \
+                         in the end {newer}"
+                    ));
+                }
+                Some((until, _)) if until > instant => instant = until,
+                _ => return Ok(()),
+            }
+        }
+    }
+
+    /// The last of one member's labelings that is known to have happened before `instant`.
+    fn last_finished(&self, ids: &Range<Id>, instant: u64) -> Option<Id> {
+        let ended = self.index.spans[ids.clone()].partition_point(|span| span.end < instant);
+        ids.clone().take(ended).rfind(|&id| self.happened[id])
+    }
+
+    /// When the first `forget` from `id` on begins.
+    fn listed_until(&self, id: Id) -> u64 {
+        self.next_forget(id).map_or(u64::MAX, |forget| self.index.spans[forget].begin)
+    }
+
+    /// The first `forget` from `id` on, of the same member.
+    fn next_forget(&self, id: Id) -> Option<Id> {
+        let forget = *self.forgets.get(self.forgets.partition_point(|&other| other < id))?;
+        (self.index.member(forget) == self.index.member(id)).then_some(forget)
     }
 
     fn judge_returned(&mut self, scan: &'a Scan, id: Id) -> Result<(), Violation> {
@@ -133,9 +185,7 @@ impl<'a, 'i> Sweep<'a, 'i> {
     /// The earliest `forget` from `floor` on that can explain why `scan` left the member out.
     /// The earliest is the one that asks least of later scans.
     fn first_forget(&self, scan: &Scan, floor: Id) -> Option<Id> {
-        let forget = *self.forgets.get(self.forgets.partition_point(|&id| id < floor))?;
-        let same_member = self.index.member(forget) == self.index.member(floor);
-        (same_member && !scan.span.precedes(self.index.spans[forget])).then_some(forget)
+        self.next_forget(floor).filter(|&forget| !scan.span.precedes(self.index.spans[forget]))
     }
 
     fn wrongly_absent(&self, scan: &Scan, floor: Id) -> Result<(), Violation> {

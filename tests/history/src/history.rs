@@ -28,7 +28,7 @@ impl Span {
 }
 
 /// Names one labeling. A recorder typically puts this in the label's data.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Label {
     /// A small number for one sequence of labelings that never overlap: a slot, or one name's
     /// stay in a slot.
@@ -74,8 +74,8 @@ pub struct Scan {
 pub enum Returned {
     /// The label of every listed member, oldest first.
     All(Vec<Label>),
-    /// The newest label alone.
-    Newest(Label),
+    /// The newest label alone, or none if no member is listed.
+    Newest(Option<Label>),
 }
 
 impl Scan {
@@ -84,16 +84,16 @@ impl Scan {
         Self { span, returned: Returned::All(labels) }
     }
 
-    /// A call of `latest`. To find nothing is to say that no member is listed.
+    /// A call of `latest`.
     pub fn latest(span: Span, label: Option<Label>) -> Self {
-        Self { span, returned: label.map_or(Returned::All(Vec::new()), Returned::Newest) }
+        Self { span, returned: Returned::Newest(label) }
     }
 
     /// The labels that it returned, oldest first.
     pub fn labels(&self) -> &[Label] {
         match &self.returned {
             Returned::All(labels) => labels,
-            Returned::Newest(label) => std::slice::from_ref(label),
+            Returned::Newest(label) => label.as_slice(),
         }
     }
 }

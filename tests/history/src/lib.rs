@@ -3,9 +3,10 @@
 //! The properties are P1 to P4 of Haldar and Vitányi's Section 2. [`check`] needs only what a
 //! caller can observe: when each operation began and ended, and what each scan returned. If the
 //! recorder also knows what each labeling [saw](Labeling::saw), the order must be exactly that of
-//! the paper's unbounded vector clocks.
+//! the paper's unbounded vector clocks. [`check_register`] searches a short history for a
+//! linearization.
 //!
-//! It takes O(h log h + sm) time for h operations, s of them scans, and m members.
+//! [`check`] takes O(h log h + sm) time for h operations, s of them scans, and m members.
 //!
 //! ```
 //! use cts_history::{History, Label, Labeling, Property, Scan, Span, check};
@@ -27,9 +28,11 @@ mod history;
 mod index;
 mod oracle;
 mod ordering;
+mod register;
 mod violation;
 
 pub use history::{History, Label, Labeling, Returned, Scan, Span};
+pub use register::check_register;
 pub use violation::{Property, Violation};
 
 /// Returns the first violation that it finds in `history`.

@@ -15,6 +15,8 @@ pub enum Property {
     ExtendedRegularity,
     /// The order is that of the unbounded vector clocks of the paper's Section 3.
     VectorClocks,
+    /// A call of `latest` returns what was newest at one instant of the call.
+    Atomicity,
     /// The record itself makes sense. A breach is the recorder's fault.
     WellFormed,
 }
@@ -42,6 +44,7 @@ impl fmt::Display for Violation {
             Property::Monotonicity => "P3 (monotonicity) is violated",
             Property::ExtendedRegularity => "P4 (extended regularity) is violated",
             Property::VectorClocks => "the unbounded vector clocks disagree",
+            Property::Atomicity => "the register is not linearizable",
             Property::WellFormed => "the history is malformed",
         };
         write!(f, "{heading}: {}", self.detail)

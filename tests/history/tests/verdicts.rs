@@ -1,7 +1,7 @@
 //! Small histories on either side of each property.
 
 use cts_history::Property::*;
-use cts_history::{History, Label, Labeling, Property, Scan, Span, check};
+use cts_history::{History, Label, Labeling, Property, Scan, Span, check, check_register};
 
 const A1: Label = Label { member: 0, serial: 1 };
 const A2: Label = Label { member: 0, serial: 2 };
@@ -9,6 +9,7 @@ const A3: Label = Label { member: 0, serial: 3 };
 const B1: Label = Label { member: 1, serial: 1 };
 const B2: Label = Label { member: 1, serial: 2 };
 const C1: Label = Label { member: 2, serial: 1 };
+const C2: Label = Label { member: 2, serial: 2 };
 
 fn label(label: Label, begin: u64, end: u64) -> Labeling {
     Labeling::new(label, Span { begin, end })
@@ -128,10 +129,52 @@ fn latest_returns_the_newest() {
     let labelings = [label(A1, 3, 4), label(B1, 5, 10), forget(label(B2, 13, 14))];
     let fine = [latest(1, 2, None), latest(11, 12, Some(B1)), latest(15, 16, Some(A1))];
     assert_eq!(broken(&labelings, &fine), None);
-    assert_eq!(broken(&labelings, &[latest(11, 12, Some(A1))]), Some(Ordering));
+    assert_eq!(broken(&labelings, &[latest(11, 12, Some(A1))]), Some(Atomicity));
     assert_eq!(broken(&labelings, &[latest(11, 12, None)]), Some(Regularity));
     let new_then_old = [latest(6, 7, Some(B1)), latest(8, 9, Some(A1))];
     assert_eq!(broken(&labelings, &new_then_old), Some(Ordering));
+}
+
+/// Whether the reads could be those of an atomic register, by both checkers.
+fn is_atomic(labelings: &[Labeling], reads: &[Scan]) -> bool {
+    let history = History { labelings: labelings.into(), scans: reads.into() };
+    let verdict = check_register(&history).is_ok();
+    assert_eq!(check(&history).is_ok(), verdict, "the checkers disagree");
+    verdict
+}
+
+#[test]
+fn forgetting_a_member_shows_the_newest_of_the_others() {
+    let labelings = [label(A1, 1, 2), label(B1, 3, 4), label(C1, 5, 6), forget(label(C2, 7, 8))];
+    assert!(is_atomic(&labelings, &[latest(9, 10, Some(B1))]));
+    for wrong in [None, Some(A1), Some(C1)] {
+        assert!(!is_atomic(&labelings, &[latest(9, 10, wrong)]));
+    }
+}
+
+#[test]
+fn a_forget_is_no_excuse_for_a_value_that_was_never_the_newest() {
+    let scene = [label(A1, 1, 2), label(B1, 3, 4)];
+    let relieved = [label(A2, 6, 7), forget(label(B2, 8, 9))];
+    let with_a_gap = [forget(label(B2, 6, 7)), label(A2, 8, 9)];
+    assert!(!is_atomic(&[&scene[..], &relieved].concat(), &[latest(5, 10, Some(A1))]));
+    assert!(is_atomic(&[&scene[..], &with_a_gap].concat(), &[latest(5, 10, Some(A1))]));
+
+    assert!(!is_atomic(&[&scene[1..], &relieved].concat(), &[latest(5, 10, None)]));
+    assert!(is_atomic(&[&scene[1..], &with_a_gap].concat(), &[latest(5, 10, None)]));
+}
+
+#[test]
+fn a_killed_forget_happens_before_the_death_or_not_at_all() {
+    let labelings = [label(A1, 1, 2), label(B1, 3, 4), killed(forget(label(B2, 5, 6)))];
+    let history = |results: [Label; 2]| History {
+        labelings: labelings.to_vec(),
+        scans: vec![latest(7, 8, Some(results[0])), latest(9, 10, Some(results[1]))],
+    };
+    assert!(check_register(&history([A1, A1])).is_ok());
+    assert!(check_register(&history([B1, B1])).is_ok());
+    assert!(check_register(&history([A1, B1])).is_err());
+    assert!(check_register(&history([B1, A1])).is_err());
 }
 
 #[test]

@@ -1,11 +1,18 @@
 //! Names one ordering in the protocol's source, to weaken it or to die in front of it.
 
-use std::fs;
 use std::panic::Location;
-use std::sync::atomic::Ordering;
+use std::path::Path;
+use std::sync::LazyLock;
+use std::sync::atomic::Ordering::{self, AcqRel, Acquire, Release, SeqCst};
+use std::{fmt, fs};
+
+const PROTOCOL: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../../libcts/src/protocol");
+
+/// Every site, with the number of its line.
+static SITES: LazyLock<Vec<(Site, u32)>> = LazyLock::new(|| sites_under(Path::new(PROTOCOL)));
 
 /// A store or a fence, found by its function so that it can move within its file.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Site {
     file: &'static str,
     function: &'static str,
@@ -24,22 +31,55 @@ impl Site {
         Self { skip: self.skip + 1, ..self }
     }
 
+    /// Every ordering of the protocol that is stronger than `Relaxed`.
+    pub fn all() -> impl Iterator<Item = Self> {
+        SITES.iter().map(|&(site, _)| site)
+    }
+
     /// Panics if the source no longer has this site.
     pub(crate) fn locate(self) -> Line {
-        let directory = concat!(env!("CARGO_MANIFEST_DIR"), "/../../libcts/src/protocol");
-        let source = fs::read_to_string(format!("{directory}/{}", self.file)).expect(self.file);
-        let ordering = format!("{:?}", self.ordering);
-
-        let mut function = "";
-        let mut uses = source.lines().zip(1..).filter(|(line, _)| {
-            let code = line.split("//").next().unwrap_or_default();
-            let words = || code.split(|c: char| !c.is_alphanumeric() && c != '_');
-            function = words().skip_while(|&word| word != "fn").nth(1).unwrap_or(function);
-            function == self.function && words().any(|word| word == ordering)
-        });
-        let (_, number) = uses.nth(self.skip).unwrap_or_else(|| panic!("{self:?} is gone"));
+        let found = SITES.iter().find(|(site, _)| *site == self);
+        let &(_, number) = found.unwrap_or_else(|| panic!("`{self}` is gone"));
         Line { file: self.file, number }
     }
+}
+
+/// As `docs/checking.md` names it.
+impl fmt::Display for Site {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        write!(f, "{} {} {:?}", self.file, self.function, self.ordering)?;
+        if self.skip > 0 { write!(f, " {}", self.skip + 1) } else { Ok(()) }
+    }
+}
+
+fn sites_under(path: &Path) -> Vec<(Site, u32)> {
+    if path.is_dir() {
+        let entries = fs::read_dir(path).expect("the protocol's source").flatten();
+        return entries.flat_map(|entry| sites_under(&entry.path())).collect();
+    }
+    let file = path.strip_prefix(PROTOCOL).expect("it lies there").display().to_string();
+    let source = fs::read_to_string(path).expect("the protocol's source");
+    sites_in(file.leak(), source.leak())
+}
+
+fn sites_in(file: &'static str, source: &'static str) -> Vec<(Site, u32)> {
+    let mut sites: Vec<(Site, u32)> = Vec::new();
+    let mut function = "";
+    for (line, number) in source.lines().zip(1..).filter(|(line, _)| !line.starts_with("use ")) {
+        let code = line.split("//").next().unwrap_or_default();
+        let words = || code.split(|c: char| !c.is_alphanumeric() && c != '_');
+        function = words().skip_while(|&word| word != "fn").nth(1).unwrap_or(function);
+        for ordering in [Release, Acquire, AcqRel, SeqCst] {
+            if words().any(|word| word == format!("{ordering:?}")) {
+                let mut site = Site::new(file, function, ordering);
+                while sites.iter().any(|(earlier, _)| *earlier == site) {
+                    site = site.next();
+                }
+                sites.push((site, number));
+            }
+        }
+    }
+    sites
 }
 
 /// Where a [`Site`] is now.

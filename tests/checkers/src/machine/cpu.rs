@@ -2,12 +2,14 @@
 
 use std::cell::Cell;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::sync::atomic::Ordering::{self, AcqRel, Acquire, Relaxed, SeqCst};
 use std::time::Duration;
 
 use corosensei::Yielder;
 
 use super::ambush::Intent;
-use super::{Machine, Play, Status, fail};
+use super::delayed::{Delayed, Store};
+use super::{Machine, Play, Prey, Status, fail};
 use crate::protocol::layout::Geometry;
 
 /// How long a stopped process stays stopped: longer than any wait that a scenario tolerates.
@@ -28,6 +30,7 @@ pub struct Cpu<'a> {
     pub(crate) cancel_at: Cell<Duration>,
     /// The process dies before this many more steps of its own are taken.
     doom: Cell<Option<u64>>,
+    delayed: Delayed,
 }
 
 impl<'a> Cpu<'a> {
@@ -37,8 +40,9 @@ impl<'a> Cpu<'a> {
         yielder: &'a Yielder<(), ()>,
         slot: usize,
     ) -> Self {
-        let (accesses, doom) = Default::default();
-        Self { machine, play, yielder, slot, accesses, cancel_at: Cell::new(Duration::MAX), doom }
+        let (accesses, doom, delayed) = Default::default();
+        let cancel_at = Cell::new(Duration::MAX);
+        Self { machine, play, yielder, slot, accesses, cancel_at, doom, delayed }
     }
 
     /// Runs `life` as a new process that holds the slot. Returns `None` if it was killed.
@@ -46,6 +50,7 @@ impl<'a> Cpu<'a> {
         self.machine.alive[self.slot].set(true);
         self.machine.segment.enrol(self.slot);
         let outcome = catch_unwind(AssertUnwindSafe(life));
+        self.delayed.settle();
         self.machine.alive[self.slot].set(false);
         match outcome {
             Ok(result) => Some(result),
@@ -61,6 +66,11 @@ impl<'a> Cpu<'a> {
 
     fn block(&self, status: Status) {
         self.machine.status[self.slot].set(status);
+        self.suspend();
+    }
+
+    fn suspend(&self) {
+        self.delayed.settle();
         self.yielder.suspend(());
     }
 
@@ -68,7 +78,7 @@ impl<'a> Cpu<'a> {
     #[inline]
     pub(crate) fn await_turn(&self) {
         if self.machine.turn.get() == 0 {
-            self.yielder.suspend(());
+            self.suspend();
         }
     }
 
@@ -96,6 +106,10 @@ impl<'a> Cpu<'a> {
     fn die(&self, successor_s_doom: Option<u64>) -> ! {
         self.trace(format_args!("is killed"));
         self.machine.count("kills");
+        for offset in self.delayed.overtake(&self.machine.segment, &self.machine.dice) {
+            self.trace(format_args!("loses its store at {offset}"));
+            self.machine.count("delayed stores lost");
+        }
         self.doom.set(successor_s_doom);
         resume_unwind(Box::new(Killed))
     }
@@ -119,15 +133,28 @@ impl Cpu<'_> {
     }
 
     /// Stores a word of `width` bytes.
-    pub fn write(&self, offset: usize, width: usize, value: u64) {
+    pub fn write(&self, offset: usize, width: usize, value: u64, ordering: Ordering) {
         self.access(offset, width, true);
+        let old = self.machine.segment.word(offset, width);
         self.commit(offset, width, value);
+        let store = Store { offset, width, old, is_relaxed: ordering == Relaxed };
+        if self.delayed.add(store) && self.machine.fate.kills(Prey::Overtaker, &self.machine.dice) {
+            self.die(None);
+        }
+    }
+
+    /// A fence. Memory is sequentially consistent, so it matters only to what a kill leaves.
+    pub fn barrier(&self, ordering: Ordering) {
+        if !matches!(ordering, Relaxed | Acquire) {
+            self.delayed.settle();
+        }
     }
 
     /// Compares and swaps a word of 8 bytes.
     pub fn swap_if(&self, offset: usize, old: u64, new: u64) -> bool {
         let matches = self.read(offset, 8) == old;
         if matches {
+            self.barrier(AcqRel);
             self.commit(offset, 8, new);
         }
         matches
@@ -240,10 +267,11 @@ impl Cpu<'_> {
 
     /// Zeroes the word at `offset` and wakes whoever sleeps on it, in one step.
     pub fn futex_wake(&self, offset: usize) {
-        if self.machine.fate.kills_at_a_wake(&self.machine.dice) {
+        if self.machine.fate.kills(Prey::Waker, &self.machine.dice) {
             self.die(None);
         }
-        self.write(offset, 4, 0);
+        self.write(offset, 4, 0, SeqCst);
+        self.barrier(SeqCst);
         for status in &self.machine.status {
             if matches!(status.get(), Status::Asleep(_, futex) if futex == offset) {
                 self.machine.count("wake-ups");

@@ -15,8 +15,17 @@ pub struct Kill {
 pub struct Fate {
     kills: Agenda<Kill>,
     stops: Agenda<()>,
-    /// One more kill is in store, for a process that is about to wake another.
-    hunts_a_waker: Cell<bool>,
+    /// One more kill is in store.
+    hunted: Cell<Option<Prey>>,
+}
+
+/// A process at a point that a step chosen at random would seldom be.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Prey {
+    /// It is about to wake another.
+    Waker,
+    /// It has made a relaxed store that may have overtaken a releasing one.
+    Overtaker,
 }
 
 struct Agenda<T> {
@@ -42,7 +51,7 @@ impl<T: Copy> Agenda<T> {
 impl Fate {
     /// Nobody is struck.
     pub fn kind() -> Self {
-        Self { kills: Agenda::new([]), stops: Agenda::new([]), hunts_a_waker: Cell::new(false) }
+        Self { kills: Agenda::new([]), stops: Agenda::new([]), hunted: Cell::new(None) }
     }
 
     /// Just this kill.
@@ -62,13 +71,14 @@ impl Fate {
         Self { kills, stops, ..Self::kind() }
     }
 
-    /// One kill, just before a wake-up. A step chosen at random would seldom be that one.
-    pub fn of_a_waker() -> Self {
-        Self { hunts_a_waker: Cell::new(true), ..Self::kind() }
+    /// One kill, of `prey`.
+    pub fn hunting(prey: Prey) -> Self {
+        Self { hunted: Cell::new(Some(prey)), ..Self::kind() }
     }
 
-    pub fn kills_at_a_wake(&self, dice: &Dice) -> bool {
-        self.hunts_a_waker.get() && dice.one_in(8) && self.hunts_a_waker.take()
+    pub fn kills(&self, prey: Prey, dice: &Dice) -> bool {
+        let odds = if prey == Prey::Waker { 8 } else { 32 };
+        self.hunted.get() == Some(prey) && dice.one_in(odds) && self.hunted.take().is_some()
     }
 
     #[inline]

@@ -5,6 +5,7 @@
 
 mod ambush;
 mod cpu;
+mod delayed;
 mod dice;
 mod fate;
 mod policy;
@@ -17,7 +18,7 @@ use std::time::Duration;
 use ambush::Ambush;
 pub use cpu::Cpu;
 pub use dice::Dice;
-pub use fate::{Fate, Kill};
+pub use fate::{Fate, Kill, Prey};
 pub use segment::Segment;
 
 use crate::Tally;

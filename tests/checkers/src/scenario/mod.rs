@@ -2,7 +2,6 @@
 
 mod consensus;
 pub mod costs;
-mod linearizability;
 mod lock;
 mod recorder;
 mod referee;
@@ -10,7 +9,7 @@ mod timestamps;
 
 use std::time::Duration;
 
-use crate::machine::{Dice, Fate, Kill, Machine};
+use crate::machine::{Dice, Fate, Kill, Machine, Prey};
 use crate::protocol::layout::Geometry;
 use crate::{TakeOver, Tally};
 use consensus::Consensus;
@@ -24,7 +23,7 @@ pub enum Scenario {
     Timestamps,
     /// The same in a segment of the largest size, on both sides of slot 64
     Wide,
-    /// Label and latest as a multi-writer register
+    /// Label, forget and latest as a multi-writer register
     Register,
     /// A lock or semaphore, with tries, timeouts, cancellations and stops
     Lock,
@@ -79,7 +78,7 @@ impl Scenario {
         let (geometry, slots) = self.cast(&dice);
         let operations = match self {
             Self::Timestamps | Self::Wide => dice.roll(8..=48),
-            Self::Register => dice.roll(6..=20),
+            Self::Register => dice.roll(6..=30),
             Self::Lock => dice.roll(6..=36),
             Self::LongQueue => 2 * slots.len() as u64,
             Self::Consensus => 4 * slots.len() as u64,
@@ -95,7 +94,8 @@ impl Scenario {
         let n = if self == Self::Wide { Geometry::MAX_MEMBERS / 2 } else { slots.len() };
         let horizon = operations * Machine::long_operation(n) / 2;
         let fate = match self {
-            Self::LongQueue if dice.one_in(2) => Fate::of_a_waker(),
+            Self::LongQueue if dice.one_in(2) => Fate::hunting(Prey::Waker),
+            Self::Timestamps if dice.one_in(8) => Fate::hunting(Prey::Overtaker),
             Self::LongQueue => Fate::random(&dice, 1, 0, horizon),
             _ => Fate::random(&dice, dice.pick(&[0, 0, 0, 1, 1, 2, 4]), stops, horizon),
         };
@@ -120,7 +120,8 @@ impl Scenario {
                 machine.run(&slots, Timestamps::new(protocol, &geometry, operations))
             }
             Self::Register => {
-                machine.run(&slots, Timestamps::register(protocol, &geometry, operations))
+                let register = Timestamps::register(protocol, &geometry, operations, &machine.dice);
+                machine.run(&slots, register)
             }
             Self::Lock => {
                 let lock = Lock::new(protocol, &geometry, operations, &machine.dice);

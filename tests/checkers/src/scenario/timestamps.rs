@@ -3,9 +3,8 @@
 use std::cell::{Cell, RefCell};
 use std::time::Duration;
 
-use super::linearizability;
 use super::recorder::Recorder;
-use crate::machine::{Machine, Play};
+use crate::machine::{Dice, Machine, Play};
 use crate::protocol::layout::Geometry;
 use crate::{Cpu, Handle, TakeOver, fail};
 
@@ -24,7 +23,7 @@ pub struct Timestamps {
     forgotten: RefCell<Vec<(usize, String)>>,
     /// A member is forgotten after about this many operations.
     stay: usize,
-    /// Nobody scans or forgets, and the history must be that of an atomic register.
+    /// Nobody scans, and the history must be that of an atomic register.
     is_register: bool,
 }
 
@@ -53,8 +52,9 @@ impl Timestamps {
         Self { stay: 3, ..Self::new(protocol, geometry, operations) }
     }
 
-    pub fn register(protocol: TakeOver, geometry: &Geometry, operations: u64) -> Self {
-        Self { is_register: true, ..Self::new(protocol, geometry, operations) }
+    pub fn register(protocol: TakeOver, geometry: &Geometry, operations: u64, dice: &Dice) -> Self {
+        let stay = dice.pick(&[2, 3, 6, 40]);
+        Self { is_register: true, stay, ..Self::new(protocol, geometry, operations) }
     }
 
     /// The name of a slot's next member. Its new ones differ only at their ends, on either side of
@@ -84,7 +84,7 @@ impl Timestamps {
             }
             match dice.below(self.stay) {
                 0 => return Errand::Work,
-                1 if is_member && !self.is_register => return Errand::Forget,
+                1 if is_member => return Errand::Forget,
                 _ => {}
             }
         }
@@ -152,8 +152,10 @@ impl Play for Timestamps {
 
     fn on_end(&self, _: &Machine) {
         let history = self.recorder.history();
-        if self.is_register && !linearizability::is_atomic_register(&history) {
-            fail("the register's history is not linearizable".into());
+        if self.is_register
+            && let Err(violation) = cts_history::check_register(&history)
+        {
+            fail(violation.to_string());
         }
         if let Err(violation) = cts_history::check(&history) {
             fail(violation.to_string());

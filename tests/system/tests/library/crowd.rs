@@ -36,8 +36,8 @@ pub struct Toll {
 
 pub struct Crowd<'a> {
     segment: &'a str,
-    /// Whether victims now and then forget their names, and so change slots.
-    forgets: bool,
+    /// After about this many operations a victim forgets its name, and so may change slots.
+    stay: u32,
     clock: Shared,
     /// How many operations each survivor should have done by now.
     quota: Shared,
@@ -48,9 +48,9 @@ pub struct Crowd<'a> {
 }
 
 impl<'a> Crowd<'a> {
-    pub fn new(segment: &'a str, forgets: bool) -> Self {
+    pub fn new(segment: &'a str, stay: u32) -> Self {
         let [clock, quota, done, continued] = [1, 1, ROLES.len(), ROLES.len()].map(Shared::new);
-        Self { segment, forgets, clock, quota, done, continued, logs: ROLES.map(|_| Log::new()) }
+        Self { segment, stay, clock, quota, done, continued, logs: ROLES.map(|_| Log::new()) }
     }
 
     /// Runs until there have been `kills` more kills in `toll`.
@@ -130,7 +130,7 @@ impl<'a> Crowd<'a> {
                     client.get_or_insert_with(|| C::attach(self.segment, ROLES[role])),
                 );
                 self.quota.add(0, fastrand::bool().into());
-                if let Some(name) = ROLES[role].filter(|_| self.forgets && fastrand::u8(..) == 0) {
+                if let Some(name) = ROLES[role].filter(|_| fastrand::u32(..self.stay) == 0) {
                     client = None;
                     self.logs[role].begin(FORGET, self.tick());
                     cts::forget(self.segment, name).unwrap();

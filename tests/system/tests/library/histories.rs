@@ -2,14 +2,9 @@
 //!
 //! `CTS_KILLS=100000` runs longer.
 
-use std::collections::BTreeSet;
-
 use cts::{Config, Entry, Guest, Member, Register};
-use cts_history::{History, Label, Returned};
-use cts_system::Scratch;
-use todc_utils::linearizability::WGLChecker;
-use todc_utils::linearizability::history::{self, Action};
-use todc_utils::specifications::register::{RegisterOperation, RegisterSpecification};
+use cts_history::{Label, Returned, check_register};
+use cts_system::{Scratch, Step, Traced, at_every};
 
 use crate::crowd::{Client, Crowd, ROLES, Toll};
 use crate::{assert_sound, setting};
@@ -30,7 +25,7 @@ fn timestamps_hold(config: Config) {
     while toll.kills < kills || toll.stops < kills / 2 || toll.interrupted_writes == 0 {
         assert!(toll.kills < 20 * kills, "the signals miss their mark: {toll:?}");
         let segment = Scratch::segment(config.clone().slots(ROLES.len()));
-        let history = Crowd::new(&segment, true).run::<Handle>(250, &mut toll);
+        let history = Crowd::new(&segment, 256).run::<Handle>(250, &mut toll);
         cts_history::check(&history).unwrap_or_else(|violation| panic!("{violation}"));
         assert_sound(&segment);
         operations += history.labelings.len() + history.scans.len();
@@ -41,52 +36,59 @@ fn timestamps_hold(config: Config) {
 #[test]
 fn a_register_is_linearizable() {
     let mut toll = Toll::default();
-    let (mut operations, mut doctored) = (0, 0);
-    while toll.kills < setting("CTS_KILLS", 1000) as usize / 4 || doctored == 0 {
+    let (mut operations, mut forgets, mut doctored) = (0, 0, 0);
+    while toll.kills < setting("CTS_KILLS", 1000) as usize / 4 || forgets == 0 || doctored == 0 {
         let segment = Scratch::name();
         Register::<Value>::create(&segment, Config::new().ticks(fastrand::u32(1..=3))).unwrap();
-        let mut history = Crowd::new(&segment, false).run::<Register<Value>>(4, &mut toll);
+        let mut history = Crowd::new(&segment, 16).run::<Register<Value>>(4, &mut toll);
         cts_history::check(&history).unwrap_or_else(|violation| panic!("{violation}"));
 
         // The search takes quadratic memory, so it gets only the start of a long history.
         history.labelings.retain(|write| write.span.begin < 3000);
         history.scans.retain(|read| read.span.end < 3000);
-        assert!(is_atomic_register(&history), "{history:#?}");
+        check_register(&history).unwrap_or_else(|violation| panic!("{violation}: {history:#?}"));
         operations += history.labelings.len() + history.scans.len();
+        forgets += history.labelings.iter().filter(|it| !it.listed).count();
 
-        // The check can fail: it refuses a read that finds nothing after a write has finished.
-        let written = history.labelings.iter().filter(|it| !it.killed).map(|it| it.span.end).min();
+        // The check can fail: it refuses a read that finds nothing once member 0, which is never
+        // forgotten, has written.
+        let writes = history.labelings.iter().filter(|it| it.label.member == 0 && !it.killed);
+        let written = writes.map(|it| it.span.end).min();
         let later =
             history.scans.iter_mut().find(|it| written.is_some_and(|at| at < it.span.begin));
         if let Some(read) = later.filter(|_| doctored == 0) {
-            read.returned = Returned::All(Vec::new());
-            assert!(!is_atomic_register(&history));
+            read.returned = Returned::Newest(None);
+            assert!(check_register(&history).is_err());
             doctored += 1;
         }
     }
-    println!("{operations} operations, {toll:?}");
+    println!("{operations} operations, {forgets} forgets, {toll:?}");
 }
 
-/// Asks an independent checker. A killed write that nobody read may as well not have happened.
-fn is_atomic_register(history: &History) -> bool {
-    let seen: BTreeSet<_> = history.scans.iter().flat_map(|read| read.labels()).collect();
-    let writes = history.labelings.iter().filter(|it| !it.killed || seen.contains(&it.label));
-    let writes = writes.map(|it| (it.span, RegisterOperation::Write(it.label.serial)));
-    let serial = |labels: &[Label]| labels.first().map_or(0, |label| label.serial);
-    let reads = history.scans.iter();
-    let reads = reads.map(|it| (it.span, RegisterOperation::Read(Some(serial(it.labels())))));
-
-    let mut events = Vec::new();
-    for (caller, (span, operation)) in writes.chain(reads).enumerate() {
-        events.push((span.begin, (caller, Action::Call(operation))));
-        events.push((span.end, (caller, Action::Response(operation))));
-    }
-    events.sort_by_key(|&(instant, _)| instant);
-    let actions: Vec<_> = events.into_iter().map(|(_, action)| action).collect();
-    actions.is_empty()
-        || WGLChecker::<RegisterSpecification<u64>>::is_linearizable(
-            history::History::from_actions(actions),
-        )
+/// Signals seldom stop a reader between two members for long enough, so this stops it everywhere.
+#[test]
+fn a_read_beside_a_handover_returns_one_of_the_two_values() {
+    let segment = Scratch::name();
+    Register::<u64>::create(&segment, Config::new()).unwrap();
+    let write = |member, value| Register::attach(&segment, member).unwrap().write(&value).unwrap();
+    let [stale, old, new] = [1_u64, 2, 3];
+    at_every(Step::Instructions(4), |advance| {
+        write("first", stale);
+        write("second", old);
+        let prepare = || {
+            let mut reader = Register::<u64>::guest(&segment).unwrap();
+            assert_eq!(reader.read().unwrap(), Some(old));
+            reader
+        };
+        let reader = advance(Traced::start(prepare, |reader| {
+            let value = reader.read().unwrap();
+            assert!(value == Some(old) || value == Some(new), "{value:?}");
+        }))?;
+        write("first", new);
+        cts::forget(&segment, "second").unwrap();
+        reader.finish();
+        Some(())
+    });
 }
 
 /// Data that shows any tear: a member and a serial, then words that follow from the serial.

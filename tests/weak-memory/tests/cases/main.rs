@@ -1,8 +1,11 @@
 //! The cases, each followed by the mutants that it must catch.
 
+#![allow(unexpected_cfgs, reason = "`inventory::submit` names a target that rustc does not know")]
+
 mod handshake;
 mod lock;
 mod order;
+mod orderings;
 mod takeover;
 
 use cts_weak_memory::{Case, Site, explore};
@@ -42,6 +45,8 @@ macro_rules! check {
                 crate::holds($case);
             }
             $(
+                inventory::submit!(crate::orderings::Mutant($site));
+
                 #[test]
                 fn $mutant() {
                     crate::breaks_without($case, $site);

@@ -11,13 +11,14 @@ use cts_weak_memory::timestamps::{Timestamps, WRITE_FENCE};
 
 use crate::check;
 
-/// The guest must change pairs to read the newest copy, while two more renewals write. It last saw
-/// member 0 behind member 1, so each of its two operations has to compare them again.
+/// The guest must change pairs to read the newest copy, while three more renewals write. It last
+/// saw member 0 behind member 1, so each of its two operations has to compare them again. If the
+/// first renewal misses its announcement, the third writes the very copy that it has read.
 const FOUR_SLOTS: Timestamps = Timestamps {
     members: 2,
     ticks: 1,
     scene: &[(0, Label), (1, Label), (2, Scan), (0, Label)],
-    threads: &[&[Label; 2], &[], &[Latest, Scan]],
+    threads: &[&[Label; 3], &[], &[Latest, Scan]],
     preemptions: 3,
 };
 check! {
@@ -25,6 +26,8 @@ check! {
     needs_the_fence_after_announcing_a_pair: Site::new("clock/paper/order.rs", "open", SeqCst),
     needs_the_control_word_released: Site::new("clock/paper/order.rs", "write", Release),
     needs_the_control_word_acquired: Site::new("clock/paper/order.rs", "open", Acquire),
+    needs_the_pair_released: Site::new("clock/paper/order.rs", "open", Release),
+    needs_the_pair_acquired: Site::new("clock/paper/order.rs", "write", Acquire),
 }
 
 const NEWCOMER_RELEASE: Site = Site::new("clock/paper/order.rs", "write_for_newcomers", Release);
