@@ -49,7 +49,9 @@
  *   segments    cts_create, cts_destroy, cts_force_destroy
  *   timestamps  cts_attach, cts_label, cts_scan, cts_latest, cts_verify, cts_detach, cts_forget
  *   boards      cts_watch_open, _wait, _state, _close
- *   locks       cts_lock_open, _acquire, _release, _cancel, _verify, _close
+ *   locks       cts_lock_create, _resize, _open, _reopen, _acquire, _take, _poll, _withdraw,
+ *               _held, _release, _abandon, _cancel, _verify, _close
+ *   queues      cts_queue_list, _get, _overflow, _free
  *   consensus   cts_propose
  *
  * Conventions
@@ -210,6 +212,17 @@
  * The member's last process ended without detaching.
  */
 #define CTS_DIED 3
+
+/**
+ * In place of a number of permits: all that the lock has. Nobody else gets in meanwhile, even if
+ * permits are added. With one permit for each reader, this makes a fair reader-writer lock.
+ */
+#define CTS_TAKE_ALL 4294967295
+
+/**
+ * In place of a group: the caller's own.
+ */
+#define CTS_OWN_GROUP 4294967295
 
 /**
  * The most bytes that `cts_propose` takes or returns.
@@ -373,13 +386,36 @@ int cts_watch_state(const struct cts_watcher *w, const struct cts_entry *entry, 
 void cts_watch_close(struct cts_watcher *w);
 
 /**
- * Opens a lock with `permits` permits, up to 120, and creates it with mode 0600 if it is missing.
+ * Creates a lock, atomically, for instance for several users.
+ *
+ * - `permits`: up to 1,024 (0 for 1).
+ * - `mode`: the permissions of its file, which no umask narrows (0 for 0600).
+ * - `group`: the group of its file, or `CTS_OWN_GROUP`.
+ *
+ * Returns `CTS_ERR_EXISTS` if the name is taken.
+ */
+int cts_lock_create(const char *name, uint32_t permits, uint32_t mode, uint32_t group);
+
+/**
+ * Changes the number of a lock's permits, even while it is busy. Holders keep what they have, and
+ * a waiter for more than the new number gets `CTS_ERR_MISMATCH`.
+ */
+int cts_lock_resize(const char *name, uint32_t permits);
+
+/**
+ * Opens a lock with `permits` permits, and creates it with mode 0600 if it is missing.
  *
  * Returns `CTS_ERR_MISMATCH` if it exists with another number. With 0, an existing lock keeps its
- * own number and a new one gets 1. A handle keeps one of the lock's 120 slots until it is closed;
- * further handles wait for a slot when they acquire, in no particular order.
+ * own number and a new one gets 1. A handle keeps one of the lock's 1,024 slots until it is closed;
+ * further handles wait for a place when they acquire, in no particular order.
  */
 int cts_lock_open(const char *name, uint32_t permits, struct cts_lock **out);
+
+/**
+ * After `CTS_ERR_UNLINKED`: opens another handle, on the lock that has the name now. If there is
+ * none, it is made with the permits, mode and group that the lock of `l` had.
+ */
+int cts_lock_reopen(struct cts_lock *l, struct cts_lock **out);
 
 /**
  * Waits its turn for a permit, for at most `timeout_ms`: -1 waits for ever, and 0 only tries.
@@ -395,9 +431,37 @@ int cts_lock_open(const char *name, uint32_t permits, struct cts_lock **out);
 int cts_lock_acquire(struct cts_lock *l, int64_t timeout_ms, uint32_t *permit);
 
 /**
- * Releases the permit. Returns `CTS_ERR_INVALID` if the handle holds none.
+ * As `cts_lock_acquire`, for `count` permits at once, or `CTS_TAKE_ALL`. Later requests wait behind
+ * it. Returns `CTS_ERR_MISMATCH` if the lock has fewer, or comes to have while it waits.
+ */
+int cts_lock_take(struct cts_lock *l, uint32_t count, int64_t timeout_ms);
+
+/**
+ * As `cts_lock_take`, but after `CTS_ERR_TIMEOUT` the request stays in the queue, and the next call
+ * that acquires carries on with it. Left alone for a second, it is passed over until then.
+ */
+int cts_lock_poll(struct cts_lock *l, uint32_t count, int64_t timeout_ms);
+
+/**
+ * Takes a polled request out of the queue. Without one it does nothing.
+ */
+int cts_lock_withdraw(struct cts_lock *l);
+
+/**
+ * Returns how many permits the handle holds, and writes the numbers of the first `capacity` of them
+ * to `permits`, in ascending order. With a `capacity` of 0, `permits` can be NULL.
+ */
+int cts_lock_held(struct cts_lock *l, uint32_t *permits, size_t capacity);
+
+/**
+ * Releases the permits. Returns `CTS_ERR_INVALID` if the handle holds none.
  */
 int cts_lock_release(struct cts_lock *l);
+
+/**
+ * Releases the permits as if by dying, so that their next holders get `CTS_OK_HOLDER_DIED`.
+ */
+int cts_lock_abandon(struct cts_lock *l);
 
 /**
  * Makes the `cts_lock_acquire` in progress on this handle, or else the next one, return
@@ -411,7 +475,7 @@ int cts_lock_cancel(struct cts_lock *l);
 int cts_lock_verify(struct cts_lock *l);
 
 /**
- * Frees a handle, and releases its permit if it holds one. NULL is ignored.
+ * Frees a handle, and releases any permits that it holds. NULL is ignored.
  */
 void cts_lock_close(struct cts_lock *l);
 

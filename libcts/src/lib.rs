@@ -27,7 +27,7 @@
 //! | make and remove segments | [`Config`], [`destroy`], [`force_destroy`] |
 //! | publish and order data | [`Member`], [`Guest`], [`forget`], [`Watcher`] |
 //! | share one value among many writers | [`Register`] |
-//! | take turns, first come first served | [`Lock`], [`queue`] |
+//! | take turns, first come first served | [`Lock`], [`LockConfig`], [`queue`], [`resize`] |
 //! | agree on one value | [`propose`], [`decision`] |
 //! | operate | [`list`], [`info`], [`status`], [`check`], [`repair`] |
 //!
@@ -84,7 +84,9 @@ compile_error!("cts needs 64-bit Linux");
 pub use consensus::{MAX_PROPOSAL, decision, propose};
 pub use error::{Error, ErrorKind, Result};
 pub use escape::Escaped;
-pub use lock::{Canceller, Guard, Lock, Request, queue};
+pub use lock::{
+    Canceller, Guard, Lock, LockConfig, Overflow, Request, Take, overflow, queue, resize,
+};
 pub use operate::check::{Problem, check};
 pub use operate::repair::repair;
 pub use operate::status::{Info, SlotState, SlotStatus, Status, info, status};

@@ -1,11 +1,19 @@
 //! Locks and semaphores.
 
 use std::ffi::{c_char, c_int};
+use std::mem::ManuallyDrop;
 use std::time::Duration;
 
 use super::arguments::{self, null};
-use super::result::{CTS_OK, CTS_OK_HOLDER_DIED, boundary};
-use crate::{Canceller, Error, ErrorKind, Lock, Result};
+use super::result::{CTS_OK, CTS_OK_HOLDER_DIED, boundary, hot_boundary};
+use crate::protocol::applications::lock::Ending;
+use crate::{Canceller, Error, ErrorKind, Guard, Lock, LockConfig, Result, Take};
+
+/// In place of a number of permits: all that the lock has. Nobody else gets in meanwhile, even if
+/// permits are added. With one permit for each reader, this makes a fair reader-writer lock.
+pub const CTS_TAKE_ALL: u32 = 0xffff_ffff;
+/// In place of a group: the caller's own.
+pub const CTS_OWN_GROUP: u32 = 0xffff_ffff;
 
 /// A handle on a first-come-first-served lock. It makes one request at a time.
 pub struct cts_lock {
@@ -13,6 +21,26 @@ pub struct cts_lock {
     canceller: Canceller,
     /// The process that opened it. A canceller cannot fail, so it does not notice a fork itself.
     opener: u32,
+}
+
+impl cts_lock {
+    fn boxed(lock: Lock) -> *mut Self {
+        let (canceller, opener) = (lock.canceller(), std::process::id());
+        Box::into_raw(Box::new(Self { lock, canceller, opener }))
+    }
+}
+
+fn take(count: u32) -> Take {
+    if count == CTS_TAKE_ALL { Take::All } else { Take::Count(count as usize) }
+}
+
+/// Leaves the permits with the handle, and returns the code of the acquisition.
+#[inline]
+fn keep(guard: Option<Guard<'_>>) -> Result<c_int> {
+    const TIMEOUT: &str =
+        "the lock did not come free in time; wait longer, or see who has it with `cts-cli queue`";
+    let guard = ManuallyDrop::new(guard.ok_or(Error::fixed(ErrorKind::Timeout, TIMEOUT))?);
+    Ok(if guard.holder_died() { CTS_OK_HOLDER_DIED } else { CTS_OK })
 }
 
 /// Borrows the lock and not the canceller, which another thread may be using.
@@ -26,11 +54,50 @@ unsafe fn lock<'a>(l: *mut cts_lock) -> Result<&'a mut Lock> {
     (!l.is_null()).then(|| unsafe { &mut (*l).lock }).ok_or(null!(l))
 }
 
-/// Opens a lock with `permits` permits, up to 120, and creates it with mode 0600 if it is missing.
+/// Creates a lock, atomically, for instance for several users.
+///
+/// - `permits`: up to 1,024 (0 for 1).
+/// - `mode`: the permissions of its file, which no umask narrows (0 for 0600).
+/// - `group`: the group of its file, or `CTS_OWN_GROUP`.
+///
+/// Returns `CTS_ERR_EXISTS` if the name is taken.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn cts_lock_create(
+    name: *const c_char,
+    permits: u32,
+    mode: u32,
+    group: u32,
+) -> c_int {
+    boundary(|| {
+        // SAFETY: promise 1.
+        let name = unsafe { arguments::name("lock", name) }?.ok_or(null!(name))?;
+        let mut config = LockConfig::new().permits(permits.max(1) as usize);
+        if mode != 0 {
+            config = config.mode(mode);
+        }
+        if group != CTS_OWN_GROUP {
+            config = config.group(group);
+        }
+        config.create(name).map(|()| CTS_OK)
+    })
+}
+
+/// Changes the number of a lock's permits, even while it is busy. Holders keep what they have, and
+/// a waiter for more than the new number gets `CTS_ERR_MISMATCH`.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn cts_lock_resize(name: *const c_char, permits: u32) -> c_int {
+    boundary(|| {
+        // SAFETY: promise 1.
+        let name = unsafe { arguments::name("lock", name) }?.ok_or(null!(name))?;
+        crate::resize(name, permits as usize).map(|()| CTS_OK)
+    })
+}
+
+/// Opens a lock with `permits` permits, and creates it with mode 0600 if it is missing.
 ///
 /// Returns `CTS_ERR_MISMATCH` if it exists with another number. With 0, an existing lock keeps its
-/// own number and a new one gets 1. A handle keeps one of the lock's 120 slots until it is closed;
-/// further handles wait for a slot when they acquire, in no particular order.
+/// own number and a new one gets 1. A handle keeps one of the lock's 1,024 slots until it is closed;
+/// further handles wait for a place when they acquire, in no particular order.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn cts_lock_open(
     name: *const c_char,
@@ -45,8 +112,19 @@ pub unsafe extern "C" fn cts_lock_open(
             0 => Lock::open(name),
             _ => Lock::open_with_permits(name, permits as usize),
         }?;
-        let (canceller, opener) = (lock.canceller(), std::process::id());
-        out.write(Box::into_raw(Box::new(cts_lock { lock, canceller, opener })));
+        out.write(cts_lock::boxed(lock));
+        Ok(CTS_OK)
+    })
+}
+
+/// After `CTS_ERR_UNLINKED`: opens another handle, on the lock that has the name now. If there is
+/// none, it is made with the permits, mode and group that the lock of `l` had.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn cts_lock_reopen(l: *mut cts_lock, out: *mut *mut cts_lock) -> c_int {
+    boundary(|| {
+        // SAFETY: promises 1 to 3.
+        let (lock, out) = unsafe { (lock(l)?, arguments::out(out).ok_or(null!(out))?) };
+        out.write(cts_lock::boxed(lock.reopen()?));
         Ok(CTS_OK)
     })
 }
@@ -66,26 +144,77 @@ pub unsafe extern "C" fn cts_lock_acquire(
     timeout_ms: i64,
     permit: *mut u32,
 ) -> c_int {
-    const NEGATIVE: &str = "`timeout_ms` is below -1; pass -1 to wait for ever, or 0 to try";
-    boundary(|| {
+    hot_boundary(|| {
         // SAFETY: promises 1 to 3.
         let (lock, permit) = unsafe { (lock(l)?, arguments::out(permit)) };
-        if timeout_ms < -1 {
-            return Err(Error::fixed(ErrorKind::InvalidArgument, NEGATIVE));
+        let guard = lock.take(Take::ONE, arguments::timeout(timeout_ms)?)?;
+        if let (Some(guard), Some(permit)) = (&guard, permit) {
+            permit.write(guard.permit() as u32);
         }
-        let grant = lock.request(u64::try_from(timeout_ms).ok().map(Duration::from_millis))?;
-        if let Some(permit) = permit {
-            permit.write(grant.permit as u32);
-        }
-        Ok(if grant.holder_died { CTS_OK_HOLDER_DIED } else { CTS_OK })
+        keep(guard)
     })
 }
 
-/// Releases the permit. Returns `CTS_ERR_INVALID` if the handle holds none.
+/// As `cts_lock_acquire`, for `count` permits at once, or `CTS_TAKE_ALL`. Later requests wait behind
+/// it. Returns `CTS_ERR_MISMATCH` if the lock has fewer, or comes to have while it waits.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn cts_lock_take(l: *mut cts_lock, count: u32, timeout_ms: i64) -> c_int {
+    // SAFETY: promises 2 and 3.
+    hot_boundary(|| keep(unsafe { lock(l) }?.take(take(count), arguments::timeout(timeout_ms)?)?))
+}
+
+/// As `cts_lock_take`, but after `CTS_ERR_TIMEOUT` the request stays in the queue, and the next call
+/// that acquires carries on with it. Left alone for a second, it is passed over until then.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn cts_lock_poll(l: *mut cts_lock, count: u32, timeout_ms: i64) -> c_int {
+    boundary(|| {
+        let period = arguments::timeout(timeout_ms)?.unwrap_or(Duration::MAX);
+        // SAFETY: promises 2 and 3.
+        keep(unsafe { lock(l) }?.poll(take(count), period)?)
+    })
+}
+
+/// Takes a polled request out of the queue. Without one it does nothing.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn cts_lock_withdraw(l: *mut cts_lock) -> c_int {
+    // SAFETY: promises 2 and 3.
+    boundary(|| unsafe { lock(l) }?.withdraw().map(|()| CTS_OK))
+}
+
+/// Returns how many permits the handle holds, and writes the numbers of the first `capacity` of them
+/// to `permits`, in ascending order. With a `capacity` of 0, `permits` can be NULL.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn cts_lock_held(
+    l: *mut cts_lock,
+    permits: *mut u32,
+    capacity: usize,
+) -> c_int {
+    boundary(|| {
+        // SAFETY: promises 2 and 3.
+        let held = &unsafe { lock(l) }?.hand().permits;
+        if permits.is_null() && capacity > 0 {
+            return Err(null!(permits));
+        }
+        for (i, &permit) in held.iter().enumerate().take(capacity) {
+            // SAFETY: promise 1.
+            unsafe { permits.add(i).write(permit as u32) };
+        }
+        Ok(held.len() as c_int)
+    })
+}
+
+/// Releases the permits. Returns `CTS_ERR_INVALID` if the handle holds none.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn cts_lock_release(l: *mut cts_lock) -> c_int {
     // SAFETY: promises 2 and 3.
-    boundary(|| unsafe { lock(l) }?.give_up(true).map(|()| CTS_OK))
+    hot_boundary(|| unsafe { lock(l) }?.give_up(Ending::Release).map(|()| CTS_OK))
+}
+
+/// Releases the permits as if by dying, so that their next holders get `CTS_OK_HOLDER_DIED`.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn cts_lock_abandon(l: *mut cts_lock) -> c_int {
+    // SAFETY: promises 2 and 3.
+    boundary(|| unsafe { lock(l) }?.give_up(Ending::Abandon).map(|()| CTS_OK))
 }
 
 /// Makes the `cts_lock_acquire` in progress on this handle, or else the next one, return
@@ -112,7 +241,7 @@ pub unsafe extern "C" fn cts_lock_verify(l: *mut cts_lock) -> c_int {
     boundary(|| unsafe { lock(l) }?.verify().map(|()| CTS_OK))
 }
 
-/// Frees a handle, and releases its permit if it holds one. NULL is ignored.
+/// Frees a handle, and releases any permits that it holds. NULL is ignored.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn cts_lock_close(l: *mut cts_lock) {
     boundary(|| {

@@ -11,6 +11,7 @@
 mod arguments;
 mod consensus;
 mod lock;
+mod queue;
 mod result;
 mod timestamps;
 mod watch;

@@ -4,34 +4,41 @@ use std::os::fd::AsRawFd;
 use std::process::{Child, Command};
 use std::{fmt, io};
 
-use super::{Lock, NOT_HELD};
+use super::Lock;
+use super::request::{NOT_HELD, State};
 use crate::error::Result;
-use crate::protocol::applications::queue::Grant;
+use crate::protocol::applications::lock::Ending;
 use crate::protocol::memory::Memory;
 use crate::segment::{Access, liveness};
 use crate::sys::fork;
 use crate::sys::heir::{self, Bequest, Heirs};
 
-/// A permit of a [`Lock`]. Dropping it releases the permit.
+/// The permits that one request of a [`Lock`] holds. Dropping it releases them.
 ///
-/// If it is dropped by a panic, the next holder is told that this one died.
+/// If it is dropped by a panic, they are [abandoned](Self::abandon).
 #[must_use = "dropping the guard releases the lock at once"]
 pub struct Guard<'a> {
     pub(super) lock: &'a mut Lock,
-    pub(super) grant: Grant,
 }
 
 impl Guard<'_> {
-    /// The permit's number, from 0 to K − 1. No other holder has the same.
+    /// The permit's number, from 0 to K − 1, or the lowest of several. No other holder has it.
     #[inline]
     pub fn permit(&self) -> usize {
-        self.grant.permit
+        self.permits()[0]
     }
 
-    /// Whether the permit's last holder died holding it, and so may have left its work half done.
+    /// The numbers of all its permits, in ascending order.
+    #[inline]
+    pub fn permits(&self) -> &[usize] {
+        &self.lock.hand().permits
+    }
+
+    /// Whether the last holder of any of its permits died holding that, and so may have left its
+    /// work half done.
     #[inline]
     pub fn holder_died(&self) -> bool {
-        self.grant.holder_died
+        !self.lock.hand().inherited.is_empty()
     }
 
     /// As [`Lock::verify`]. An acquisition that did not have to sleep has not checked.
@@ -39,15 +46,21 @@ impl Guard<'_> {
         self.lock.verify()
     }
 
-    /// Releases the permit, and reports the error that a drop would swallow.
+    /// Releases the permits, and reports the error that a drop would swallow.
     #[inline]
     pub fn release(self) -> Result<()> {
-        self.lock.give_up(true)
+        self.lock.give_up(Ending::Release)
     }
 
-    /// Releases the permit as if by dying, so that its next holder is told.
+    /// Releases the permits as if by dying: their next holders are told, and
+    /// [`status`](crate::status) counts a death.
     pub fn abandon(self) -> Result<()> {
-        self.lock.give_up(false)
+        self.lock.give_up(Ending::Abandon)
+    }
+
+    /// Releases permits that were not used. Any news of a death is left for their next holders.
+    pub fn hand_back(self) -> Result<()> {
+        self.lock.give_up(Ending::HandBack)
     }
 
     /// Starts a child that keeps the permit held while it runs, should this process be killed.
@@ -84,10 +97,10 @@ impl Guard<'_> {
     #[doc(hidden)]
     pub fn bequeath<T>(&self, start: impl FnOnce(Bequest) -> io::Result<T>) -> io::Result<T> {
         let segment = &self.lock.mapped.segment;
-        let seat = self.lock.seat.as_ref().ok_or_else(|| io::Error::other(NOT_HELD))?;
+        let held = self.lock.slot.as_ref().ok_or_else(|| io::Error::other(NOT_HELD))?;
         let hold = segment.descriptor.file()?.as_raw_fd();
-        seat.heirs.add(None);
-        let slot = seat.process.place.me;
+        held.heirs.add(None);
+        let slot = held.process.place.me;
         let ticket = segment.layout.ticket().of(slot);
         let [parent_bytes, child_bytes] = liveness::parent_and_child(slot);
         segment.descriptor.unlock(child_bytes.clone())?;
@@ -101,15 +114,16 @@ impl Guard<'_> {
     }
 
     fn heirs(&self) -> io::Result<&Heirs> {
-        Ok(&self.lock.seat.as_ref().ok_or_else(|| io::Error::other(NOT_HELD))?.heirs)
+        Ok(&self.lock.slot.as_ref().ok_or_else(|| io::Error::other(NOT_HELD))?.heirs)
     }
 }
 
 impl Drop for Guard<'_> {
     #[inline]
     fn drop(&mut self) {
-        if self.lock.held.is_some() {
-            let _ = self.lock.give_up(!std::thread::panicking());
+        if self.lock.state == State::Holding {
+            let ending = if std::thread::panicking() { Ending::Abandon } else { Ending::Release };
+            let _ = self.lock.give_up(ending);
         }
     }
 }
@@ -117,7 +131,7 @@ impl Drop for Guard<'_> {
 impl fmt::Debug for Guard<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Guard")
-            .field("permit", &self.permit())
+            .field("permits", &self.permits())
             .field("holder_died", &self.holder_died())
             .finish()
     }

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 
 use nix::time::{ClockId, clock_gettime};
 
-use crate::protocol::applications::lobby::{AWAKE, Host};
+use crate::protocol::applications::lock::{AWAKE, Host, Lobby};
 use crate::protocol::memory::{Address, Cells, Column, Memory, Run, Word};
 use crate::segment::{Mapped, Segment};
 use crate::sys::mapping::{Mapping, View};
@@ -70,7 +70,13 @@ impl std::fmt::Debug for Canceller {
 
 /// Longer than it takes to wake a process on an idle processor. Were it shorter, two contenders
 /// that had slept once would each outlast the other's spin, and sleep at every later handover.
-const SPIN: Duration = Duration::from_micros(50);
+const LINGER: Duration = Duration::from_micros(50);
+/// How long the next in line keeps its processor. A holder that runs on another is done by then,
+/// and the handover needs no system call. One that is not running may need this very processor.
+const SPIN: Duration = Duration::from_micros(2);
+/// How often a waiter lets others run before it sleeps, unless they take longer than [`CROWDED`].
+const YIELDS: u32 = 50;
+const CROWDED: Duration = Duration::from_millis(1);
 
 /// The [`Host`] that ships.
 #[derive(Clone, Copy)]
@@ -84,6 +90,11 @@ impl<'a> Linux<'a> {
     #[inline]
     pub fn new(mapped: &'a Mapped, canceller: &'a Canceller) -> Self {
         Self { memory: mapped.mapping.view(), segment: &mapped.segment, canceller }
+    }
+
+    #[inline]
+    pub fn lobby(self) -> Lobby<'a, Self> {
+        Lobby { host: self, layout: &self.segment.layout }
     }
 }
 
@@ -125,13 +136,20 @@ impl Host for Linux<'_> {
         self.memory.compare_exchange(register, old, new)
     }
 
-    fn spin<T>(self, mut look: impl FnMut() -> Option<T>) -> Option<T> {
-        let start = Instant::now();
+    fn linger<T>(self, is_next: bool, mut look: impl FnMut() -> Option<T>) -> Option<T> {
+        let (start, mut yields) = (Instant::now(), 0);
         loop {
-            std::hint::spin_loop();
-            let found = look();
-            if found.is_some() || start.elapsed() >= SPIN {
-                return found;
+            let spent = start.elapsed();
+            if yields > 0 && spent >= CROWDED || yields >= YIELDS && spent >= LINGER {
+                return None;
+            } else if is_next && spent < SPIN {
+                std::hint::spin_loop();
+            } else {
+                std::thread::yield_now();
+                yields += 1;
+            }
+            if let Some(found) = look() {
+                return Some(found);
             }
         }
     }
@@ -157,11 +175,17 @@ impl Host for Linux<'_> {
     fn now(self) -> Duration {
         clock_gettime(ClockId::CLOCK_MONOTONIC).map_or(Duration::ZERO, Duration::from)
     }
+
+    fn date(self) -> u64 {
+        super::note::now()
+    }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::lock::State;
+    use crate::protocol::applications::lock::Queue;
     use crate::{ErrorKind, Lock};
 
     /// A lock whose name is gone already, so that a failing test leaves nothing behind.
@@ -173,11 +197,13 @@ mod tests {
     }
 
     #[test]
-    fn a_spin_ends_with_or_without_a_find() {
-        let lock = nameless_lock("spin");
+    fn lingering_ends_with_or_without_a_find() {
+        let lock = nameless_lock("linger");
         let host = Linux::new(&lock.mapped, &lock.canceller);
-        assert_eq!(host.spin(|| Some(7)), Some(7));
-        assert_eq!(host.spin(|| None::<()>), None);
+        for is_next in [false, true] {
+            assert_eq!(host.linger(is_next, || Some(7)), Some(7));
+            assert_eq!(host.linger(is_next, || None::<()>), None);
+        }
     }
 
     #[test]
@@ -185,7 +211,7 @@ mod tests {
         let lock = nameless_lock("wake");
         let host = Linux::new(&lock.mapped, &lock.canceller);
         let bell = lock.mapped.segment.layout.bell().of(0);
-        host.store(bell, crate::protocol::applications::lobby::SLEEPING, Relaxed);
+        host.store(bell, AWAKE + 1, Relaxed);
         host.wake(bell);
         assert_eq!(host.load(bell), AWAKE);
     }
@@ -193,18 +219,15 @@ mod tests {
     #[test]
     fn a_permit_stamped_for_the_waiter_itself_is_reported_and_then_recovered() {
         let mut lock = nameless_lock("stamp");
-        let layout = lock.mapped.segment.layout;
         // Winding a holder's ticket back makes its next request the one that has the permit.
-        lock.request(None).unwrap();
-        let seat = lock.seat.as_mut().unwrap();
+        std::mem::forget(lock.acquire().unwrap());
+        let slot = lock.slot.as_mut().unwrap();
         let host = Linux::new(&lock.mapped, &lock.canceller);
-        host.store(layout.ticket().of(seat.process.place.me), 0, Relaxed);
-        seat.queue =
-            crate::protocol::applications::queue::Queue::take_over(&mut seat.process, host)
-                .unwrap();
-        lock.held = None;
+        host.store(lock.mapped.segment.layout.ticket().of(slot.process.place.me), 0, Relaxed);
+        slot.queue = Queue::take_over(&mut slot.process, host).unwrap();
+        lock.state = State::Idle;
 
-        assert_eq!(lock.request(None).unwrap_err().kind(), ErrorKind::Damaged);
-        assert!(lock.request(None).unwrap().holder_died);
+        assert_eq!(lock.acquire().unwrap_err().kind(), ErrorKind::Damaged);
+        assert!(lock.acquire().unwrap().holder_died());
     }
 }

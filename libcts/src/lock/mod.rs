@@ -1,40 +1,45 @@
-//! First-come-first-served locks and semaphores, on [`protocol::applications::queue`](crate::protocol::applications::queue).
+//! First-come-first-served locks and semaphores, on
+//! [`protocol::applications::lock`](crate::protocol::applications::lock).
 
+mod config;
 mod guard;
 mod host;
 mod listing;
 mod note;
+mod request;
+mod slot;
 
+use std::ffi::OsStr;
 use std::fmt;
-use std::sync::atomic::Ordering::Relaxed;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-pub use guard::Guard;
-pub use host::Canceller;
-pub use listing::{Request, queue};
-
+pub use self::config::{LockConfig, resize};
+pub use self::guard::Guard;
+pub use self::host::Canceller;
 use self::host::Linux;
-use self::note::{NOTE_SIZE, Note};
-use crate::error::{Error, ErrorKind, Result, fail};
-use crate::protocol::applications::queue::{Grant, Queue};
+pub use self::listing::{Request, queue};
+use self::note::Note;
+pub use self::request::Take;
+use self::request::{State, TimeUp};
+use self::slot::Slot;
+pub use self::slot::{Overflow, overflow};
+use crate::error::Result;
+use crate::protocol::applications::lock::{Ending, Lobby};
 use crate::protocol::layout::Geometry;
-use crate::protocol::memory::Memory;
-use crate::protocol::timestamps::Process;
-use crate::segment::create::Blueprint;
-use crate::segment::{Access, Kind, Mapped, Segment, SegmentName, liveness};
-use crate::sys::heir::Heirs;
+use crate::segment::{Access, Kind, Mapped, Segment, SegmentName};
 
 /// A handle on a lock with K permits that serves first come, first served. K = 1 is a mutex.
 ///
-/// A killed waiter drops out, and a killed holder's permit passes to the next in line, who is
-/// [told](Guard::holder_died). A live holder is never robbed, even if it is stopped. Acquiring and
-/// releasing make no system call when nobody waits.
+/// A killed waiter drops out, and a killed holder's permits pass to the next in line, who is
+/// [told](Guard::holder_died). A stopped waiter is passed over after a second, and goes first once
+/// it runs again. A live holder is never robbed, even if it is stopped. Acquiring and releasing
+/// make no system call when nobody waits.
 ///
-/// A handle makes one request at a time, and keeps one of the lock's 120 slots until it is dropped.
-/// Further handles wait for a slot when they acquire, in no particular order. So do those for
-/// whose slot `/dev/shm` has no room: all 120 take 110 MiB.
+/// A handle makes one request at a time, and keeps one of the lock's 1,024 slots until it is
+/// dropped. Further handles [wait for a place](Overflow) when they acquire.
 ///
-/// The lock is a segment of mode `0o600`, and stands until it is [destroyed](crate::destroy).
+/// The lock is a segment, and stands until it is [destroyed](crate::destroy). [`LockConfig`] makes
+/// one that other users can share.
 ///
 /// ```
 /// # let name = &format!("doc-lock-{}", std::process::id());
@@ -50,96 +55,73 @@ use crate::sys::heir::Heirs;
 /// ```
 pub struct Lock {
     mapped: Mapped,
-    seat: Option<Box<Seat>>,
-    /// The permit in hand.
-    held: Option<usize>,
+    slot: Option<Box<Slot>>,
+    state: State,
+    /// Why the request has no slot, and how often it has looked for one.
+    overflow: Option<(Overflow, u32)>,
     note: Note,
     canceller: Canceller,
 }
-
-/// A slot of the lock.
-struct Seat {
-    process: Box<Process>,
-    queue: Queue,
-    /// The processes that were [spawned](Guard::spawn) to keep the slot alive.
-    heirs: Heirs,
-}
-
-const TIMEOUT: Error = Error::fixed(
-    ErrorKind::Timeout,
-    "the lock did not come free in time; wait longer, or see who has it with `cts-cli queue`",
-);
-const CANCELLED: Error = Error::fixed(ErrorKind::Cancelled, "the wait for the lock was cancelled");
-const HELD: Error = Error::fixed(
-    ErrorKind::InvalidArgument,
-    "this handle holds the lock already; release it first, or open another handle",
-);
-const NOT_HELD: Error = Error::fixed(
-    ErrorKind::InvalidArgument,
-    "this handle does not hold the lock; acquire it first",
-);
 
 impl Lock {
     /// The most permits that a lock can have, which is also how many handles it can queue.
     pub const MAX_PERMITS: usize = Geometry::MAX_MEMBERS;
 
-    /// Opens a lock with however many permits it has. A missing one is created with one.
+    /// Opens a lock with however many permits it has. A missing one is created with one, and with
+    /// mode `0o600`.
     pub fn open(name: &str) -> Result<Self> {
-        Self::open_or_create(name, None)
+        LockConfig::new().open(name)
     }
 
     /// Opens a lock with `permits` permits, and creates it if it is missing.
     ///
     /// # Errors
     ///
-    /// [`Mismatch`](ErrorKind::Mismatch) if it exists with another number, and
-    /// [`InvalidArgument`](ErrorKind::InvalidArgument) unless `permits` is from 1 to 120.
+    /// As for [`LockConfig::open`].
     pub fn open_with_permits(name: &str, permits: usize) -> Result<Self> {
-        Self::open_or_create(name, Some(permits))
+        LockConfig::new().permits(permits).open(name)
     }
 
-    fn open_or_create(name: &str, permits: Option<usize>) -> Result<Self> {
-        let (name, wanted) = (SegmentName::new(name)?, permits.unwrap_or(1));
-        if !(1..=Self::MAX_PERMITS).contains(&wanted) {
-            let max = Self::MAX_PERMITS;
-            fail!(InvalidArgument, "the number of permits is {wanted} and must be from 1 to {max}");
-        }
-        let mut blueprint = Blueprint::new(Kind::Lock, Geometry::MAX_MEMBERS, NOTE_SIZE);
-        blueprint.geometry.permits = wanted;
-        Ok(blueprint.open_or_create(name, Access::Write, |segment| Self::new(segment, permits))?.0)
+    /// Opens a lock, and creates none.
+    pub fn open_existing(name: &str) -> Result<Self> {
+        Self::new(Segment::open_as(Kind::Lock, SegmentName::new(name)?, Access::Write)?)
     }
 
-    fn new(segment: Segment, permits: Option<usize>) -> Result<Self> {
-        let (name, found) = (segment.name, segment.layout.geometry.permits);
-        if let Some(wanted) = permits.filter(|&wanted| wanted != found) {
-            let argument = name.as_argument();
-            fail!(
-                Mismatch,
-                "lock {name} was made with {found} permit(s), not {wanted}; \
-                 ask for {found}, or remove it with `ctsd destroy {argument}` while it is idle"
-            );
-        }
-
-        let mapped = Mapped::new(segment)?;
-        mapped.allow_writes(mapped.segment.layout.lobby(), true)?;
-        let canceller = Canceller::new(&mapped);
-        let mut lock = Self { mapped, seat: None, held: None, note: Note::new(), canceller };
-        lock.take_seat(true)?;
-        if lock.seat.is_none() {
-            lock.mapped.segment.outlast_destroyer()?;
-        }
+    /// Opens the lock that has this one's name now, as after [`Unlinked`](crate::ErrorKind::Unlinked).
+    ///
+    /// If there is none, it is made with the permits, mode and format that this one has, and with
+    /// its group if the caller belongs to that. The new handle shows the same command.
+    pub fn reopen(&self) -> Result<Self> {
+        let segment = &self.mapped.segment;
+        let mut lock = LockConfig::like(segment)?.open_as_is(segment.name.as_str())?;
+        lock.note = self.note.clone();
         Ok(lock)
     }
 
-    /// How many permits the lock has.
+    fn new(segment: Segment) -> Result<Self> {
+        let mapped = map_with_lobby(segment)?;
+        let canceller = Canceller::new(&mapped);
+        let (state, note) = (State::Idle, Note::new());
+        let mut lock = Self { mapped, slot: None, state, overflow: None, note, canceller };
+        lock.take_slot()?;
+        Ok(lock)
+    }
+
+    /// How many permits the lock has now.
     pub fn permits(&self) -> usize {
-        self.mapped.segment.layout.geometry.permits
+        let made_with = self.mapped.segment.layout.geometry.permits;
+        self.lobby().capacity().map_or(made_with, |capacity| capacity.permits)
     }
 
     /// Sets what [`queue`] shows for later requests, in place of this process's command line.
     /// It keeps the first 244 bytes.
     pub fn set_command(&mut self, command: impl AsRef<[u8]>) {
         self.note.set_command(command.as_ref());
+    }
+
+    /// As [`set_command`](Self::set_command), with each word quoted as a shell would need it.
+    pub fn set_arguments(&mut self, words: impl IntoIterator<Item = impl AsRef<OsStr>>) {
+        self.note.set_arguments(words);
     }
 
     /// Something with which another thread can end this handle's wait.
@@ -168,129 +150,99 @@ impl Lock {
     ///
     /// # Errors
     ///
-    /// [`Cancelled`](ErrorKind::Cancelled); [`Destroyed`](ErrorKind::Destroyed); and
-    /// [`Unlinked`](ErrorKind::Unlinked) if it had to sleep and the lock's file has been removed.
-    /// On any error the request has left the queue.
+    /// [`Cancelled`](crate::ErrorKind::Cancelled); [`Destroyed`](crate::ErrorKind::Destroyed); and
+    /// [`Unlinked`](crate::ErrorKind::Unlinked) if it had to sleep and the lock's file has been
+    /// removed. On any error the request has left the queue.
     #[inline]
     pub fn acquire(&mut self) -> Result<Guard<'_>> {
-        Ok(Guard { grant: self.request(None)?, lock: self })
+        while !self.request(Take::ONE, Duration::MAX, TimeUp::Stay)? {}
+        Ok(Guard { lock: self })
     }
 
     /// As [`acquire`](Self::acquire), but returns `None` once `timeout` has passed.
     #[inline]
     pub fn acquire_timeout(&mut self, timeout: Duration) -> Result<Option<Guard<'_>>> {
-        match self.request(Some(timeout)) {
-            Ok(grant) => Ok(Some(Guard { grant, lock: self })),
-            Err(error) if error.kind() == ErrorKind::Timeout => Ok(None),
-            Err(error) => Err(error),
-        }
+        self.take(Take::ONE, Some(timeout))
     }
 
-    /// Takes a permit if that needs no waiting. It never overtakes a waiter.
+    /// Takes a permit if that needs no waiting. It never overtakes a waiter that runs.
     #[inline]
     pub fn try_acquire(&mut self) -> Result<Option<Guard<'_>>> {
         self.acquire_timeout(Duration::ZERO)
     }
 
+    /// Waits its turn for several permits, and gets them all at once. Returns `None` once `timeout`
+    /// has passed. Later requests wait behind it, even if there are enough permits for them.
+    ///
+    /// ```
+    /// # let name = &format!("doc-take-{}", std::process::id());
+    /// use cts::{Lock, Take};
+    /// let (mut reader, mut writer) = (Lock::open_with_permits(name, 3)?, Lock::open(name)?);
+    /// assert_eq!(writer.take(Take::All, None)?.unwrap().permits(), [0, 1, 2]);
+    ///
+    /// let reading = reader.acquire()?;
+    /// assert!(writer.take(Take::All, Some(std::time::Duration::ZERO))?.is_none());
+    /// # cts::force_destroy(name)?;
+    /// # Ok::<(), cts::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// Those of [`acquire`](Self::acquire), and [`Mismatch`](crate::ErrorKind::Mismatch) if the lock
+    /// has fewer permits than that, or comes to have by a [`resize`].
     #[inline]
-    pub(crate) fn request(&mut self, mut timeout: Option<Duration>) -> Result<Grant> {
-        self.mapped.segment.refuse_fork()?;
-        if self.held.is_some() {
-            return Err(HELD);
-        } else if self.canceller.take() {
-            return Err(CANCELLED);
-        }
-        let had_seat = self.seat.is_some();
-        let Seat { process, queue, .. } = loop {
-            match &mut self.seat {
-                Some(seat) => break &mut **seat,
-                None => timeout = self.wait_for_seat(timeout)?,
-            }
-        };
-
-        let host = Linux::new(&self.mapped, &self.canceller);
-        let mut now = note::now();
-        let outcome = queue
-            .arrive(process, host, self.note.dated(now))
-            .and_then(|()| queue.wait(process, host, timeout));
-        let Ok(Some(grant)) = outcome else {
-            outcome.and(queue.leave(process, host, None))?;
-            return Err(if self.canceller.take() { CANCELLED } else { TIMEOUT });
-        };
-        if grant.waited || !had_seat {
-            if let Err(error) = self.mapped.segment.verify() {
-                let _ = queue.leave(process, host, Some(grant.permit));
-                return Err(error);
-            }
-            now = note::now();
-        }
-        host.store(process.place.layout.granted().of(process.place.me), now, Relaxed);
-        self.held = Some(grant.permit);
-        Ok(grant)
+    pub fn take(&mut self, take: Take, timeout: Option<Duration>) -> Result<Option<Guard<'_>>> {
+        self.request(take, timeout.unwrap_or(Duration::MAX), TimeUp::Leave)?;
+        Ok(self.guard())
     }
 
-    /// Lets go of the permit. Unless `cleanly`, its next holder is told that this one died.
+    /// As [`take`](Self::take), but when it returns `None` the request stays in the queue, so that
+    /// the caller can do something else for a moment.
+    ///
+    /// The next call that acquires carries on with that request, and [`withdraw`](Self::withdraw)
+    /// ends it. Left alone for a second, it is passed over as if its process were stopped.
+    ///
+    /// ```
+    /// # let name = &format!("doc-poll-{}", std::process::id());
+    /// # let mut lock = cts::Lock::open(name)?;
+    /// while lock.poll(cts::Take::ONE, std::time::Duration::from_secs(1))?.is_none() {
+    ///     println!("{} ahead", lock.ahead()?.len());
+    /// }
+    /// # cts::force_destroy(name)?;
+    /// # Ok::<(), cts::Error>(())
+    /// ```
+    pub fn poll(&mut self, take: Take, period: Duration) -> Result<Option<Guard<'_>>> {
+        self.request(take, period, TimeUp::Stay)?;
+        Ok(self.guard())
+    }
+
+    /// The guard of the permits in hand, if there are any. This is for a caller that cannot keep a
+    /// borrow, and so has [forgotten](std::mem::forget) the first guard.
     #[inline]
-    pub(crate) fn give_up(&mut self, cleanly: bool) -> Result<()> {
-        self.mapped.segment.refuse_fork()?;
-        let (Some(permit), Some(seat)) = (self.held.take(), &mut self.seat) else {
-            return Err(NOT_HELD);
-        };
-        let host = Linux::new(&self.mapped, &self.canceller);
-        seat.queue.leave(&mut seat.process, host, cleanly.then_some(permit))?;
-        if seat.heirs.any() { self.leave_seat() } else { Ok(()) }
+    pub fn guard(&mut self) -> Option<Guard<'_>> {
+        (self.state == State::Holding).then(|| Guard { lock: self })
     }
 
-    /// Leaves the slot. An heir that lives on would make a later request in it look alive.
-    #[cold]
-    fn leave_seat(&mut self) -> Result<()> {
-        let Some(slot) = self.seat.take().map(|seat| seat.process.place.me) else { return Ok(()) };
-        self.canceller.aim_at(None);
-        self.mapped.vacate(slot);
-        self.mapped.segment.unlock(liveness::slot(slot))?;
-        self.mapped.allow_writes(self.mapped.segment.layout.area(slot), false)
+    #[inline]
+    fn lobby(&self) -> Lobby<'_, Linux<'_>> {
+        Linux::new(&self.mapped, &self.canceller).lobby()
     }
+}
 
-    /// Takes a slot if one is free.
-    fn take_seat(&mut self, thorough: bool) -> Result<()> {
-        if let Some(mut process) = self.mapped.occupy_any(thorough)? {
-            let queue = Queue::take_over(&mut process, Linux::new(&self.mapped, &self.canceller))?;
-            self.canceller.aim_at(Some(process.place.me));
-            self.seat = Some(Box::new(Seat { process, queue, heirs: Heirs::default() }));
-        }
-        Ok(())
-    }
-
-    /// Waits for a slot, and returns what is left of `timeout`.
-    #[cold]
-    fn wait_for_seat(&mut self, timeout: Option<Duration>) -> Result<Option<Duration>> {
-        const PACE: Duration = Duration::from_millis(50);
-        /// Looking for the slots of the dead costs a system call for each slot.
-        const LOOKS_PER_THOROUGH_ONE: u32 = 20;
-        let start = Instant::now();
-        let mut looks = 0;
-        loop {
-            self.take_seat(looks == 0)?;
-            let left = timeout.map(|timeout| timeout.saturating_sub(start.elapsed()));
-            if self.seat.is_some() {
-                return Ok(left);
-            } else if self.canceller.take() {
-                return Err(CANCELLED);
-            } else if left == Some(Duration::ZERO) {
-                return Err(TIMEOUT);
-            }
-            std::thread::sleep(left.unwrap_or(PACE).min(PACE));
-            looks = (looks + 1) % LOOKS_PER_THOROUGH_ONE;
-        }
-    }
+/// Maps a lock for one of its users, all of whom may write the lobby.
+fn map_with_lobby(segment: Segment) -> Result<Mapped> {
+    let mapped = Mapped::new(segment)?;
+    mapped.allow_writes(mapped.segment.layout.lobby(), true)?;
+    Ok(mapped)
 }
 
 impl Drop for Lock {
     fn drop(&mut self) {
-        if self.held.is_some() {
-            let _ = self.give_up(true);
-        }
-        let _ = self.leave_seat();
+        let _ = match self.state {
+            State::Holding => self.give_up(Ending::Release),
+            _ => self.withdraw(),
+        };
+        let _ = self.leave_slot();
     }
 }
 

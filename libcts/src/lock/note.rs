@@ -1,6 +1,7 @@
 //! The data of a request's label: who asks, since when, and for what. It is only for display.
 
-use std::os::unix::ffi::OsStringExt;
+use std::ffi::OsStr;
+use std::os::unix::ffi::OsStrExt;
 use std::time::{Duration, SystemTime};
 
 use nix::time::{ClockId, clock_gettime};
@@ -9,6 +10,7 @@ use nix::time::{ClockId, clock_gettime};
 pub const NOTE_SIZE: usize = 256;
 
 /// The time of arrival (8 bytes), the process ID (4 bytes), then the command.
+#[derive(Clone)]
 pub struct Note(Vec<u8>);
 
 const COMMAND: usize = 12;
@@ -17,9 +19,13 @@ impl Note {
     /// A note that shows this process's own command line.
     pub fn new() -> Self {
         let mut note = Self([&[0; 8][..], &std::process::id().to_ne_bytes()].concat());
-        let arguments: Vec<_> = std::env::args_os().map(OsStringExt::into_vec).collect();
-        note.set_command(&arguments.join(&b' '));
+        note.set_arguments(std::env::args_os());
         note
+    }
+
+    pub fn set_arguments(&mut self, words: impl IntoIterator<Item = impl AsRef<OsStr>>) {
+        let words = words.into_iter().take(NOTE_SIZE).map(|word| quoted(word.as_ref().as_bytes()));
+        self.set_command(&words.collect::<Vec<_>>().join(&b' '));
     }
 
     /// Keeps what fits, without cutting a character in two.
@@ -43,6 +49,26 @@ impl Note {
         let (pid, command) = rest.split_first_chunk()?;
         Some((time(u64::from_ne_bytes(*since)), u32::from_ne_bytes(*pid), command))
     }
+}
+
+/// A word as a POSIX shell would read it back.
+fn quoted(word: &[u8]) -> Vec<u8> {
+    let is_plain = |&it: &u8| it.is_ascii_alphanumeric() || b"%+,-./:=@_".contains(&it) || it > 127;
+    if !word.is_empty() && word.iter().all(is_plain) {
+        return word.into();
+    }
+    let pieces: Vec<_> = word.split(|&byte| byte == b'\'').collect();
+    [b"'", &pieces.join(&br"'\''"[..])[..], b"'"].concat()
+}
+
+/// The word with which this process signs its seat.
+pub fn user() -> u64 {
+    u64::from(std::process::id()) << 32 | u64::from(nix::unistd::geteuid().as_raw())
+}
+
+/// The user ID in such a word, unless a process other than `pid` left it there.
+pub fn uid(user: u64, pid: u32) -> Option<u32> {
+    (user >> 32 == u64::from(pid)).then_some(user as u32)
 }
 
 /// Nanoseconds since 1970, by the coarse clock, which never needs a system call.

@@ -132,7 +132,7 @@ fn describe(segment: &Segment) -> Result<Info> {
         guest_slots: geometry.guests,
         data_size: geometry.data_size,
         ticks: geometry.ticks,
-        permits: (segment.kind == Kind::Lock).then_some(geometry.permits),
+        permits: (segment.kind == Kind::Lock).then_some(segment.permits()?),
         pool: geometry.pool(),
         mode: metadata.mode() & 0o777,
         uid: metadata.uid(),

@@ -109,11 +109,6 @@ impl Segment {
         self.unlock(bytes).map(|()| None)
     }
 
-    /// Waits until no `destroy` is under way. The segment is not found if one succeeded.
-    pub fn outlast_destroyer(&self) -> Result<()> {
-        self.patiently(|| self.unless_being_destroyed(|| Ok(Some(()))))
-    }
-
     /// A destroyer's lock makes everything look busy. In that case, asks to try again.
     fn unless_being_destroyed<T>(&self, busy: impl Fn() -> Result<Option<T>>) -> Result<Option<T>> {
         if self.is_locked(liveness::DESTROYER)? {
@@ -123,7 +118,7 @@ impl Segment {
     }
 
     /// Repeats `attempt` until it yields something.
-    fn patiently<T>(&self, mut attempt: impl FnMut() -> Result<Option<T>>) -> Result<T> {
+    pub fn patiently<T>(&self, mut attempt: impl FnMut() -> Result<Option<T>>) -> Result<T> {
         let mut start = None;
         loop {
             match attempt() {

@@ -30,6 +30,7 @@ pub struct Blueprint {
     pub kind: Kind,
     pub geometry: Geometry,
     pub mode: u32,
+    pub group: Option<u32>,
 }
 
 impl Blueprint {
@@ -45,7 +46,7 @@ impl Blueprint {
             permits: 0,
             page_size: header::page_size(),
         };
-        Self { kind, geometry, mode: 0o600 }
+        Self { kind, geometry, mode: 0o600, group: None }
     }
 
     pub fn validate(&self) -> Result<()> {
@@ -134,6 +135,7 @@ impl Blueprint {
             return Ok(Err(error));
         }
         file.write_all_at(bytemuck::bytes_of(&header::encode(self.kind, &self.geometry)), 0)?;
+        std::os::unix::fs::fchown(file, None, self.group)?;
         file.set_permissions(Permissions::from_mode(self.mode))?;
         fs::hard_link(&path, name.path()).map(Ok)
     }

@@ -16,6 +16,13 @@ pub const DESTROYER: Range<i64> = 1..2;
 /// Held by an unforced `destroy`, which so proves that nobody is attached and keeps it that way.
 pub const EVERYTHING: Range<i64> = 1..i64::MAX;
 
+/// Shared by those who take or leave a slot of a lock, and held alone by one who shrinks it.
+pub const ENTRANCE: Range<i64> = 2..3;
+
+/// Shared by the requests that wait for a place in a lock's queue, by the reason.
+pub const WAITING_FOR_A_SLOT: Range<i64> = 3..4;
+pub const WAITING_FOR_ROOM: Range<i64> = 4..5;
+
 /// A slot is claimed by locking both of its bytes, and is alive while either is locked.
 pub fn slot(slot: usize) -> Range<i64> {
     let start = 16 + 2 * slot as i64;

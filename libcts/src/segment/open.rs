@@ -12,6 +12,7 @@ use super::liveness;
 use super::path::{DIRECTORY, SegmentName};
 use crate::error::{Error, ErrorKind, Result, fail};
 use crate::escape::Escaped;
+use crate::protocol::applications::lock::Capacity;
 use crate::protocol::layout::Layout;
 use crate::protocol::layout::Name;
 use crate::protocol::layout::Roster;
@@ -109,6 +110,12 @@ impl Segment {
         Ok(roster.checked(Roster::EMPTY, &self.layout.geometry)?)
     }
 
+    /// How many permits it has now: none unless it is a lock.
+    pub fn permits(&self) -> Result<usize> {
+        let word = self.layout.capacity().map(|it| read(&self.name, &self.descriptor, it.offset()));
+        Ok(Capacity::decode(word.transpose()?.unwrap_or(0), &self.layout.geometry)?.permits)
+    }
+
     /// A copy of a slot's record. It is consistent only while nobody else holds the slot.
     pub fn record(&self, slot: usize) -> Result<SlotRecord> {
         read(&self.name, &self.descriptor, self.layout.slot(slot))
@@ -125,6 +132,10 @@ impl Segment {
 
     pub fn try_lock(&self, bytes: Range<i64>) -> Result<bool> {
         self.descriptor.try_lock(bytes).map_err(self.cannot("lock"))
+    }
+
+    pub fn try_share(&self, bytes: Range<i64>) -> Result<bool> {
+        self.descriptor.try_share(bytes).map_err(self.cannot("lock"))
     }
 
     pub fn unlock(&self, bytes: Range<i64>) -> Result<()> {

@@ -52,7 +52,16 @@ impl Descriptor {
 
     /// Locks `bytes`, or returns false if another description has a lock on any of them.
     pub fn try_lock(&self, bytes: Range<i64>) -> io::Result<bool> {
-        match fcntl(self.file()?, FcntlArg::F_OFD_SETLK(&request(libc::F_WRLCK, bytes))) {
+        self.try_set(libc::F_WRLCK, bytes)
+    }
+
+    /// The same for a lock that any number of descriptions can have together.
+    pub fn try_share(&self, bytes: Range<i64>) -> io::Result<bool> {
+        self.try_set(libc::F_RDLCK, bytes)
+    }
+
+    fn try_set(&self, kind: libc::c_int, bytes: Range<i64>) -> io::Result<bool> {
+        match fcntl(self.file()?, FcntlArg::F_OFD_SETLK(&request(kind, bytes))) {
             Ok(_) => Ok(true),
             Err(Errno::EAGAIN | Errno::EACCES) => Ok(false),
             Err(errno) => Err(errno.into()),

@@ -21,12 +21,32 @@ pub struct Entry {
 }
 
 /// What a lock grants.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Permit {
     /// From 0 to K − 1.
     pub number: usize,
     /// Its last holder did not give it back.
     pub holder_died: bool,
+}
+
+/// How far a request for a lock has got.
+#[derive(PartialEq, Eq)]
+#[allow(missing_docs)]
+pub enum Progress {
+    Waiting,
+    Holds(Vec<Permit>),
+    Cancelled,
+    NeverFits,
+    Stale,
+}
+
+/// How it ends.
+#[derive(Clone, Copy, PartialEq, Eq)]
+#[allow(missing_docs)]
+pub enum Ending {
+    Release,
+    Abandon,
+    HandBack,
 }
 
 /// The protocol's operations under their own names. Any fault fails the trial, for nothing here
@@ -37,9 +57,12 @@ pub trait Handle {
     fn scan(&mut self, cpu: &Cpu) -> Vec<Entry>;
     fn latest(&mut self, cpu: &Cpu) -> Option<Entry>;
 
-    fn arrive(&mut self, cpu: &Cpu);
-    fn wait(&mut self, cpu: &Cpu, timeout: Option<Duration>) -> Option<Permit>;
-    fn leave(&mut self, cpu: &Cpu, permit: Option<usize>);
+    fn arrive(&mut self, cpu: &Cpu, demand: usize) -> Progress;
+    fn wait(&mut self, cpu: &Cpu, period: Duration) -> Progress;
+    fn last_try(&mut self, cpu: &Cpu) -> Progress;
+    fn leave(&mut self, cpu: &Cpu, ending: Ending);
+    fn resize(&mut self, cpu: &Cpu, permits: usize);
+    fn close_era(&mut self, cpu: &Cpu) -> bool;
 
     fn propose(&mut self, cpu: &Cpu, value: &[u8]) -> Vec<u8>;
     fn decision(&mut self, cpu: &Cpu) -> Option<Vec<u8>>;

@@ -26,7 +26,7 @@ mod scenario;
 mod tally;
 mod trial;
 
-pub use handle::{Entry, Handle, Permit, TakeOver};
+pub use handle::{Ending, Entry, Handle, Permit, Progress, TakeOver};
 pub use machine::{Cpu, fail};
 pub use scenario::{Scenario, costs};
 pub use tally::Tally;

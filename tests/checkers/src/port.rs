@@ -3,12 +3,11 @@
 use std::sync::atomic::Ordering;
 use std::time::Duration;
 
-use cts_checkers::{Cpu, Entry, Handle, Permit, fail};
+use cts_checkers::{Cpu, Ending, Entry, Handle, Permit, Progress, fail};
 
 use super::protocol::Fault;
 use super::protocol::applications::agreement;
-use super::protocol::applications::lobby::Host;
-use super::protocol::applications::queue::Queue;
+use super::protocol::applications::lock::{self, Host, Lobby, Queue, Refusal};
 use super::protocol::layout::Name;
 use super::protocol::layout::{Format, Geometry, Layout};
 use super::protocol::memory::{Address, Memory, Word};
@@ -41,12 +40,12 @@ impl Host for &Cpu<'_> {
         self.swap_if(register.offset(), old, new)
     }
 
-    fn spin<T>(self, mut look: impl FnMut() -> Option<T>) -> Option<T> {
+    fn linger<T>(self, _: bool, mut look: impl FnMut() -> Option<T>) -> Option<T> {
         let found = (0..self.draw(5)).find_map(|_| {
             self.pause();
             look()
         });
-        found.inspect(|_| self.count("spins that paid off"))
+        found.inspect(|_| self.count("lingerings that paid off"))
     }
 
     fn sleep(self, bell: Address<u32>, state: u32, timeout: Duration) -> bool {
@@ -67,6 +66,10 @@ impl Host for &Cpu<'_> {
 
     fn now(self) -> Duration {
         self.time()
+    }
+
+    fn date(self) -> u64 {
+        self.time().as_nanos() as u64
     }
 }
 
@@ -110,6 +113,26 @@ impl Port {
     fn lock(&mut self) -> (&mut Queue, &mut Process) {
         (self.queue.as_mut().expect("the segment is a lock"), &mut self.process)
     }
+
+    fn advance(
+        &mut self,
+        step: impl FnOnce(&mut Queue, &mut Process) -> Result<bool, Refusal>,
+    ) -> Progress {
+        let (queue, process) = self.lock();
+        match step(queue, process) {
+            Ok(true) => {
+                let hand = queue.hand();
+                let permit =
+                    |&number| Permit { number, holder_died: hand.inherited.contains(&number) };
+                Progress::Holds(hand.permits.iter().map(permit).collect())
+            }
+            Ok(false) => Progress::Waiting,
+            Err(Refusal::Cancelled) => Progress::Cancelled,
+            Err(Refusal::NeverFits { .. }) => Progress::NeverFits,
+            Err(Refusal::Stale) => Progress::Stale,
+            Err(Refusal::Fault(fault)) => sound(Err(fault)),
+        }
+    }
 }
 
 impl Handle for Port {
@@ -128,20 +151,34 @@ impl Handle for Port {
         sound(self.process.latest(cpu)).map(|member| self.entry(member))
     }
 
-    fn arrive(&mut self, cpu: &Cpu) {
-        let (queue, process) = self.lock();
-        sound(queue.arrive(process, cpu, b"note"));
+    fn arrive(&mut self, cpu: &Cpu, demand: usize) -> Progress {
+        self.advance(|queue, process| queue.arrive(process, cpu, (demand, cpu.date()), b"note"))
     }
 
-    fn wait(&mut self, cpu: &Cpu, timeout: Option<Duration>) -> Option<Permit> {
-        let (queue, process) = self.lock();
-        let grant = sound(queue.wait(process, cpu, timeout))?;
-        Some(Permit { number: grant.permit, holder_died: grant.holder_died })
+    fn wait(&mut self, cpu: &Cpu, period: Duration) -> Progress {
+        self.advance(|queue, process| queue.wait(process, cpu, period))
     }
 
-    fn leave(&mut self, cpu: &Cpu, permit: Option<usize>) {
+    fn last_try(&mut self, cpu: &Cpu) -> Progress {
+        self.advance(|queue, process| queue.last_try(process, cpu))
+    }
+
+    fn leave(&mut self, cpu: &Cpu, ending: Ending) {
         let (queue, process) = self.lock();
-        sound(queue.leave(process, cpu, permit));
+        let ending = match ending {
+            Ending::Release => lock::Ending::Release,
+            Ending::Abandon => lock::Ending::Abandon,
+            Ending::HandBack => lock::Ending::HandBack,
+        };
+        sound(queue.leave(process, cpu, ending));
+    }
+
+    fn resize(&mut self, cpu: &Cpu, permits: usize) {
+        sound(Lobby { host: cpu, layout: &self.process.place.layout }.resize(permits));
+    }
+
+    fn close_era(&mut self, cpu: &Cpu) -> bool {
+        Lobby { host: cpu, layout: &self.process.place.layout }.close_era()
     }
 
     fn propose(&mut self, cpu: &Cpu, value: &[u8]) -> Vec<u8> {

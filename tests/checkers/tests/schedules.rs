@@ -88,7 +88,12 @@ fn lock() {
         "permits inherited",
         "requests timed out",
         "requests cancelled",
-        "spins that paid off",
+        "requests that could never fit",
+        "grants of several permits",
+        "lingerings that paid off",
+        "resizes",
+        "wipes",
+        "handles that attached again",
         "stops",
         "wake-ups",
     ];
@@ -105,6 +110,13 @@ fn lock_with_a_long_queue() {
     let seeds = 0..Scenario::LongQueue.tested_seeds();
     let tally = passed(Scenario::LongQueue.explore(SHIPPED, seeds));
     assert_met(&tally, &[&["permits inherited", "wake-ups"]]);
+}
+
+#[test]
+fn lock_with_stopped_waiters() {
+    let tally = passed(Scenario::Stops.explore(SHIPPED, 0..Scenario::Stops.tested_seeds()));
+    let passes = ["passes", "passes in the doorway", "passes over several"];
+    assert_met(&tally, &[&passes, &["returns from being passed over", "resizes"]]);
 }
 
 #[test]

@@ -3,11 +3,12 @@
 use std::cell::RefCell;
 use std::rc::Rc;
 use std::sync::Arc;
+use std::time::Duration;
 
 use loom::cell::UnsafeCell;
 
 use crate::explore::{Case, Pass};
-use crate::protocol::applications::queue::Queue;
+use crate::protocol::applications::lock::{Ending, Queue};
 use crate::protocol::layout::Geometry;
 use crate::protocol::layout::Name;
 use crate::protocol::timestamps::Process;
@@ -103,7 +104,8 @@ impl Actor {
         self.world.guarded[permit].with_mut(|_| ());
         let (process, queue) = self.user.as_mut().expect("a holder is attached");
         let host = View::new(&self.world.segment, self.slot);
-        queue.leave(process, host, (turn != Turn::Abandon).then_some(permit)).expect("leave");
+        let ending = if turn == Turn::Abandon { Ending::Abandon } else { Ending::Release };
+        queue.leave(process, host, ending).expect("leave");
     }
 
     fn enter(&mut self) {
@@ -115,9 +117,9 @@ impl Actor {
             (process, Box::new(queue))
         });
 
-        queue.arrive(process, host, &[]).expect("doorway");
-        let grant = queue.wait(process, host, None).expect("wait").expect("there is no timeout");
-        self.permit = Some(grant.permit);
+        let has_entered = queue.arrive(process, host, (1, 0), &[]).expect("doorway");
+        assert!(has_entered || queue.wait(process, host, Duration::MAX).expect("wait"));
+        self.permit = Some(queue.hand().permits[0]);
         world.entered.borrow_mut().retain(|&member| member != me);
         world.entered.borrow_mut().push(me);
     }

@@ -4,7 +4,7 @@ use std::panic::{self, Location};
 use std::sync::atomic::Ordering::{self, AcqRel, Acquire, Relaxed, Release, SeqCst};
 use std::time::Duration;
 
-use crate::protocol::applications::lobby::{AWAKE, Host};
+use crate::protocol::applications::lock::{AWAKE, Host};
 use crate::protocol::layout::Layout;
 use crate::protocol::layout::Name;
 use crate::protocol::layout::Roster;
@@ -124,8 +124,8 @@ impl Host for View<'_> {
         self.swap_if(register, old, new, AcqRel)
     }
 
-    /// A spin only repeats the look that has just failed.
-    fn spin<T>(self, _: impl FnMut() -> Option<T>) -> Option<T> {
+    /// Lingering only repeats the look that has just failed.
+    fn linger<T>(self, _: bool, _: impl FnMut() -> Option<T>) -> Option<T> {
         None
     }
 
@@ -153,5 +153,9 @@ impl Host for View<'_> {
 
     fn now(self) -> Duration {
         Duration::ZERO
+    }
+
+    fn date(self) -> u64 {
+        0
     }
 }

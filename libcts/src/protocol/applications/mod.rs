@@ -1,7 +1,6 @@
 //! The lock and the consensus that stand on labels and scans.
 
 pub mod agreement;
-pub mod lobby;
-pub mod queue;
+pub mod lock;
 
 use super::{Fault, layout, memory, timestamps};

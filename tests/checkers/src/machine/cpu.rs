@@ -12,9 +12,6 @@ use super::delayed::{Delayed, Store};
 use super::{Machine, Play, Prey, Status, fail};
 use crate::protocol::layout::Geometry;
 
-/// How long a stopped process stays stopped: longer than any wait that a scenario tolerates.
-const STOP: Duration = Duration::from_millis(300);
-
 /// What a kill unwinds with. The protocol has no destructors, so unwinding touches nothing shared.
 struct Killed;
 
@@ -88,7 +85,7 @@ impl<'a> Cpu<'a> {
         self.await_turn();
         if machine.fate.stops_at(machine.steps.get()) {
             machine.count("stops");
-            self.block(Status::Stopped(self.time() + STOP));
+            self.block(Status::Stopped(self.time() + machine.stop_time));
         }
         machine.turn.update(|left| left - 1);
         machine.steps.update(|steps| steps + 1);

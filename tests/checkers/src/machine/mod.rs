@@ -60,6 +60,8 @@ pub struct Machine {
     pub fate: Fate,
     /// How far each step moves the clock. At zero, timeouts expire only when all else is still.
     pub step_time: Duration,
+    /// How long a stopped process stays stopped: longer than any wait that a scenario tolerates.
+    pub stop_time: Duration,
     pub trace: bool,
     now: Cell<Duration>,
     steps: Cell<u64>,
@@ -80,6 +82,7 @@ impl Machine {
             dice,
             fate: Fate::kind(),
             step_time: Duration::ZERO,
+            stop_time: Duration::from_millis(300),
             trace: false,
             now: Cell::default(),
             steps: Cell::default(),

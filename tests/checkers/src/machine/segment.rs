@@ -25,10 +25,23 @@ impl Segment {
     pub fn enrol(&self, slot: usize) {
         let (layout, roster) = (&self.layout, self.roster().with(slot, &self.layout.geometry));
         let footprints = (0..roster.members()).flat_map(|m| layout.footprint(m, roster.members()));
-        let mut reserved: Vec<_> = layout.foundation().chain(footprints).collect();
+        let lobby = std::iter::once(layout.lobby());
+        let mut reserved: Vec<_> = layout.foundation().chain(lobby).chain(footprints).collect();
         reserved.sort_unstable_by_key(|range| (range.start, range.end));
         self.reserved.replace(reserved);
         self.set_word(Layout::roster().offset(), 4, roster.0.into());
+    }
+
+    /// The first step of shrinking a lock: everything after the lobby becomes a hole.
+    pub fn wipe(&self) {
+        let end = self.layout.lobby().end;
+        self.bytes.borrow_mut()[end..].fill(0);
+        self.reserved.borrow_mut().retain(|range| range.start < end);
+    }
+
+    /// The second step.
+    pub fn empty_roster(&self) {
+        self.set_word(Layout::roster().offset(), 4, Roster::EMPTY.0.into());
     }
 
     pub fn roster(&self) -> Roster {

@@ -10,7 +10,7 @@ mod timestamps;
 use std::time::Duration;
 
 use crate::machine::{Dice, Fate, Kill, Machine, Prey};
-use crate::protocol::layout::Geometry;
+use crate::protocol::layout::{Format, Geometry};
 use crate::{TakeOver, Tally};
 use consensus::Consensus;
 use lock::Lock;
@@ -25,10 +25,12 @@ pub enum Scenario {
     Wide,
     /// Label, forget and latest as a multi-writer register
     Register,
-    /// A lock or semaphore, with tries, timeouts, cancellations and stops
+    /// A lock, with tries, timeouts, cancellations, short stops, resizing and shrinking
     Lock,
     /// A queue long enough for most waiters to sleep deeply, and one death
     LongQueue,
+    /// A lock whose users are stopped for long enough to be passed over
+    Stops,
     /// Proposals, and guests that ask for the decision
     Consensus,
 }
@@ -39,7 +41,7 @@ const DATA_SIZE: usize = 24;
 fn geometry(members: usize, guests: usize, ticks: u32) -> Geometry {
     // The smallest page that holds the header leaves the least slack for a stray access.
     Geometry {
-        format: crate::protocol::layout::Format::Paper,
+        format: Format::Paper,
         members,
         guests,
         data_size: DATA_SIZE,
@@ -63,6 +65,7 @@ impl Scenario {
             Self::Register => 10_000,
             Self::Lock => 20_000,
             Self::LongQueue => 2_000,
+            Self::Stops => 1_000,
             Self::Consensus => 20_000,
         }
     }
@@ -79,7 +82,7 @@ impl Scenario {
         let operations = match self {
             Self::Timestamps | Self::Wide => dice.roll(8..=48),
             Self::Register => dice.roll(6..=30),
-            Self::Lock => dice.roll(6..=36),
+            Self::Lock | Self::Stops => dice.roll(6..=36),
             Self::LongQueue => 2 * slots.len() as u64,
             Self::Consensus => 4 * slots.len() as u64,
         };
@@ -89,6 +92,7 @@ impl Scenario {
 
         let stops = match self {
             Self::Lock | Self::Consensus => dice.pick(&[0, 0, 0, 0, 0, 1, 1, 2]),
+            Self::Stops => dice.pick(&[1, 2, 3, 4]),
             _ => 0,
         };
         let n = if self == Self::Wide { Geometry::MAX_MEMBERS / 2 } else { slots.len() };
@@ -127,9 +131,21 @@ impl Scenario {
                 let lock = Lock::new(protocol, &geometry, operations, &machine.dice);
                 machine.run(&slots, lock)
             }
-            Self::LongQueue => machine.run(&slots, Lock::slow(protocol, &geometry, operations)),
+            Self::Stops => {
+                machine.stop_time = Duration::from_secs(2);
+                let lock = Lock::new(protocol, &geometry, operations, &machine.dice);
+                machine.run(&slots, lock)
+            }
+            Self::LongQueue => {
+                let lock = Lock::slow(protocol, &geometry, operations, &machine.dice);
+                machine.run(&slots, lock)
+            }
             Self::Consensus => machine.run(&slots, Consensus::new(protocol)),
         }
+    }
+
+    fn lock_format(self, dice: &Dice) -> Format {
+        if self != Self::Stops && dice.one_in(3) { Format::Paper } else { Format::Compact }
     }
 
     /// A geometry, and the slots of it that come into use.
@@ -140,15 +156,18 @@ impl Scenario {
             let last = dice.pick(&[65, geometry.members - 1]);
             return (geometry, vec![0, 63, 64, last, geometry.slots() - 1]);
         } else if self == Self::LongQueue {
-            let geometry = Geometry { permits: dice.pick(&[1, 2]), ..geometry(7, 0, ticks) };
+            let (format, permits) = (self.lock_format(dice), dice.pick(&[1, 2]));
+            let geometry = Geometry { format, permits, ..geometry(7, 0, ticks) };
             return (geometry, (0..geometry.members).collect());
         }
         // Some broken variants pass with two members, so three come up most.
         let members = dice.pick(&[1, 2, 2, 3, 3, 3, 3, 4, 4, 5]);
-        let guests = if self == Self::Lock { 0 } else { dice.pick(&[0, 0, 1, 1, 2]) };
+        let is_lock = matches!(self, Self::Lock | Self::Stops);
+        let guests = if is_lock { 0 } else { dice.pick(&[0, 0, 1, 1, 2]) };
         // With no slot to spare, the pool and the buffers are at their tightest.
         let mut geometry = geometry(members + dice.pick(&[0, 0, 0, 2]), guests, ticks);
-        if self == Self::Lock {
+        if is_lock {
+            geometry.format = self.lock_format(dice);
             geometry.permits = dice.pick(&[1, 1, 2, 3]).min(members);
         }
         (geometry, (0..members).chain(geometry.members..geometry.slots()).collect())

@@ -13,10 +13,10 @@ const MUTEX: Lock =
     Lock { permits: 1, regulars: 2, threads: &[&[GiveBack], &[GiveBack]], preemptions: 2 };
 check! {
     two_contend: MUTEX,
-    needs_the_fence_after_raising_a_ticket: Site::new("applications/queue.rs", "arrive", SeqCst),
+    needs_the_fence_after_raising_a_ticket: Site::new("applications/lock/queue.rs", "raise_ticket", SeqCst),
     needs_the_fence_after_write_3: WRITE_FENCE,
-    needs_the_fence_before_sleeping: Site::new("applications/queue.rs", "sleep_until_admitted", SeqCst),
-    needs_the_fence_before_ringing: Site::new("applications/queue.rs", "ring", SeqCst),
+    needs_the_fence_before_sleeping: Site::new("applications/lock/waiting.rs", "nap", SeqCst),
+    needs_the_fence_before_ringing: Site::new("applications/lock/bells.rs", "ring", SeqCst),
 }
 
 check! { one_joins: Lock { regulars: 1, ..MUTEX } }
@@ -28,7 +28,7 @@ check! {
 // No permit is given back, so only the ticket orders the two critical sections.
 check! {
     both_abandon: Lock { threads: &[&[Abandon], &[Abandon]], ..MUTEX },
-    needs_the_ticket_released: Site::new("applications/queue.rs", "leave", Release),
+    needs_the_ticket_released: Site::new("applications/lock/queue.rs", "leave", Release),
 }
 
 const TRIO: Lock =
@@ -45,8 +45,8 @@ fn three_contend() {
 
 check! {
     three_share_two_permits: Lock { permits: 2, ..TRIO },
-    needs_the_permit_released: Site::new("applications/lobby.rs", "give_back", Release),
-    needs_the_stamp_acquired: Site::new("applications/lobby.rs", "holder", Acquire),
+    needs_the_permit_released: Site::new("applications/lock/permits.rs", "give_back", Release),
+    needs_the_stamp_acquired: Site::new("applications/lock/permits.rs", "holder", Acquire),
 }
 
 /// The second request is admitted with the first still ahead, and then finds its permit abandoned.
@@ -54,5 +54,5 @@ const ABANDONED: Lock =
     Lock { permits: 2, regulars: 2, threads: &[&[Abandon], &[GiveBack]], preemptions: 3 };
 check! {
     an_abandoned_permit_passes_on: ABANDONED,
-    needs_the_ended_ticket_acquired: Site::new("applications/lobby.rs", "holder", Acquire).next(),
+    needs_the_ended_ticket_acquired: Site::new("applications/lock/permits.rs", "holder", Acquire).next(),
 }

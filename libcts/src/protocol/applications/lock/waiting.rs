@@ -1,0 +1,232 @@
+//! When a waiter looks again, and its watch for the dead and the stopped.
+//!
+//! Whoever makes way rings. But nothing announces a death or a stop, so each waiter also wakes by
+//! itself to *watch*: often at the front, and seldom further back.
+
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
+use std::time::Duration;
+
+use super::bells::{AWAKE, DOZING, SLEEPING, WATCHERS, ring};
+use super::line::Line;
+use super::queue::lobby;
+use super::timestamps::Process;
+use super::{Host, Queue, Refusal};
+
+/// Milliseconds between the watches of the first waiters. Watches are all that waiting costs.
+const FRONT_PACES: [u64; 5] = [8, 16, 72, 224, 520];
+/// The pace of the others in a short queue, and of the last few in any.
+const BACK_PACE: Duration = Duration::from_secs(1);
+/// In a long queue the others slow down, so that between them they watch at this pace.
+const JOINT_PACE: Duration = Duration::from_millis(10);
+/// How many holders a waiter behind the front asks about. The front asks about all.
+const FEW_HOLDERS: usize = 8;
+/// How long past its deadline a request waits while there are permits for it. Two tries that meet
+/// in the doorway each have the other ahead for a moment, and must not both give up.
+const GRACE: Duration = Duration::from_millis(20);
+/// How many waiters at the front linger before they sleep.
+const LINGERERS: usize = 16;
+/// How many waits go straight to sleep after lingering came to nothing. Where holds are long, or
+/// other work takes the processor that a waiter yields, lingering only does harm.
+const REST: u8 = 15;
+
+/// What a slot has learnt from waiting.
+#[derive(Default)]
+pub struct Habits {
+    /// When it last watched. It is kept across sleeps and requests, or a queue kept moving by the
+    /// other permits would never regain a dead one's.
+    watched: Duration,
+    /// How many requests there were then.
+    crowd: usize,
+    /// How many more waits are to go without lingering.
+    rest: u8,
+    /// This request has been about to sleep.
+    has_slept: bool,
+    /// It has slept without being woken.
+    is_settled: bool,
+    /// That is how its last sleep ended.
+    woke_unrung: bool,
+}
+
+impl Habits {
+    /// For a new request.
+    #[inline]
+    pub fn start(&mut self) {
+        (self.has_slept, self.is_settled, self.woke_unrung) = (false, false, false);
+    }
+}
+
+impl Queue {
+    /// Whether the request got in neither at once nor while it lingered.
+    #[inline]
+    pub fn has_slept(&self) -> bool {
+        self.habits.has_slept
+    }
+
+    /// Waits up to `period` to enter, and returns whether it has. If not, the request stands.
+    #[inline(never)]
+    pub fn wait(
+        &mut self,
+        process: &mut Process,
+        host: impl Host,
+        period: Duration,
+    ) -> Result<bool, Refusal> {
+        let deadline = host.now().saturating_add(period);
+        if !self.habits.has_slept {
+            let has_entered = self.try_enter(process, host)?;
+            if has_entered || !period.is_zero() && self.linger(process, host)? {
+                return Ok(true);
+            }
+        }
+        loop {
+            self.watch_if_time(process, host)?;
+            let now = host.now();
+            let span = deadline.min(self.next_watch()).saturating_sub(now);
+            if self.nap(process, host, span)? {
+                if self.habits.woke_unrung {
+                    // Whoever made way may have died before ringing for those behind us.
+                    ring(process, host)?;
+                }
+                return Ok(true);
+            } else if now >= deadline {
+                return Ok(false);
+            }
+        }
+    }
+
+    /// What a request does before it gives up: it makes sure that living, running processes are
+    /// what keeps it out. Returns whether it has entered after all.
+    #[cold]
+    pub fn last_try(&mut self, process: &mut Process, host: impl Host) -> Result<bool, Refusal> {
+        let deadline = host.now() + GRACE;
+        loop {
+            self.watch(process, host)?;
+            let (holders, _) = self.look(process, host)?;
+            let fits = Line::behind(&holders, self.capacity).join(self.ticket.demand()).is_none();
+            if !fits || host.now() >= deadline {
+                return self.try_enter(process, host);
+            } else if self.nap(process, host, GRACE / 100)? {
+                return Ok(true);
+            }
+        }
+    }
+
+    /// Stays awake for as long as the queue moves. The bell stays unset meanwhile, so nobody has
+    /// to wake us, which costs more than several turns at a busy lock.
+    fn linger(&mut self, process: &mut Process, host: impl Host) -> Result<bool, Refusal> {
+        if self.position >= LINGERERS {
+            return Ok(false);
+        } else if self.habits.rest > 0 {
+            self.habits.rest -= 1;
+            return Ok(false);
+        }
+        self.watch_if_time(process, host)?;
+        loop {
+            let before = self.position;
+            let news = host.linger(before == 0, || match self.try_enter(process, host) {
+                Ok(false) if self.position >= before => None,
+                news => Some(news),
+            });
+            match news {
+                Some(Ok(false)) => {}
+                Some(outcome) => return outcome,
+                None => break,
+            }
+        }
+        self.habits.rest = REST;
+        Ok(false)
+    }
+
+    /// Sets the bell and takes a last look. Unless that lets it enter, which it returns, it sleeps
+    /// for up to `span`.
+    fn nap(
+        &mut self,
+        process: &mut Process,
+        host: impl Host,
+        span: Duration,
+    ) -> Result<bool, Refusal> {
+        let (me, before) = (process.place.me, self.position);
+        let bell = process.place.layout.bell().of(me);
+        let state = if self.pacing_position() < WATCHERS { DOZING } else { SLEEPING };
+        self.habits.has_slept = true;
+        lobby(process, host).promise(me, host.date().saturating_add(span.as_nanos() as u64));
+        host.store(bell, state, Relaxed);
+        // Pairs with the fence in `ring`: either it sees the bell, or we see its change.
+        host.fence(SeqCst);
+        let outcome = match host.is_cancelled() {
+            true => Err(Refusal::Cancelled),
+            false => self.try_enter(process, host),
+        };
+        let has_new_pace = state == SLEEPING && self.position < before;
+        if outcome == Ok(false) && !has_new_pace && !span.is_zero() {
+            self.habits.woke_unrung = !host.sleep(bell, state, span);
+            self.habits.is_settled |= self.habits.woke_unrung;
+        }
+        host.store(bell, AWAKE, Relaxed);
+        outcome
+    }
+
+    /// A busy queue moves before a first short sleep ends, and then nobody has to be woken merely
+    /// to watch more closely.
+    fn pacing_position(&self) -> usize {
+        if self.habits.is_settled { self.position } else { self.position.min(WATCHERS - 1) }
+    }
+
+    fn next_watch(&self) -> Duration {
+        let Habits { watched, crowd, .. } = self.habits;
+        // The last few are for when all before them are killed together.
+        let is_among_last = crowd <= self.ahead.len() + FRONT_PACES.len();
+        let pace = match FRONT_PACES.get(self.pacing_position()) {
+            Some(&pace) => Duration::from_millis(pace),
+            None if is_among_last => BACK_PACE,
+            None => BACK_PACE.max(JOINT_PACE * crowd as u32),
+        };
+        watched + pace
+    }
+
+    fn watch_if_time(&mut self, process: &mut Process, host: impl Host) -> Result<(), Refusal> {
+        if host.now() >= self.next_watch() { self.watch(process, host) } else { Ok(()) }
+    }
+
+    /// Ends the requests of the dead who keep us waiting, and passes over the stopped.
+    ///
+    /// Each question about a life is a system call, so a waiter asks only about the holders, about
+    /// the front of the line as far as a waiter that runs, and about its own nearest predecessor.
+    fn watch(&mut self, process: &mut Process, host: impl Host) -> Result<(), Refusal> {
+        self.habits.watched = host.now();
+        let (holders, _) = self.look(process, host)?;
+        let lobby = lobby(process, host);
+        let mut has_made_way = false;
+
+        let is_in_front = self.position < FRONT_PACES.len();
+        let asked = if is_in_front { usize::MAX } else { FEW_HOLDERS };
+        for &slot in holders.slots().iter().take(asked) {
+            has_made_way |= lobby.end_if_dead(slot);
+        }
+        let mut line = Line::behind(&holders, self.capacity);
+        let mut waiters = self.waiters_ahead(&holders, lobby);
+        for rival in waiters.by_ref() {
+            if lobby.end_if_dead(rival.slot) || lobby.pass_over_if_overdue(rival.slot) {
+                has_made_way = true;
+            } else if line.join(rival.ticket.demand()).is_some() {
+                break;
+            }
+        }
+        for rival in waiters.rev() {
+            if !lobby.end_if_dead(rival.slot) {
+                break;
+            }
+            has_made_way = true;
+        }
+
+        if !is_in_front {
+            let slots = 0..process.place.roster.members();
+            self.habits.crowd = slots.filter(|&slot| lobby.ticket(slot).is_raised()).count();
+        }
+        if has_made_way {
+            ring(process, host)?;
+            // Those who are now at the front may be dead too.
+            self.habits.watched = Duration::ZERO;
+        }
+        Ok(())
+    }
+}
