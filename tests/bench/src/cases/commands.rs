@@ -1,35 +1,37 @@
 //! Whole processes, from spawn to exit.
 
-use std::cell::RefCell;
 use std::process::{Command, Stdio};
 
-use super::{DATA, Effort, row, timed};
+use super::Plan;
+use crate::harness::timed;
+use crate::report::figure::TYPICAL;
+use crate::report::table::Table;
 use crate::systems::cts::{Cts, Scratch, product};
 use crate::systems::{Member, System};
-use crate::table::Bound::AtMost;
-use crate::table::Table;
 
-pub fn whole_process(effort: Effort) -> Vec<Table> {
-    let (system, lock, file) = (<Cts>::create(16), Scratch::new(), Scratch::new());
-    (0..8).for_each(|member| system.attach(member).label(&DATA));
-    let command = |name, mut command: Command, arguments: &[&str]| {
-        command.args(arguments).stdout(Stdio::null());
-        // Cargo lengthens the path on which the loader looks for each library.
-        command.env_remove("LD_LIBRARY_PATH");
-        let command = RefCell::new(command);
-        let run = move || assert!(command.borrow_mut().status().is_ok_and(|s| s.success()));
-        row(name, move || vec![timed(&run).as_secs_f64() * 1e6])
-    };
-    let rows = vec![
-        command("flock x true", Command::new("/usr/bin/flock"), &[&file.path(), "true"]),
-        command("cts-cli scan", product("cts-cli"), &["-s", &system.0.0, "scan"]),
-        command("cts-cli lock x true", product("cts-cli"), &["lock", &lock.0, "true"]),
+pub fn compare(plan: &Plan) -> Table {
+    let (board, lock, file) = (<Cts>::create(16), Scratch::new(), Scratch::new());
+    (0..8).for_each(|index| board.member(index).publish());
+    let mut flock = Command::new("/usr/bin/flock");
+    flock.args([&file.path(), "true"]);
+    let mut commands = vec![
+        ("cts-cli lock x true", product("cts-cli", &["lock", &lock.name, "true"])),
+        ("cts-cli flock FILE true", product("cts-cli", &["flock", &file.path(), "true"])),
+        ("cts-cli scan", product("cts-cli", &["-s", &board.0.name, "scan"])),
+        ("flock FILE true", flock),
     ];
-    let effort = Effort { rounds: 50 * effort.rounds, ..effort };
-    let mut table = effort.table("Whole process", &["µs"], rows);
-    for name in ["cts-cli scan", "cts-cli lock x true"] {
-        let ratio = table.ratio([name, "flock x true"], "µs");
-        table.aim(format!("`{name}` against `flock x true`"), ratio, AtMost(1.2));
+    commands.retain(|(name, _)| plan.includes(name));
+
+    let mut table = Table::new("From spawn to exit").against("flock FILE true");
+    for _ in 0..40 * plan.rounds {
+        // Loading a locale is a good part of flock's time.
+        for locale in ["C.UTF-8", "C"] {
+            for (name, command) in &mut commands {
+                command.env("LC_ALL", locale).stdout(Stdio::null());
+                let time = timed(|| assert!(command.status().is_ok_and(|s| s.success()), "{name}"));
+                table.record(name, &format!("in locale {locale}"), TYPICAL, time);
+            }
+        }
     }
-    vec![table]
+    table
 }

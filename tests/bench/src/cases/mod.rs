@@ -1,111 +1,128 @@
-//! What is measured, and how a measurement becomes a figure.
+//! What is measured.
 
-/// One [`Row`] for each of the listed contenders, or for each timestamp system.
-macro_rules! rows {
-    ($measure:ident $arguments:tt) => {{
-        use $crate::systems::{System, cts, fetch_add, mutex, vector_clocks};
-        rows!($measure $arguments for cts::Cts, cts::Cts<1>, mutex::Mutex,
-            vector_clocks::VectorClocks, fetch_add::FetchAdd)
+/// Calls a generic function for each of the listed contenders, or each timestamp system, that the
+/// plan includes and that can have `size` members. Returns their names with the results.
+macro_rules! each {
+    ($plan:expr, $size:expr, $function:ident $arguments:tt) => {{
+        use $crate::systems::{cts, mutex, seqlocks};
+        each!($plan, $size, $function $arguments
+            for cts::Cts, cts::Format1, mutex::Mutex, seqlocks::Seqlocks)
     }};
-    ($measure:ident $arguments:tt for $($contender:ty),*) => {
-        vec![$($crate::cases::row(<$contender>::NAME, move || $measure::<$contender> $arguments)),*]
-    };
+    ($plan:expr, $size:expr, $function:ident $arguments:tt for $($contender:ty),*) => {{
+        use $crate::systems::Contender;
+        let mut results = Vec::new();
+        $(if $plan.includes(<$contender>::NAME) && $size <= <$contender>::MOST_MEMBERS {
+            results.push((<$contender>::NAME, $function::<$contender> $arguments));
+        })*
+        results
+    }};
 }
 
-pub mod commands;
-pub mod contended;
-pub mod locks;
-pub mod register;
-pub mod solo;
-mod team;
+mod commands;
+pub mod crowd;
+mod growth;
+mod locks;
+mod memory;
+mod processes;
+mod solo;
+mod waiting;
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use crate::systems::Data;
-use crate::table::Table;
+use clap::builder::RangedU64ValueParser;
+use clap::{Args, ValueEnum};
 
-const DATA: Data = [1, 2, 3, 4, 5, 6, 7, 8];
+use self::solo::Load;
+use crate::report::table::Table;
+use crate::systems::MAX_MEMBERS;
 
-/// The rows whose ratio most targets are about.
-const CTS_OVER_MUTEX: [&str; 2] = ["cts", "robust mutex"];
+const SIZES: [usize; 4] = [8, 32, 120, MAX_MEMBERS];
 
-/// A contender's name, and a way to measure all its figures once.
-type Row<'a> = (&'static str, Box<dyn Fn() -> Vec<f64> + 'a>);
+/// How long one contender is measured in one round.
+const ROUND: Duration = Duration::from_millis(100);
 
-fn row<'a>(name: &'static str, measure: impl Fn() -> Vec<f64> + 'a) -> Row<'a> {
-    (name, Box::new(measure))
+#[derive(Clone, Copy, PartialEq, Eq, Hash, ValueEnum)]
+pub enum Case {
+    /// One member labels
+    QuietLabel,
+    /// One member scans, and nothing has changed
+    QuietScan,
+    /// Each member in turn labels
+    TurnLabel,
+    /// Each member in turn labels, scans and reads all data
+    TurnAll,
+    /// All members label, then one reader scans and reads
+    Board,
+    /// Eight members in the largest segment
+    Capacity,
+    /// The label that renews its symbol
+    Renewal,
+    /// The board and turn-all, with a process for each member
+    Processes,
+    /// Processes that all label, scan and read at once
+    Crowd,
+    /// One of two processes is stopped at random
+    Pauses,
+    /// The time of a grant
+    Locks,
+    /// A long queue: order, the load of its sleepers, and the handover after a kill
+    Waiting,
+    /// The commands beside flock(1)
+    Commands,
+    /// What locks and large segments take
+    Memory,
+    /// Memory and time against members, for four uses
+    Growth,
 }
 
-#[derive(Clone, Copy)]
-pub struct Effort {
-    pub rounds: u32,
-    pub time: Duration,
-    /// Which of the rounds' figures is reported: 0 is the lowest, and 0.5 the median.
-    quantile: f64,
-}
-
-impl Effort {
-    pub fn new(rounds: u32, time: Duration) -> Self {
-        Self { rounds, time, quantile: 0.5 }
-    }
-
-    /// For the time that one core takes, which noise can only lengthen: the fastest round. On a
-    /// shared host whole rounds run at half speed, and a median would compare one contender's
-    /// slow rounds with another's fast ones.
-    pub fn undisturbed(self) -> Self {
-        Self { time: self.time / 4, quantile: 0.0, ..self }
-    }
-
-    /// Measures the rows in turn, round after round, so that a noisy spell falls on all of them.
-    fn table(self, title: &'static str, columns: &[impl ToString], rows: Vec<Row<'_>>) -> Table {
-        let round = |_| rows.iter().map(|(_, measure)| measure()).collect();
-        let rounds: Vec<Vec<Vec<f64>>> = (0..self.rounds).map(round).collect();
-        let figures = |row: usize| {
-            let figure = |column| {
-                quantile(rounds.iter().map(|round| round[row][column]).collect(), self.quantile)
-            };
-            (0..columns.len()).map(figure).collect()
-        };
-        Table {
-            title,
-            columns: columns.iter().map(ToString::to_string).collect(),
-            rows: rows.iter().enumerate().map(|(row, &(name, _))| (name, figures(row))).collect(),
-            plot: None,
-            targets: Vec::new(),
+impl Case {
+    pub fn run(self, plan: &Plan) -> Vec<Table> {
+        match self {
+            Self::QuietLabel => vec![solo::compare(plan, Load::QuietLabel)],
+            Self::QuietScan => vec![solo::compare(plan, Load::QuietScan)],
+            Self::TurnLabel => vec![solo::compare(plan, Load::TurnLabel)],
+            Self::TurnAll => vec![solo::compare(plan, Load::TurnAll)],
+            Self::Board => vec![solo::compare(plan, Load::Board)],
+            Self::Capacity => vec![solo::capacity(plan)],
+            Self::Renewal => vec![solo::renewal(plan)],
+            Self::Processes => processes::compare(plan),
+            Self::Crowd => vec![crowd::throughput(plan)],
+            Self::Pauses => vec![crowd::pauses(plan)],
+            Self::Locks => vec![locks::grants(plan)],
+            Self::Waiting => vec![waiting::compare(plan)],
+            Self::Commands => vec![commands::compare(plan)],
+            Self::Memory => vec![memory::survey()],
+            Self::Growth => growth::survey(plan),
         }
     }
+}
 
-    /// The mean time of an operation in nanoseconds, after a warm-up.
-    fn mean(self, mut operation: impl FnMut()) -> f64 {
-        let mut run = |time| {
-            let (start, mut count, mut batch) = (Instant::now(), 0, 1);
-            while start.elapsed() < time {
-                (0..batch).for_each(|_| operation());
-                count += batch;
-                batch = 1 + count / 8;
-            }
-            nanoseconds(start.elapsed()) / f64::from(count)
-        };
-        run(self.time / 4);
-        run(self.time)
+/// How much of each case to run.
+#[derive(Args)]
+pub struct Plan {
+    /// These numbers of members, processes or waiters, in place of each case's own
+    #[arg(long, value_name = "N,...", value_delimiter = ',')]
+    #[arg(value_parser = RangedU64ValueParser::<usize>::new().range(2..=MAX_MEMBERS as u64))]
+    members: Vec<usize>,
+    /// Only these contenders, named as in the tables
+    #[arg(long, value_name = "NAME,...", value_delimiter = ',')]
+    only: Vec<String>,
+    /// How many times to measure each figure
+    #[arg(long, default_value_t = 9, value_parser = clap::value_parser!(u32).range(1..))]
+    rounds: u32,
+}
+
+impl Plan {
+    fn sizes(&self, usual: &[usize]) -> Vec<usize> {
+        if self.members.is_empty() { usual.to_vec() } else { self.members.clone() }
     }
-}
 
-fn median(samples: Vec<f64>) -> f64 {
-    quantile(samples, 0.5)
-}
+    /// How long a race lasts.
+    fn time(&self) -> Duration {
+        2 * self.rounds * ROUND
+    }
 
-fn quantile(mut samples: Vec<f64>, fraction: f64) -> f64 {
-    samples.sort_by(f64::total_cmp);
-    samples[(samples.len() as f64 * fraction) as usize]
-}
-
-fn nanoseconds(time: Duration) -> f64 {
-    time.as_secs_f64() * 1e9
-}
-
-fn timed(operation: impl FnOnce()) -> Duration {
-    let start = Instant::now();
-    operation();
-    start.elapsed()
+    fn includes(&self, contender: &str) -> bool {
+        self.only.is_empty() || self.only.iter().any(|name| name == contender)
+    }
 }

@@ -1,8 +1,9 @@
 //! `libcts.so`, called through its C ABI as a C program would call it.
 
+use std::env;
 use std::ffi::{CStr, CString, c_char, c_int, c_void};
 use std::path::Path;
-use std::ptr::null_mut;
+use std::ptr::{null, null_mut};
 use std::sync::OnceLock;
 
 /// `cts_entry`.
@@ -41,6 +42,7 @@ macro_rules! functions {
 }
 
 functions! {
+    cts_create(*const c_char, u32, u32, u32) -> c_int;
     cts_attach(*const c_char, *const c_char, *mut *mut c_void) -> c_int;
     cts_label(*mut c_void, *const u8, usize) -> c_int;
     cts_scan(*mut c_void, *mut *const Entry, *mut usize) -> c_int;
@@ -69,14 +71,29 @@ fn string(text: &str) -> CString {
     CString::new(text).expect("a name without a zero byte")
 }
 
+/// A `data_size` of zero asks for the default.
+pub fn create(segment: &str, slots: usize, data_size: usize) {
+    let (segment, slots, data_size) = (string(segment), slots as u32, data_size as u32);
+    // SAFETY: a string and integers.
+    check(unsafe { (functions().cts_create)(segment.as_ptr(), slots, data_size, 0) });
+}
+
+/// Has what is created from now on be of format 1, or of the library's default.
+pub fn ask_for_format_1(wanted: bool) {
+    // SAFETY: the benchmark has one thread.
+    unsafe { if wanted { env::set_var("CTS_FORMAT", "1") } else { env::remove_var("CTS_FORMAT") } }
+}
+
 /// `cts_handle`.
 pub struct Handle(*mut c_void, &'static Functions);
 
 impl Handle {
-    pub fn attach(segment: &str, member: &str) -> Self {
-        let (segment, member, mut handle) = (string(segment), string(member), null_mut());
-        // SAFETY: two strings and a place for the handle.
-        check(unsafe { (functions().cts_attach)(segment.as_ptr(), member.as_ptr(), &mut handle) });
+    /// Without a member's name, it is a guest's.
+    pub fn attach(segment: &str, member: Option<&str>) -> Self {
+        let (segment, member, mut handle) = (string(segment), member.map(string), null_mut());
+        let member = member.as_deref().map_or(null(), CStr::as_ptr);
+        // SAFETY: a string, another or null, and a place for the handle.
+        check(unsafe { (functions().cts_attach)(segment.as_ptr(), member, &mut handle) });
         Self(handle, functions())
     }
 
@@ -88,7 +105,7 @@ impl Handle {
 
     #[inline]
     pub fn scan(&mut self) -> &[Entry] {
-        let (mut entries, mut count) = (std::ptr::null(), 0);
+        let (mut entries, mut count) = (null(), 0);
         // SAFETY: a live handle. The entries last until its next call, which the borrow rules out.
         unsafe {
             check((self.1.cts_scan)(self.0, &mut entries, &mut count));

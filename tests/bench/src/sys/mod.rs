@@ -3,5 +3,6 @@
 pub mod child;
 pub mod libcts;
 pub mod mutex;
+pub mod proc;
 pub mod semaphore;
 pub mod shared;

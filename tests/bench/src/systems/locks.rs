@@ -2,74 +2,95 @@
 
 use std::fs::File;
 
-use super::cts::Scratch;
+use super::Contender;
+use super::cts::{Cts, Scratch};
 use crate::sys::libcts;
 use crate::sys::mutex::RobustMutex;
 use crate::sys::semaphore::Semaphore;
 
-pub trait Lock {
-    const NAME: &str;
+pub trait Lock: Contender {
+    /// What each process needs of its own.
+    type Handle;
 
-    fn create() -> Self;
+    fn new() -> Self;
 
-    /// This process's handle, which runs a critical section.
-    fn open(&self) -> impl FnMut(&mut dyn FnMut());
+    fn open(&self) -> Self::Handle;
+
+    fn hold(&self, handle: &mut Self::Handle, section: impl FnOnce());
 }
 
-pub struct CtsLock(Scratch);
+impl<const FORMAT_1: bool> Lock for Cts<FORMAT_1> {
+    type Handle = libcts::Lock;
 
-impl Lock for CtsLock {
-    const NAME: &str = "cts";
-
-    fn create() -> Self {
-        Self(Scratch::new())
+    fn new() -> Self {
+        Self(Scratch::create(FORMAT_1, |name| drop(libcts::Lock::open(name))))
     }
 
-    fn open(&self) -> impl FnMut(&mut dyn FnMut()) {
-        let mut lock = libcts::Lock::open(&self.0.0);
-        move |section| lock.with(section)
+    fn open(&self) -> libcts::Lock {
+        libcts::Lock::open(&self.0.name)
+    }
+
+    fn hold(&self, lock: &mut libcts::Lock, section: impl FnOnce()) {
+        lock.with(section);
     }
 }
 
 pub struct Flock(Scratch);
 
-impl Lock for Flock {
+impl Contender for Flock {
     const NAME: &str = "flock(2)";
+}
 
-    fn create() -> Self {
+impl Lock for Flock {
+    type Handle = File;
+
+    fn new() -> Self {
         Self(Scratch::new())
     }
 
-    fn open(&self) -> impl FnMut(&mut dyn FnMut()) {
-        let file = File::create(self.0.path()).expect("a lock file");
-        move |section| {
-            file.lock().expect("flock");
-            section();
-            file.unlock().expect("flock");
-        }
+    fn open(&self) -> File {
+        File::create(self.0.path()).expect("a lock file")
     }
+
+    fn hold(&self, file: &mut File, section: impl FnOnce()) {
+        file.lock().expect("flock");
+        section();
+        file.unlock().expect("flock");
+    }
+}
+
+impl Contender for RobustMutex<()> {
+    const NAME: &str = "mutex";
 }
 
 impl Lock for RobustMutex<()> {
-    const NAME: &str = "robust mutex";
+    type Handle = ();
 
-    fn create() -> Self {
-        Self::new()
+    fn new() -> Self {
+        RobustMutex::new()
     }
 
-    fn open(&self) -> impl FnMut(&mut dyn FnMut()) {
-        |section| self.with(|()| section())
+    fn open(&self) {}
+
+    fn hold(&self, (): &mut (), section: impl FnOnce()) {
+        self.with(|()| section());
     }
 }
 
-impl Lock for Semaphore {
-    const NAME: &str = "System V semaphore";
+impl Contender for Semaphore {
+    const NAME: &str = "semaphore";
+}
 
-    fn create() -> Self {
-        Self::new()
+impl Lock for Semaphore {
+    type Handle = ();
+
+    fn new() -> Self {
+        Semaphore::new()
     }
 
-    fn open(&self) -> impl FnMut(&mut dyn FnMut()) {
-        |section| self.with(section)
+    fn open(&self) {}
+
+    fn hold(&self, (): &mut (), section: impl FnOnce()) {
+        self.with(section);
     }
 }

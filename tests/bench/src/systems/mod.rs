@@ -3,43 +3,98 @@
 //! The alternatives are compiled into the benchmark and know the size of the data. cts is called
 //! through a shared library and does not.
 
-#[cfg(feature = "blackboard")]
-pub mod blackboard;
 pub mod cts;
-pub mod fetch_add;
 pub mod locks;
 pub mod mutex;
-mod seqlock;
-pub mod vector_clocks;
+pub mod seqlocks;
 
-pub const MAX_MEMBERS: usize = 120;
+use std::hint::black_box;
+
+pub const MAX_MEMBERS: usize = 1024;
 
 pub type Data = [u64; 8];
 
-pub trait System {
+pub trait Contender: 'static {
     const NAME: &str;
+    const MOST_MEMBERS: usize = MAX_MEMBERS;
+}
 
-    fn create(members: usize) -> Self;
+pub trait System: Contender {
+    type Member: Member + 'static;
 
-    fn attach(&self, member: usize) -> impl Member;
+    fn create(slots: usize) -> Self;
+
+    fn member(&self, index: usize) -> Self::Member;
+
+    /// One that only scans.
+    fn guest(&self) -> Self::Member {
+        self.member(0)
+    }
 }
 
 pub trait Member {
     fn label(&mut self, data: &Data);
 
-    /// Everybody's latest data, oldest first. Each member has labelled before the first scan.
-    fn scan(&mut self) -> impl ExactSizeIterator<Item = &[u8]>;
+    /// Everybody's latest data, oldest first.
+    fn scan(&mut self) -> impl DoubleEndedIterator<Item = &[u8]>;
+
+    /// The newest data.
+    #[inline]
+    fn latest(&mut self) -> &[u8] {
+        self.scan().next_back().expect("a label")
+    }
+
+    #[inline]
+    fn publish(&mut self) {
+        self.label(black_box(&[1, 2, 3, 4, 5, 6, 7, 8]));
+    }
+
+    #[inline]
+    fn read_all(&mut self) {
+        black_box(self.scan().map(read).fold(0, u64::wrapping_add));
+    }
 }
 
-/// Sorts the last scan's order again, which takes linear time when little has changed.
+/// Uses every byte of a label's data.
 #[inline]
-fn insertion_sort(order: &mut [usize], precedes: impl Fn(usize, usize) -> bool) {
-    for next in 1..order.len() {
-        let (member, mut place) = (order[next], next);
-        while place > 0 && precedes(member, order[place - 1]) {
-            order[place] = order[place - 1];
-            place -= 1;
+pub fn read(data: &[u8]) -> u64 {
+    bytemuck::pod_read_unaligned::<Data>(data).into_iter().fold(0, u64::wrapping_add)
+}
+
+/// A reader's copy of one member's latest data, in the alternatives.
+#[derive(Clone, Copy, bytemuck::Zeroable)]
+struct Row {
+    stamp: u64,
+    data: Data,
+}
+
+/// A reader's copy of all the rows, and their order.
+struct Snapshot {
+    rows: Vec<Row>,
+    order: Vec<usize>,
+}
+
+impl Snapshot {
+    fn new(size: usize) -> Self {
+        Self { rows: bytemuck::zeroed_vec(size), order: (0..size).collect() }
+    }
+
+    /// An insertion sort from the last order, which takes linear time in every load here.
+    #[inline]
+    fn sort(&mut self) {
+        let (rows, order) = (&self.rows[..], &mut self.order[..]);
+        for next in 1..order.len() {
+            let (member, mut place) = (order[next], next);
+            while place > 0 && rows[member].stamp < rows[order[place - 1]].stamp {
+                order[place] = order[place - 1];
+                place -= 1;
+            }
+            order[place] = member;
         }
-        order[place] = member;
+    }
+
+    #[inline]
+    fn oldest_first(&self) -> impl DoubleEndedIterator<Item = &[u8]> {
+        self.order.iter().map(|&member| bytemuck::bytes_of(&self.rows[member].data))
     }
 }

@@ -1,15 +1,11 @@
 //! The baseline: a robust process-shared mutex over a counter and a table.
 
+use std::rc::Rc;
+
 use bytemuck::Zeroable;
 
-use super::{Data, MAX_MEMBERS, Member, System, insertion_sort};
+use super::{Contender, Data, MAX_MEMBERS, Member, Row, Snapshot, System};
 use crate::sys::mutex::RobustMutex;
-
-#[derive(Clone, Copy, Zeroable)]
-struct Row {
-    stamp: u64,
-    data: Data,
-}
 
 #[derive(Zeroable)]
 #[repr(C)]
@@ -19,31 +15,35 @@ struct Board {
 }
 
 pub struct Mutex {
-    board: RobustMutex<Board>,
-    members: usize,
+    board: Rc<RobustMutex<Board>>,
+    slots: usize,
+}
+
+impl Contender for Mutex {
+    const NAME: &str = "mutex";
 }
 
 impl System for Mutex {
-    const NAME: &str = "robust mutex";
+    type Member = User;
 
-    fn create(members: usize) -> Self {
-        Self { board: RobustMutex::new(), members }
+    fn create(slots: usize) -> Self {
+        Self { board: Rc::new(RobustMutex::new()), slots }
     }
 
-    fn attach(&self, me: usize) -> impl Member {
-        let (rows, order) = (vec![Row::zeroed(); self.members], (0..self.members).collect());
-        User { board: &self.board, me, rows, order }
+    fn member(&self, me: usize) -> User {
+        User { board: self.board.clone(), me, seen: 0, snapshot: Snapshot::new(self.slots) }
     }
 }
 
-struct User<'a> {
-    board: &'a RobustMutex<Board>,
+pub struct User {
+    board: Rc<RobustMutex<Board>>,
     me: usize,
-    rows: Vec<Row>,
-    order: Vec<usize>,
+    /// The counter when the snapshot was taken.
+    seen: u64,
+    snapshot: Snapshot,
 }
 
-impl Member for User<'_> {
+impl Member for User {
     #[inline]
     fn label(&mut self, data: &Data) {
         self.board.with(|board| {
@@ -53,10 +53,18 @@ impl Member for User<'_> {
     }
 
     #[inline]
-    fn scan(&mut self) -> impl ExactSizeIterator<Item = &[u8]> {
-        let Self { board, rows, order, .. } = self;
-        board.with(|board| rows.copy_from_slice(&board.rows[..order.len()]));
-        insertion_sort(order, |a, b| rows[a].stamp < rows[b].stamp);
-        order.iter().map(|&member| bytemuck::bytes_of(&rows[member].data))
+    fn scan(&mut self) -> impl DoubleEndedIterator<Item = &[u8]> {
+        let (rows, size) = (&mut self.snapshot.rows, self.snapshot.order.len());
+        let counter = self.board.with(|board| {
+            if board.counter != self.seen {
+                rows.copy_from_slice(&board.rows[..size]);
+            }
+            board.counter
+        });
+        if counter != self.seen {
+            self.seen = counter;
+            self.snapshot.sort();
+        }
+        self.snapshot.oldest_first()
     }
 }
