@@ -28,14 +28,18 @@ fn main() -> ExitCode {
 fn dispatch(Arguments { segment, timeout, command }: Arguments) -> Outcome {
     let patience = timeout.unwrap_or(DEFAULT_PATIENCE);
     let guest = || wait_turn(patience, || cts::Guest::attach(&segment));
+    let on_segment = |run: &dyn Fn() -> Outcome| run().map_err(|it| it.suggest_near(&segment));
     match command {
-        Command::Label { member, data, file } => {
-            label::run(&segment, &member, data, file, patience)
+        Command::Label(arguments) => on_segment(&|| label::run(&segment, &arguments, patience)),
+        Command::Scan(style) => on_segment(&|| {
+            let watcher = style.state.then(|| cts::Watcher::open(&segment)).transpose()?;
+            print(show::scan(guest()?, style.format, watcher.as_ref())?)
+        }),
+        Command::Latest(format) => on_segment(&|| print(show::latest(guest()?, format)?)),
+        Command::Watch(arguments) => on_segment(&|| watch::run(&segment, arguments, timeout)),
+        Command::Forget { member } => {
+            on_segment(&|| Ok(wait_turn(patience, || cts::forget(&segment, &member))?))
         }
-        Command::Scan(format) => print(show::scan(guest()?, format)?),
-        Command::Latest(format) => print(show::latest(guest()?, format)?),
-        Command::Watch(format) => watch::run(&segment, format, patience),
-        Command::Forget { member } => Ok(wait_turn(patience, || cts::forget(&segment, &member))?),
         Command::Lock(arguments) => lock::run(arguments, timeout),
         Command::Queue(arguments) => queue::run(arguments, patience),
         Command::Propose { decision, value } => {

@@ -8,8 +8,10 @@ pub type Outcome<T = ()> = Result<T, Failure>;
 /// An exit code, and what to say on standard error.
 #[derive(Debug)]
 pub struct Failure {
-    code: u8,
-    message: Option<String>,
+    pub(crate) code: u8,
+    pub(crate) message: Option<String>,
+    /// Set if it came from the library.
+    pub(crate) kind: Option<cts::ErrorKind>,
 }
 
 // The codes of `sysexits.h` that `cts::ErrorKind::exit_code` does not supply.
@@ -26,12 +28,12 @@ impl Failure {
 
     /// Any text of the user's in `message` must be escaped already.
     pub fn new(code: u8, message: impl Into<String>) -> Self {
-        Self { code, message: Some(message.into()) }
+        Self { code, message: Some(message.into()), kind: None }
     }
 
     /// Ends the command with `code` and no message.
     pub fn quiet(code: u8) -> Self {
-        Self { code, message: None }
+        Self { code, message: None, kind: None }
     }
 
     /// Says the message, if there is one, and returns the exit code.
@@ -45,6 +47,6 @@ impl Failure {
 
 impl From<cts::Error> for Failure {
     fn from(error: cts::Error) -> Self {
-        Self::new(error.kind().exit_code(), error.to_string())
+        Self { kind: Some(error.kind()), ..Self::new(error.kind().exit_code(), error.to_string()) }
     }
 }

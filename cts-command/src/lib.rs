@@ -2,16 +2,20 @@
 
 #![doc(hidden)]
 
+mod access;
 mod failure;
 mod output;
 pub mod parse;
 mod self_description;
+mod suggest;
+pub mod terminal;
 mod turn;
 pub mod words;
 
 use std::process::ExitCode;
 use std::sync::OnceLock;
 
+pub use access::warn_of_other_access;
 pub use failure::{Failure, Outcome};
 pub use output::{Format, json_line, print, say, table, warn};
 pub use self_description::SelfDescription;
@@ -31,6 +35,9 @@ pub fn run<A: clap::Parser>(program: &'static str, command: impl FnOnce(A) -> Ou
 
 /// Prints the help that was asked for, or makes a usage error.
 fn misuse(error: clap::Error) -> Outcome {
+    if let Some(advice) = suggest::other_command(&error) {
+        return Err(Failure::new(Failure::USAGE, advice));
+    }
     // It quotes the user's arguments.
     let harmless = |c| if c != '\n' && cts::Escaped::is_unsafe(c) { '\u{fffd}' } else { c };
     let text: String = error.render().to_string().chars().map(harmless).collect();

@@ -12,6 +12,9 @@ use crate::{Failure, Outcome, print};
 #[derive(Subcommand)]
 pub enum SelfDescription {
     /// Print a completion script for a shell
+    #[command(
+        after_long_help = "Examples:\n  source <(cts-cli completions bash)\n  ctsd completions fish | source"
+    )]
     Completions {
         /// The shell
         shell: Shell,
@@ -47,19 +50,46 @@ fn completions(command: &Command, shell: Shell) -> String {
 }
 
 /// Writes a page for `command` and one for each of its subcommands.
+///
+/// Each one's long help ends with its examples, and that of `command` then with the exit codes.
 fn write_manual(command: Command, directory: &Path) -> io::Result<()> {
     let mut command = command.disable_help_subcommand(true);
     command.build();
-    let exit_codes = command.get_after_long_help().cloned().unwrap_or_default();
+    let (_, exit_codes) = examples_and_exit_codes(&command);
     let subcommands = command.get_subcommands().filter(|subcommand| !subcommand.is_hide_set());
     for page in subcommands.chain([&command]) {
-        let page = Man::new(page.clone().after_long_help(exit_codes.clone()))
+        let (examples, own_codes) = examples_and_exit_codes(page);
+        let exit_codes = if own_codes.is_empty() { exit_codes.clone() } else { own_codes };
+        let page = Man::new(page.clone().after_long_help(exit_codes))
             .source(concat!("cts ", env!("CARGO_PKG_VERSION")));
         let mut roff = Vec::new();
         page.render(&mut roff)?;
         let roff = String::from_utf8_lossy(&roff).replace(".SH EXTRA", ".SH \"EXIT STATUS\"");
+        let examples = format!(".SH EXAMPLES\n.nf\n{}.fi\n", verbatim(&examples));
         let see_also = ".SH \"SEE ALSO\"\n.BR ctsd (1),\n.BR cts\\-cli (1)\n";
-        fs::write(directory.join(page.get_filename()), roff + see_also)?;
+        fs::write(directory.join(page.get_filename()), roff + &examples + see_also)?;
     }
     Ok(())
+}
+
+fn examples_and_exit_codes(command: &Command) -> (String, String) {
+    let ending = command.get_after_long_help().map(ToString::to_string).unwrap_or_default();
+    let (examples, exit_codes) =
+        ending.split_at(ending.find("Exit codes:").unwrap_or(ending.len()));
+    (examples.trim_start_matches("Examples:\n").trim_end().into(), exit_codes.into())
+}
+
+/// Lines of shell as roff that can still be pasted once it is typeset.
+fn verbatim(text: &str) -> String {
+    const ESCAPES: [(&str, &str); 6] = [
+        ("\\", r"\e"),
+        ("-", r"\-"),
+        ("'", r"\(aq"),
+        ("`", r"\(ga"),
+        ("~", r"\(ti"),
+        ("^", r"\(ha"),
+    ];
+    let text =
+        ESCAPES.iter().fold(text.to_owned(), |text, (plain, roff)| text.replace(plain, roff));
+    text.lines().map(|line| format!("\\&{}\n", line.strip_prefix("  ").unwrap_or(line))).collect()
 }

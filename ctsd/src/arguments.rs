@@ -4,18 +4,26 @@ use std::net::SocketAddr;
 use std::time::Duration;
 
 use clap::{Args, Parser, Subcommand};
-use cts_command::parse::{bytes, count, mode, seconds};
+use cts_command::parse::{bytes, count, group, mode, seconds};
 use cts_command::{Format, SelfDescription};
 
-const EXIT_CODES: &str = "\
+const ENDING: &str = "\
+Examples:
+  ctsd init jobs --slots 64
+  ctsd list
+  ctsd status jobs
+  ctsd destroy jobs
+
 Exit codes: 0 success, 64 usage or a bad name, 65 a damaged segment, 66 no such segment,
 71 system error, 73 cannot create, 74 cannot write the output, 75 busy, 77 no permission.";
 
 /// Create, inspect and supervise cts segments
 ///
-/// Segment NAME is the file /dev/shm/cts.NAME. No daemon has to run for it to work.
+/// A segment is a named piece of shared memory: the file /dev/shm/cts.NAME. It holds the data of
+/// members, which are the names that publish in it, or else a lock or a decision. No daemon has to
+/// run for it to work.
 #[derive(Parser)]
-#[command(name = "ctsd", version, after_long_help = EXIT_CODES)]
+#[command(name = "ctsd", version, after_long_help = ENDING)]
 pub struct Arguments {
     #[command(subcommand)]
     pub command: Command,
@@ -23,15 +31,33 @@ pub struct Arguments {
 
 #[derive(Subcommand)]
 pub enum Command {
-    /// Create a segment
+    /// Create a segment or a lock
     ///
-    /// Its settings are fixed for its life. It lasts until it is destroyed or the host boots.
+    /// It lasts until it is destroyed or the host boots. Of its settings, only a lock's permits can
+    /// be changed later, and what chmod and chgrp can change.
+    #[command(after_long_help = "\
+Examples:
+  # A board for 100 workers, each of which publishes up to 4 KiB
+  ctsd init jobs --slots 100 --data-size 4KB
+
+  # A queue for four GPUs that everybody in the group gpu can join
+  ctsd init gpus --lock --permits 4 --mode 0660 --group gpu --exist-ok")]
     Init(InitArguments),
     /// List the segments, locks and decisions of this host
+    #[command(after_long_help = "\
+Examples:
+  # The names of the locks
+  ctsd list --json | jq -r '.[] | select(.kind == \"lock\").name'")]
     List(Format),
-    /// Show a segment's settings and the state of its slots
+    /// Show a segment's settings, and who is attached, has detached or has died
     ///
     /// It needs only read permission, and changes nothing.
+    #[command(after_long_help = "\
+Examples:
+  ctsd status jobs
+
+  # The members that died
+  ctsd status jobs --json | jq -r '.members[] | select(.state == \"died\").member'")]
     Status {
         #[command(flatten)]
         segment: Segment,
@@ -40,25 +66,77 @@ pub enum Command {
     },
     /// Validate a segment, and exit 65 if it is damaged
     ///
-    /// It is safe while the segment is in use. It scans as a guest, so it needs write permission.
+    /// It is safe while the segment is in use. Like any scan, it needs write permission.
+    #[command(after_long_help = "\
+Examples:
+  ctsd check jobs || echo \"jobs needs attention\"")]
     Check {
         #[command(flatten)]
         segment: Segment,
         #[command(flatten)]
         format: Format,
     },
-    /// Remove a segment, a lock or a decision, even a damaged one
+    /// Change how many permits a lock has, even while it is busy
+    ///
+    /// Holders keep what they have, and count against the new number until they release. A waiter
+    /// for more than the new number fails.
+    #[command(
+        allow_negative_numbers = true,
+        after_long_help = "\
+Examples:
+  # Two of the four GPUs are out for repair
+  ctsd resize gpus 2"
+    )]
+    Resize {
+        /// The lock
+        lock: String,
+        /// Its new number of permits, from 1 to 1024
+        #[arg(value_name = "K", value_parser = count::<usize>)]
+        permits: usize,
+    },
+    /// Remove segments, locks or decisions, even damaged ones
+    ///
+    /// It goes on past any that it cannot remove, and exits with the code of the first.
+    #[command(after_long_help = "\
+Examples:
+  ctsd destroy jobs gpus
+
+  # Even though it is in use
+  ctsd destroy --force jobs")]
     Destroy {
-        #[command(flatten)]
-        segment: Segment,
-        /// Remove it even while handles are attached; their next call fails
+        /// What to remove
+        #[arg(value_name = "NAME", env = "CTS_SEGMENT", hide_env_values = true)]
+        #[arg(default_value = "default")]
+        names: Vec<String>,
+        /// Remove them even while they are in use; their users' next call fails
         #[arg(short, long)]
         force: bool,
+    },
+    /// Remove the locks that nobody holds, waits for or has open, and print their names
+    ///
+    /// It passes over those that you may not remove. A lock's settings go with it, even if it was
+    /// made by `ctsd init --lock`, and so does the news that its last holder died.
+    #[command(after_long_help = "\
+Examples:
+  # See what would go, then remove it
+  ctsd prune --dry-run
+  ctsd prune")]
+    Prune {
+        /// Only print their names
+        #[arg(short = 'n', long)]
+        dry_run: bool,
     },
     /// Log joins and deaths, finish dead members' writes, and serve /metrics and /healthz
     ///
     /// It is optional: nothing waits for it, and its death harms nobody. It runs in the foreground
     /// and logs to standard error. SIGTERM and SIGINT end it with 0.
+    #[command(after_long_help = "\
+Examples:
+  # Supervise everything, with metrics for this host only
+  ctsd serve
+
+  # Supervise one segment, and look every five seconds
+  ctsd serve jobs --interval 5s")]
     Serve(ServeArguments),
     /// Finish dead members' writes and print their slots, as a child of serve
     #[command(hide = true)]
@@ -82,16 +160,28 @@ pub struct InitArguments {
     /// How many members it can have, up to 120 [default: 16]
     #[arg(long, value_name = "N", value_parser = count::<usize>)]
     pub slots: Option<usize>,
-    /// The most that a label can carry, up to 1M; K is 1024 bytes [default: 256]
+    /// The most data that a member can publish at a time, up to 1MB; a KB is 1024 bytes [default: 256]
     #[arg(long, value_name = "BYTES", value_parser = bytes)]
     pub data_size: Option<usize>,
     /// Who may use it, whatever the umask; scanning needs write access too [default: 0600]
     #[arg(long, value_name = "OCTAL", value_parser = mode)]
     pub mode: Option<u32>,
-    /// Labelings for each recycled symbol; 1 recycles every time, as in the paper [default: 65536]
+    /// The group that the mode speaks of, by name or number [default: your own]
+    #[arg(long, value_name = "GROUP", value_parser = group)]
+    pub group: Option<u32>,
+    /// Create a lock, for `cts-cli lock` and the like
+    #[arg(long, conflicts_with_all = ["slots", "data_size", "ticks"])]
+    pub lock: bool,
+    /// How many jobs the lock admits at a time, up to 1024 [default: 1]
+    #[arg(long, value_name = "K", value_parser = count::<usize>, requires = "lock")]
+    #[arg(conflicts_with_all = ["slots", "data_size", "ticks"])]
+    pub permits: Option<usize>,
+    /// For tests: how many labels a member publishes between clean-ups of its old timestamps;
+    /// fewer is slower, and changes no result [default: 65536]
     #[arg(long, value_name = "W", value_parser = count::<u32>)]
     pub ticks: Option<u32>,
-    /// Succeed if it exists, unless it differs in a --slots, --data-size or --ticks given here
+    /// Succeed if it exists, unless it differs in a setting given here; another mode or group is
+    /// only a warning, unless the mode is wider and its owner is neither you nor root
     #[arg(long)]
     pub exist_ok: bool,
 }
@@ -104,7 +194,7 @@ pub struct ServeArguments {
     /// The IP address and port for HTTP, which has no authentication; port 0 picks a free one
     #[arg(long, value_name = "ADDR", value_parser = address, default_value = "127.0.0.1:9287")]
     pub listen: SocketAddr,
-    /// The time between looks at the segments, from 0.01 to 3600
+    /// The time between looks at the segments, from 10ms to 1h
     #[arg(long, value_name = "SECS", value_parser = interval, default_value = "0.5")]
     #[arg(allow_negative_numbers = true)]
     pub interval: Duration,

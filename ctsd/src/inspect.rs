@@ -1,8 +1,8 @@
 //! The output of `list` and `status`.
 
-use cts::{SlotState, SlotStatus, Status};
+use cts::{Kind, SlotState, SlotStatus, Status};
 use cts_command::words::{self, group, memory, user};
-use cts_command::{Format, table};
+use cts_command::{Format, Outcome, print, table};
 
 use crate::json;
 use crate::survey::{self, Survey};
@@ -21,52 +21,58 @@ pub fn list(survey: &Survey, format: Format) -> String {
             format!("{:04o}", info.mode),
             user(info.uid),
         ],
-        Err(error) => std::array::from_fn(|column| match column {
-            0 => words::name(name),
-            1 => format!("({})", survey::obstacle(error)),
-            _ => "-".into(),
-        }),
+        Err(error) => {
+            let access = survey::access(name);
+            let unknown = || String::from("-");
+            [
+                words::name(name),
+                format!("({})", survey::obstacle(error)),
+                unknown(),
+                unknown(),
+                unknown(),
+                access.map_or_else(unknown, |access| format!("{:04o}", access.mode)),
+                access.map_or_else(unknown, |access| user(access.uid)),
+            ]
+        }
     });
     table(["NAME", "KIND", "SLOTS", "ATTACHED", "MEMORY", "MODE", "OWNER"], rows)
 }
 
-pub fn status(status: &Status, format: Format) -> String {
+pub fn status(name: &str, format: Format) -> Outcome {
+    let status = cts::status(name)?;
     if format.json {
-        return json::status(status);
+        return print(json::status(&status));
     }
-    let Status { info, members, guests, .. } = status;
-    let members = members.iter().map(|slot| {
-        let name = slot.name.as_deref().map_or("-".into(), words::name);
-        row(slot, name, slot.labelings.to_string(), format!("{}/{}", slot.pool_in_use, info.pool))
+    let members = status.members.iter().map(|slot| {
+        row(slot, slot.name.as_deref().map_or("-".into(), words::name), slot.labelings.to_string())
     });
-    let guests = guests.iter().map(|slot| row(slot, "(guest)".into(), "-".into(), "-".into()));
+    let guests = status.guests.iter().map(|slot| row(slot, "(guest)".into(), "-".into()));
     let rows: Vec<_> = members.chain(guests).collect();
     if rows.is_empty() {
-        return settings(status);
+        return print(settings(&status));
     }
-    let headings =
-        ["SLOT", "MEMBER", "STATE", "PID", "ATTACHES", "DEATHS", "LABELINGS", "SCANS", "POOL"];
-    format!("{}\n{}", settings(status), table(headings, rows))
+    let headings = ["SLOT", "MEMBER", "STATE", "PID", "ATTACHES", "DEATHS", "LABELS", "SCANS"];
+    print(format!("{}\n{}", settings(&status), table(headings, rows)))
 }
 
+/// Only those that the user of this kind of segment can choose, or run out of.
 fn settings(Status { info, members, guests, .. }: &Status) -> String {
     let guests = survey::count(guests, SlotState::Attached);
-    let (used, size) = (memory(info.bytes_used), memory(info.size));
+    let is_board = info.kind == Kind::Timestamps;
     let lines = [
         ("Segment", Some(words::name(&info.name))),
         ("Kind", Some(format!("{}, format {}", info.kind, info.format))),
         ("Permits", info.permits.map(|permits| permits.to_string())),
         ("Slots", Some(format!("{} of {} used", members.len(), info.slots))),
-        ("Guests", Some(format!("{guests} of {} attached", info.guest_slots))),
-        ("Data size", Some(format!("{} bytes", info.data_size))),
-        ("Ticks", Some(info.ticks.to_string())),
-        ("Memory", Some(format!("{used} of a sparse {size}"))),
+        ("Guests", is_board.then(|| format!("{guests} of {} attached", info.guest_slots))),
+        ("Data size", is_board.then(|| format!("{} bytes", info.data_size))),
+        ("Memory", Some(memory(info.bytes_used))),
         ("Owner", Some(format!("{}:{}, mode {:04o}", user(info.uid), group(info.gid), info.mode))),
     ];
     lines.into_iter().filter_map(|(key, value)| Some(format!("{key:11}{}\n", value?))).collect()
 }
 
-fn row(slot: &SlotStatus, name: String, labelings: String, pool: String) -> [String; 9] {
+fn row(slot: &SlotStatus, name: String, labels: String) -> [String; 8] {
     [
         slot.slot.to_string(),
         name,
@@ -74,8 +80,7 @@ fn row(slot: &SlotStatus, name: String, labelings: String, pool: String) -> [Str
         slot.pid.to_string(),
         slot.attaches.to_string(),
         slot.deaths.to_string(),
-        labelings,
+        labels,
         slot.scans.to_string(),
-        pool,
     ]
 }

@@ -10,7 +10,14 @@ use crate::survey::{self, Survey};
 #[serde(untagged)]
 enum Listed<'a> {
     Readable(Summary<'a>),
-    Unreadable { name: &'a str, error: &'static str, message: String },
+    Unreadable {
+        name: &'a str,
+        error: &'static str,
+        message: String,
+        mode: Option<String>,
+        uid: Option<u32>,
+        gid: Option<u32>,
+    },
 }
 
 #[derive(Serialize)]
@@ -72,7 +79,15 @@ pub fn list(survey: &Survey) -> String {
     let listed = survey.iter().map(|(name, status)| match status {
         Ok(status) => Listed::Readable(summary(status)),
         Err(error) => {
-            Listed::Unreadable { name, error: survey::obstacle(error), message: error.to_string() }
+            let access = survey::access(name);
+            Listed::Unreadable {
+                name,
+                error: survey::obstacle(error),
+                message: error.to_string(),
+                mode: access.map(|it| format!("{:04o}", it.mode)),
+                uid: access.map(|it| it.uid),
+                gid: access.map(|it| it.gid),
+            }
         }
     });
     json_line(&listed.collect::<Vec<_>>())

@@ -4,6 +4,7 @@
 //! nobody.
 
 use std::collections::BTreeMap;
+use std::os::unix::fs::MetadataExt;
 
 use cts::{ErrorKind, SlotState, SlotStatus, Status};
 
@@ -51,4 +52,17 @@ pub fn obstacle(error: &cts::Error) -> &'static str {
         ErrorKind::NewerFormat => "newer",
         _ => "unreadable",
     }
+}
+
+/// What anyone may know of a segment's file.
+#[derive(Clone, Copy)]
+pub struct Access {
+    pub uid: u32,
+    pub gid: u32,
+    pub mode: u32,
+}
+
+pub fn access(name: &str) -> Option<Access> {
+    let file = std::fs::symlink_metadata(format!("/dev/shm/cts.{name}")).ok()?;
+    Some(Access { uid: file.uid(), gid: file.gid(), mode: file.mode() & 0o777 })
 }

@@ -10,6 +10,6 @@ if [ $# -ne 3 ]; then
     exit 64
 fi
 
-ctsd init --exist-ok "$1" >/dev/null
+ctsd init --exist-ok "$1"
 cts-cli -s "$1" label -- "$2" "$3"
 cts-cli -s "$1" scan

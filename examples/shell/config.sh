@@ -16,7 +16,7 @@ case $# in
     for number in "$3" "$4"; do
         case $number in '' | *[!0-9]* | 0?*) usage ;; esac
     done
-    ctsd init --exist-ok "$1" >/dev/null
+    ctsd init --exist-ok "$1"
     cts-cli -s "$1" label -- "$2" "$3 $4"
     ;;
 1)

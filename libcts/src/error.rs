@@ -150,7 +150,7 @@ impl fmt::Display for Error {
             Detail::Fault(Fault::TooLarge { len, limit }) => write!(
                 f,
                 "the data is {len} bytes and the segment holds at most {limit}; \
-                 send less, or create a segment with a larger `--data-size`"
+                 send less, or create a segment with a larger `ctsd init --data-size`"
             ),
             Detail::Fault(Fault::Damaged(what)) => {
                 write!(f, "the segment is damaged: {what}; {REBUILD}")

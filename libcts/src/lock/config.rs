@@ -132,8 +132,10 @@ impl LockConfig {
         blueprint.validate().map(|()| blueprint)
     }
 
-    /// Fails with `kind` unless an existing lock has the permits that were asked for.
+    /// Fails with `kind` unless an existing lock has the permits that were asked for, and
+    /// refuses a squatter's.
     fn accept(&self, segment: &Segment, kind: ErrorKind) -> Result<()> {
+        segment.refuse_squatter(self.mode)?;
         let Some(wanted) = self.permits else { return Ok(()) };
         let (name, found) = (segment.name, segment.permits()?);
         if wanted == found {

@@ -93,7 +93,12 @@ impl Lock {
         let is_thorough =
             self.overflow.is_none_or(|(_, looks)| looks % LOOKS_PER_THOROUGH_ONE == 0);
         self.slot = in_the_entrance(&self.mapped.segment, || {
-            let Some(mut process) = self.mapped.occupy_any(is_thorough)? else { return Ok(None) };
+            let Some(mut process) = self.mapped.occupy_any(is_thorough)? else {
+                // No destroyer is in the entrance. Another program's lock would pass for a queue.
+                let segment = &self.mapped.segment;
+                let is_clear = || Ok((!segment.is_locked(liveness::DESTROYER)?).then_some(None));
+                return segment.patiently(is_clear);
+            };
             let host = Linux::new(&self.mapped, &self.canceller);
             let queue = Queue::take_over(&mut process, host)?;
             let place = &process.place;

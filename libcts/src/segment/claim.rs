@@ -5,7 +5,7 @@
 
 use std::time::{Duration, Instant};
 
-use super::header::damaged;
+use super::header::{Kind, damaged};
 use super::liveness;
 use super::open::{Segment, not_found, tenant};
 use crate::error::{ErrorKind, Result, fail};
@@ -25,6 +25,7 @@ impl Segment {
                 return Ok(Some(()));
             }
             self.unless_being_destroyed(|| {
+                self.blame_reader(ErrorKind::Busy, liveness::name(name))?;
                 fail!(
                     Busy,
                     "member \"{member}\" of segment {segment} is held by a live handle; \
@@ -59,7 +60,7 @@ impl Segment {
                     Full,
                     "segment {segment} is full: its {slots} slots all have members, and \
                      \"{member}\" is new; free one with `cts-cli forget`, or create a segment with \
-                     more `--slots`"
+                     more slots (`ctsd init --slots`)"
                 );
             }
             vacant.into_iter().find_map(|slot| self.claim_if(slot, None).transpose()).transpose()
@@ -72,6 +73,8 @@ impl Segment {
         self.patiently(|| match self.claim_any(geometry.members..geometry.slots())? {
             Some(slot) => self.roster().map(|_| Some(slot)),
             None => self.unless_being_destroyed(|| {
+                let [first, end] = [geometry.members, geometry.slots()].map(liveness::slot);
+                self.blame_reader(ErrorKind::Busy, first.start..end.start)?;
                 fail!(
                     Busy,
                     "all {} guest slots of segment {} are held by live handles; \
@@ -131,6 +134,10 @@ impl Segment {
             }
             let waited = start.get_or_insert_with(Instant::now).elapsed();
             if waited > PATIENCE {
+                // The users of a lock share some of its bytes.
+                let is_lock = self.kind == Kind::Lock;
+                let bytes = if is_lock { liveness::DESTROYER } else { liveness::EVERYTHING };
+                self.blame_reader(ErrorKind::Timeout, bytes)?;
                 fail!(
                     Timeout,
                     "a stopped process is in the middle of attaching to, repairing or destroying \

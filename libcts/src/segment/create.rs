@@ -135,7 +135,15 @@ impl Blueprint {
             return Ok(Err(error));
         }
         file.write_all_at(bytemuck::bytes_of(&header::encode(self.kind, &self.geometry)), 0)?;
-        std::os::unix::fs::fchown(file, None, self.group)?;
+        if let Some(gid) = self.group
+            && let Err(cause) = std::os::unix::fs::fchown(file, None, Some(gid))
+        {
+            let message = format!(
+                "cannot give segment {name} to group {gid}: {cause}; \
+                 name a group that `id` lists, or run as root"
+            );
+            return Ok(Err(Error::new(ErrorKind::PermissionDenied, message)));
+        }
         file.set_permissions(Permissions::from_mode(self.mode))?;
         fs::hard_link(&path, name.path()).map(Ok)
     }

@@ -32,7 +32,7 @@ fn remove(name: &SegmentName, force: bool) -> Result<()> {
         fail!(
             Busy,
             "segment {name} is in use; stop the processes that `ctsd status {argument}` shows, or \
-             use `--force`"
+             run `ctsd destroy --force {argument}`"
         );
     }
     if !is_linked(name, identity(&metadata))? {

@@ -10,6 +10,7 @@ pub mod mapped;
 pub mod open;
 pub mod path;
 pub mod space;
+pub mod trust;
 
 pub use attachment::Attachment;
 pub use header::Kind;

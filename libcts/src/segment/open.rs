@@ -218,7 +218,8 @@ pub fn open_file(name: &SegmentName, access: Access) -> Result<(Descriptor, Meta
             fail!(
                 PermissionDenied,
                 "no permission to {need} segment {name}: {owner}; \
-                 run as its owner, or have it created with a wider `--mode`"
+                 run as its owner, or have its owner let you in with chgrp and chmod on its file \
+                 in {DIRECTORY}"
             )
         }
         _ => Err(cannot("open", name)(cause)),

@@ -83,8 +83,8 @@ impl Pages {
 pub fn no_space(name: &SegmentName, wanted: u64) -> Error {
     let kib = wanted.div_ceil(1024);
     let message = format!(
-        "no space in {DIRECTORY} for the {kib} KiB that segment {name} needs; free some, enlarge \
-         it (a container's `--shm-size`), or use a smaller `--data-size`"
+        "no space in {DIRECTORY} for the {kib} KiB that segment {name} needs; free some \
+         (`ctsd list` shows what cts takes), or enlarge it (a container's `--shm-size`)"
     );
     Error::new(ErrorKind::NoSpace, message)
 }

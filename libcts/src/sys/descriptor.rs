@@ -77,6 +77,28 @@ impl Descriptor {
     pub fn is_locked(&self, bytes: Range<i64>) -> io::Result<bool> {
         is_locked(self.file()?, bytes)
     }
+
+    /// Whether another description has a shared lock on any of `bytes`.
+    pub fn is_shared(&self, bytes: Range<i64>) -> io::Result<bool> {
+        // The kernel names one lock at a time, so look again on both sides of an exclusive one.
+        let mut unseen = vec![bytes];
+        while let Some(bytes) = unseen.pop() {
+            let found = conflict(self.file()?, bytes.clone())?;
+            match found.l_type.into() {
+                libc::F_RDLCK => return Ok(true),
+                libc::F_WRLCK => {
+                    let end = match found.l_len {
+                        0 => i64::MAX,
+                        len => found.l_start.saturating_add(len),
+                    };
+                    let sides = [bytes.start..found.l_start, end..bytes.end];
+                    unseen.extend(sides.into_iter().filter(|side| !side.is_empty()));
+                }
+                _ => {}
+            }
+        }
+        Ok(false)
+    }
 }
 
 impl Drop for Descriptor {
@@ -95,9 +117,14 @@ impl Drop for Descriptor {
 }
 
 pub(super) fn is_locked(file: impl AsFd, bytes: Range<i64>) -> io::Result<bool> {
+    Ok(conflict(file, bytes)?.l_type != libc::F_UNLCK as _)
+}
+
+/// One of the locks that others have on `bytes`, or else one of the type `F_UNLCK`.
+fn conflict(file: impl AsFd, bytes: Range<i64>) -> io::Result<libc::flock> {
     let mut probe = request(libc::F_WRLCK, bytes);
     fcntl(file, FcntlArg::F_OFD_GETLK(&mut probe))?;
-    Ok(probe.l_type != libc::F_UNLCK as _)
+    Ok(probe)
 }
 
 pub(super) fn request(kind: libc::c_int, bytes: Range<i64>) -> libc::flock {

@@ -21,6 +21,7 @@ pub struct Config {
     data_size: Option<usize>,
     ticks: Option<u32>,
     mode: Option<u32>,
+    group: Option<u32>,
 }
 
 impl Config {
@@ -56,6 +57,11 @@ impl Config {
         Self { mode: Some(mode), ..self }
     }
 
+    /// The group of its file, to which the caller must belong.
+    pub fn group(self, gid: u32) -> Self {
+        Self { group: Some(gid), ..self }
+    }
+
     /// Creates the segment, atomically.
     ///
     /// # Errors
@@ -70,7 +76,8 @@ impl Config {
             fail!(
                 AlreadyExists,
                 "segment {name} already exists; \
-                 use it as it is (`--exist-ok`), or remove it with `ctsd destroy {argument}`"
+                 use it as it is (`ctsd init --exist-ok`), or remove it with \
+                 `ctsd destroy {argument}`"
             );
         }
         Ok(())
@@ -81,12 +88,16 @@ impl Config {
     /// # Errors
     ///
     /// As for [`create`](Self::create), but `AlreadyExists` only if the segment differs in a number
-    /// of slots, bytes or ticks that was set here.
+    /// of slots, bytes or ticks that was set here. If a mode was set, a segment with a wider one
+    /// that belongs to neither the caller nor root is
+    /// [`PermissionDenied`](crate::ErrorKind::PermissionDenied): anyone can take a name first.
     pub fn create_if_missing(&self, segment: &str) -> Result<bool> {
         let (name, blueprint) = (SegmentName::new(segment)?, self.blueprint());
         blueprint.validate()?;
-        let (found, created) =
-            blueprint.open_or_create(name, Access::Read, |segment| Ok(segment.layout.geometry))?;
+        let (found, created) = blueprint.open_or_create(name, Access::Read, |segment| {
+            segment.refuse_squatter(self.mode)?;
+            Ok(segment.layout.geometry)
+        })?;
         for (what, wanted, found) in [
             ("slots", self.slots, found.members),
             ("bytes of data", self.data_size, found.data_size),
@@ -109,6 +120,7 @@ impl Config {
         let mut blueprint = Blueprint::new(Kind::Timestamps, slots, data_size);
         blueprint.geometry.ticks = self.ticks.unwrap_or(blueprint.geometry.ticks);
         blueprint.mode = self.mode.unwrap_or(blueprint.mode);
+        blueprint.group = self.group;
         blueprint
     }
 }

@@ -114,3 +114,33 @@ fn parallel_jobs_under_one_name_just_work() {
     }
     assert!(output(&segment, &["latest"]).parse::<u8>().unwrap() < 20);
 }
+
+#[test]
+fn input_that_is_left_unread_gets_a_warning() {
+    let segment = Scratch::segment(Config::new());
+    for (line, data, warns) in [
+        (r#"echo v2 | "$0" -s "$1" label a"#, "", true),
+        (r#"echo v2 | "$0" -s "$1" label a -"#, "-", true),
+        (r#""$0" -s "$1" label a < "$0""#, "", true),
+        (r#"echo v2 | "$0" -s "$1" label a -f -"#, "v2\n", false),
+        (r#"echo v2 | "$0" -s "$1" label a ''"#, "", false),
+        (r#"echo v2 | "$0" -s "$1" label a v3"#, "v3", false),
+        (r#""$0" -s "$1" label a < /dev/null"#, "", false),
+    ] {
+        let finished = shell(line, &segment);
+        finished.expect_failure(0, if warns { &["warning", "`-f -`"] } else { &[] });
+        assert_eq!(finished.output.stderr.is_empty(), !warns, "{line}");
+        assert_eq!(output(&segment, &["latest"]), data, "{line}");
+    }
+}
+
+#[test]
+fn closed_standard_input_is_not_empty_data() {
+    let segment = Scratch::segment(Config::new());
+    output(&segment, &["label", "a", "kept"]);
+    for path in ["-", "/dev/stdin"] {
+        let line = format!(r#""$0" -s "$1" label a --file {path} <&-"#);
+        shell(&line, &segment).expect_failure(66, &["cannot read"]);
+    }
+    assert_eq!(output(&segment, &["latest"]), "kept");
+}

@@ -43,7 +43,8 @@ pub fn screen(command: Command) -> String {
     String::from_utf8(bytes).unwrap()
 }
 
-fn start(prefix: &[&str], command: &Command) -> Talk {
+/// Starts `command`, through `prefix`, on a terminal that the test reads and types into.
+pub fn start(prefix: &[&str], command: &Command) -> Talk {
     let (process, master) = open(prefix, command);
     Talk::new(process, master.try_clone().unwrap(), master)
 }

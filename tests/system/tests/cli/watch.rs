@@ -3,10 +3,10 @@
 use std::time::{Duration, Instant};
 
 use cts::{Config, Guest, Member};
-use cts_system::{Scratch, Talk, eventually};
+use cts_system::{Flag, Process, Run, Scratch, Talk, eventually, idle, until};
 use serde_json::json;
 
-use crate::{json, on, output, shell};
+use crate::{json, on, output, shell, terminal};
 
 #[test]
 fn it_prints_the_order_now_and_at_each_change() {
@@ -95,4 +95,81 @@ fn twenty_watchers_starve_no_scan_and_all_catch_up() {
     eventually("every guest slot is free", || {
         (0..8).map(|_| Guest::attach(&segment).ok()).collect::<Option<Vec<_>>>()
     });
+}
+
+/// A process that has labelled as `member`, and stays attached.
+fn worker(segment: &str, member: &str) -> Process {
+    let ready = Flag::default();
+    let process = Process::start(|| {
+        let mut member = Member::attach(segment, member).unwrap();
+        member.label(b"busy").unwrap();
+        ready.raise();
+        idle()
+    });
+    until("the member has labelled", || ready.is_raised());
+    process
+}
+
+#[test]
+fn states_come_when_asked_for_and_a_death_is_then_a_change() {
+    let segment = Scratch::segment(Config::new());
+    output(&segment, &["label", "left", "done"]);
+    let worker = worker(&segment, "worker");
+    let board = |state: &str| {
+        json!([
+            {"member": "left", "slot": 0, "state": "detached", "data": "done"},
+            {"member": "worker", "slot": 1, "state": state, "data": "busy"},
+        ])
+    };
+    let watch = Talk::start(on(&segment, &["watch", "--json", "--state"]));
+    assert_eq!(json(&watch.line()), board("attached"));
+    worker.kill();
+    assert_eq!(json(&watch.line()), board("died"));
+    assert_eq!(json(&output(&segment, &["scan", "--json", "--state"])), board("died"));
+    assert_eq!(
+        output(&segment, &["scan", "--state"]),
+        "left\tdetached\tdone\nworker\tdied\tbusy\n"
+    );
+    assert!(!output(&segment, &["scan", "--json"]).contains("state"));
+}
+
+#[test]
+fn next_waits_for_one_change_or_gives_up() {
+    let segment = Scratch::segment(Config::new());
+    output(&segment, &["label", "a", "old"]);
+    let start = Instant::now();
+    let quiet = on(&segment, &["watch", "--next", "-w", "50ms"]).finish();
+    quiet.expect_failure(1, &[]);
+    assert!(quiet.output.stdout.is_empty() && start.elapsed() >= Duration::from_millis(50));
+
+    // A label that comes before its first look is no change to it.
+    let mut watch = Talk::start(on(&segment, &["watch", "--next", "-w", "1m"]));
+    let mut member = Member::attach(&segment, "a").unwrap();
+    let status = eventually("it sees a label", || {
+        member.label(b"new").unwrap();
+        watch.process.0.try_wait().unwrap()
+    });
+    assert!(status.success());
+    assert_eq!((watch.line(), watch.next()), ("a\tnew".into(), None));
+}
+
+#[test]
+fn on_a_terminal_it_redraws_a_table() {
+    let segment = Scratch::segment(Config::new());
+    output(&segment, &["label", "a long name", "\x1b[31m"]);
+    let worker = worker(&segment, "東京");
+    let screen = terminal::start(&["env", "TERM=xterm"], &on(&segment, &["watch"]));
+    let frame = || [(); 5].map(|()| screen.line().replace("\x1b[K", ""));
+
+    let [summary, _, headings, first, second] = frame();
+    assert_eq!(summary, format!("\x1b[H{}: 1 attached, 1 detached, 0 died", &*segment));
+    assert_eq!(headings, "MEMBER       STATE     CHANGED  DATA");
+    assert!(first.starts_with("a long name  detached  >") && first.ends_with(r"\x1b[31m"));
+    assert!(second.starts_with("東京         attached  >"), "{second}");
+
+    worker.kill();
+    let frames = std::iter::repeat_with(frame).take(60);
+    let [_, _, _, first, second] = { frames }.find(|it| it[0].ends_with("1 died")).unwrap();
+    assert!(first.contains("detached  >") && second.contains("died  "), "{first}\n{second}");
+    assert!(second.contains("s ago") && !second.contains('>'), "{second}");
 }

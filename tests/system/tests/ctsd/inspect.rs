@@ -29,7 +29,7 @@ fn status_has_these_fields_and_values() {
 
     let (file, pid) = (fs::metadata(segment.path()).unwrap(), std::process::id());
     let summary = json!({
-        "name": &*segment, "kind": "timestamps", "format": 1, "slots": 3, "slots_used": 1,
+        "name": &*segment, "kind": "timestamps", "format": 2, "slots": 3, "slots_used": 1,
         "guest_slots": 8, "attached": 1, "data_size": 32, "ticks": 7, "permits": null,
         "pool": cts::info(&segment).unwrap().pool, "mode": "0640", "uid": file.uid(),
         "gid": file.gid(), "size": file.len(), "bytes_used": file.blocks() * 512,
@@ -85,8 +85,8 @@ fn status_counts_each_death_once_whether_or_not_it_has_a_successor() {
         assert_eq!(deaths(), 3);
     }
     let table = ctsd(&["status", &segment]).finish().expect_success();
-    assert_eq!(row(&table, "SLOT"), "SLOT MEMBER STATE PID ATTACHES DEATHS LABELINGS SCANS POOL");
-    assert!(row(&table, "0").starts_with(&format!("0 w detached {} 5 3 3 0 ", std::process::id())));
+    assert_eq!(row(&table, "SLOT"), "SLOT MEMBER STATE PID ATTACHES DEATHS LABELS SCANS");
+    assert_eq!(row(&table, "0"), format!("0 w detached {} 5 3 3 0", std::process::id()));
 }
 
 #[test]
@@ -97,6 +97,18 @@ fn a_members_name_cannot_drive_the_terminal() {
     assert!(row(&table, "0").starts_with(r#"0 a\\"\xe2\x80\xaeé "#), "{table}");
     assert!(!ctsd(&["status", &segment, "--json"]).finish().expect_success().contains('\u{202e}'));
     assert_eq!(json(&["status", &segment])["members"][0]["member"], name);
+}
+
+#[test]
+fn names_that_look_alike_are_told_apart() {
+    let segment = segment();
+    for name in ["web", "web ", "w\u{200b}eb"] {
+        drop(Member::attach(&segment, name).unwrap());
+    }
+    let table = ctsd(&["status", &segment]).finish().expect_success();
+    for start in ["0 web ", r#"1 "web " "#, r#"2 "w\u{200b}eb" "#] {
+        assert!(row(&table, &start[..1]).starts_with(start), "{table}");
+    }
 }
 
 #[test]
@@ -136,7 +148,13 @@ fn list_and_status_need_only_read_permission() {
     let [readable, closed] = [0o400, 0].map(|mode| Scratch::segment(Config::new().mode(mode)));
     let table = unprivileged(&["list"]).finish().expect_success();
     assert!(row(&table, &readable).contains(" timestamps "), "{table}");
-    assert!(row(&table, &closed).contains(" (forbidden) "), "{table}");
+    let (owner, file) = (row(&table, &readable), fs::metadata(closed.path()).unwrap());
+    let owner = owner.rsplit(' ').next().unwrap();
+    assert_eq!(row(&table, &closed), format!("{} (forbidden) - - - 0000 {owner}", &*closed));
+    let list = unprivileged(&["list", "--json"]).finish().expect_success();
+    let entry = listed(&serde_json::from_str(&list).unwrap(), &closed);
+    let access = json!([entry["error"], entry["mode"], entry["uid"], entry["gid"]]);
+    assert_eq!(access, json!(["forbidden", "0000", file.uid(), file.gid()]));
     unprivileged(&["status", &readable]).finish().expect_success();
     unprivileged(&["status", &closed]).finish().expect_failure(77, &["owner", "0000"]);
     unprivileged(&["check", &readable]).finish().expect_failure(77, &["write", "0400"]);

@@ -3,7 +3,7 @@
 use std::fs;
 
 use cts::{ErrorKind, Lock, Member};
-use cts_system::{Run, Scratch, ctsd, expect_error};
+use cts_system::{Run, Scratch, cli, ctsd, expect_error, products, with_private_shm};
 
 use crate::support::{after, file, segment};
 
@@ -22,7 +22,7 @@ fn init_is_silent_and_has_the_documented_defaults() {
 #[test]
 fn init_takes_every_flag_whatever_the_umask() {
     let name = Scratch::name();
-    let flags = ["--slots", "120", "--data-size", "64K", "--ticks", "1", "--mode", "666"];
+    let flags = ["--slots", "120", "--data-size", "64KB", "--ticks", "1", "--mode", "666"];
     after("umask 077", &["init", &name]).args(flags).finish().expect_success();
     assert_eq!(settings(&name), (120, 65_536, 1, 0o666));
 }
@@ -74,6 +74,8 @@ fn bad_settings_are_usage_errors_and_create_nothing() {
         ("--ticks", "4294967297", "whole number"),
         ("--mode", "u+rw", "octal"),
         ("--mode", "4755", "0777"),
+        ("--group", "no such group", "getent"),
+        ("--permits", "2", "--lock"),
         ("--slot", "3", "--slots"),
     ] {
         ctsd(&["init", &name, flag, value]).finish().expect_failure(64, &[phrase]);
@@ -116,4 +118,32 @@ fn destroy_removes_idle_and_damaged_segments_and_locks() {
         assert_eq!(ctsd(&["destroy", &segment]).finish().expect_success(), "");
         assert!(!segment.path().exists());
     }
+}
+
+#[test]
+fn destroy_goes_on_past_a_failure_and_exits_as_for_the_first() {
+    let [first, busy, missing, last] = [segment(), segment(), Scratch::name(), segment()];
+    let _member = Member::attach(&busy, "a").unwrap();
+    let finished = ctsd(&["destroy", &first, &busy, &missing, &last]).finish();
+    finished.expect_failure(75, &[&busy, &missing]);
+    assert_eq!([first, busy, last].map(|segment| segment.path().exists()), [false, true, false]);
+}
+
+#[test]
+fn a_slip_gets_the_near_name_or_the_other_command() {
+    cli(&["init", "jobs"]).finish().expect_failure(64, &["run `ctsd init`"]);
+    ctsd(&["scan"]).finish().expect_failure(64, &["run `cts-cli scan`"]);
+    products();
+    with_private_shm("size=16m", || {
+        cts::Config::new().create("jobs").unwrap();
+        for words in [&["status", "jbos"][..], &["check", "Jobs"], &["destroy", "job"]] {
+            ctsd(words).finish().expect_failure(66, &["did you mean \"jobs\"?"]);
+        }
+        for words in [&["label", "a"][..], &["scan"], &["latest"], &["watch"], &["forget", "a"]] {
+            let finished = cli(&["-s", "jbos"]).args(words).finish();
+            finished.expect_failure(66, &["did you mean \"jobs\"?"]);
+        }
+        let stderr = ctsd(&["status", "config"]).finish().output.stderr;
+        assert!(!String::from_utf8_lossy(&stderr).contains("jobs"));
+    });
 }

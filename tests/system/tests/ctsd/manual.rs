@@ -13,6 +13,22 @@ fn listed(help: &str, heading: &str, is_wanted: impl Fn(&str) -> bool) -> Vec<St
 }
 
 #[test]
+fn each_manual_page_has_examples() {
+    let directory = tempfile::tempdir().unwrap();
+    for program in [ctsd, cli] {
+        program(&["manual"]).arg(directory.path()).finish().expect_success();
+    }
+    let pages: Vec<_> =
+        std::fs::read_dir(&directory).unwrap().map(|it| it.unwrap().path()).collect();
+    assert!(pages.len() > 15, "{pages:?}");
+    for page in pages {
+        let roff = std::fs::read_to_string(&page).unwrap();
+        let (_, examples) = roff.split_once(".SH EXAMPLES").unwrap();
+        assert!(examples[..examples.find(".SH").unwrap()].contains("cts"), "{page:?}");
+    }
+}
+
+#[test]
 fn the_reference_has_each_subcommand_and_flag() {
     let manual = std::fs::read_to_string(repository().join("docs/commands.md")).unwrap();
     let programs: [fn(&[&str]) -> Command; 2] = [ctsd, cli];

@@ -1,0 +1,86 @@
+//! `init --lock`, `resize` and `prune`.
+
+use cts::{Config, Kind, Lock};
+use cts_system::{Run, Scratch, ctsd, products, with_private_shm};
+use nix::unistd::{getegid, geteuid};
+
+use crate::support::{after, segment};
+
+#[test]
+fn init_makes_a_lock_for_a_group_in_one_step() {
+    let (plain, shared) = (Scratch::name(), Scratch::name());
+    let settings = |name| cts::info(name).map(|it| (it.kind, it.permits, it.mode, it.gid)).unwrap();
+    assert_eq!(ctsd(&["init", &plain, "--lock"]).finish().expect_success(), "");
+    assert_eq!(settings(&plain), (Kind::Lock, Some(1), 0o600, getegid().as_raw()));
+
+    let gid = if geteuid().is_root() { 7000 } else { getegid().as_raw() };
+    let flags = ["--permits", "4", "--mode", "0660", "--group", &gid.to_string()];
+    after("umask 077", &["init", &shared, "--lock"]).args(flags).finish().expect_success();
+    assert_eq!(settings(&shared), (Kind::Lock, Some(4), 0o660, gid));
+}
+
+#[test]
+fn exist_ok_accepts_a_lock_unless_given_permits_differ() {
+    let name = Scratch::name();
+    let init = |flags: &[&str]| ctsd(&["init", &name, "--lock"]).args(flags).finish();
+    init(&["--exist-ok", "--permits", "3"]).expect_success();
+    init(&[]).expect_failure(73, &["already exists"]);
+    init(&["--exist-ok"]).expect_success();
+    init(&["--exist-ok", "--permits", "3"]).expect_success();
+    init(&["--exist-ok", "--permits", "2"]).expect_failure(73, &["3 permit", "ctsd resize"]);
+
+    let board = segment();
+    let finished = ctsd(&["init", &board, "--lock", "--exist-ok"]).finish();
+    finished.expect_failure(65, &["not a lock"]);
+}
+
+#[test]
+fn settings_that_no_lock_has_create_nothing() {
+    let name = Scratch::name();
+    for (flag, value, phrase) in [
+        ("--permits", "0", "from 1 to"),
+        ("--permits", "1025", "from 1 to"),
+        ("--slots", "4", "cannot be used with"),
+        ("--data-size", "4", "cannot be used with"),
+    ] {
+        ctsd(&["init", &name, "--lock", flag, value]).finish().expect_failure(64, &[phrase]);
+        assert!(!name.path().exists(), "{flag} {value}");
+    }
+}
+
+#[test]
+fn resize_changes_a_busy_lock() {
+    let name = Scratch::name();
+    let [mut first, mut second] = [(); 2].map(|()| Lock::open(&name).unwrap());
+    let _held = first.acquire().unwrap();
+    assert!(second.try_acquire().unwrap().is_none());
+    assert_eq!(ctsd(&["resize", &name, "2"]).finish().expect_success(), "");
+    assert_eq!(second.try_acquire().unwrap().unwrap().permit(), 1);
+    ctsd(&["resize", &name, "1"]).finish().expect_success();
+    assert!(second.try_acquire().unwrap().is_none());
+
+    for permits in ["0", "1025", "-1", "two"] {
+        ctsd(&["resize", &name, permits]).finish().expect_failure(64, &[]);
+    }
+    assert_eq!(cts::info(&name).unwrap().permits, Some(1));
+    ctsd(&["resize", &Scratch::name(), "2"]).finish().expect_failure(66, &["no lock"]);
+    ctsd(&["resize", &segment(), "2"]).finish().expect_failure(65, &["not a lock"]);
+}
+
+#[test]
+fn prune_removes_idle_locks_and_nothing_else() {
+    products();
+    with_private_shm("size=16m", || {
+        Config::new().create("board").unwrap();
+        cts::propose("decision", b"x").unwrap();
+        std::fs::write("/dev/shm/cts.junk", "junk").unwrap();
+        let [mut held, _open, idle] = ["held", "open", "idle"].map(|it| Lock::open(it).unwrap());
+        let _guard = held.acquire().unwrap();
+        drop(idle);
+
+        assert_eq!(ctsd(&["prune", "--dry-run"]).finish().expect_success(), "idle\n");
+        assert_eq!(ctsd(&["prune"]).finish().expect_success(), "idle\n");
+        assert_eq!(cts::list().unwrap(), ["board", "decision", "held", "junk", "open"]);
+        assert_eq!(ctsd(&["prune"]).finish().expect_success(), "");
+    });
+}
