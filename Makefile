@@ -13,6 +13,7 @@ UNITDIR ?= $(PREFIX)/lib/systemd/system
 
 CARGO ?= cargo
 CARGO_TARGET_DIR ?= target
+OBJCOPY ?= objcopy
 
 version := $(shell sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)
 soname := $(shell sed -n 's/^const SONAME.*"\(.*\)";/\1/p' libcts/build.rs)
@@ -45,7 +46,8 @@ $(dist)/complete: $(sources)
 	$(CARGO) build --release --locked --target-dir '$(CARGO_TARGET_DIR)'
 	rm -rf '$(dist)'
 	mkdir -p '$(dist)/man'
-	cp $(foreach file,$(commands) libcts.so libcts.a,'$(release)/$(file)') '$(dist)'
+	cp $(foreach file,$(commands) libcts.so,'$(release)/$(file)') '$(dist)'
+	$(OBJCOPY) --strip-debug --remove-section .llvmbc '$(release)/libcts.a' '$(dist)/libcts.a'
 	for command in $(commands); do \
 		'$(dist)'/$$command manual '$(dist)/man'; \
 		for shell in bash zsh fish; do \

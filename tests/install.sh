@@ -54,6 +54,8 @@ build_and_run_the_c_example() {
     expect "the version" "ctsd $(pkg-config --modversion libcts)" "$(ctsd --version)"
     read -ra shared <<<"$(pkg-config --cflags --libs libcts)"
     read -ra static <<<"$(pkg-config --cflags --libs --static libcts)"
+    expect "archives of 8 MB or more" \
+        "$(cd "$checkout" && find "${CARGO_TARGET_DIR:-target}/release/libcts.a" -size +7999999c)" ""
     cp "$checkout/examples/c/board.c" .
     cc board.c "${shared[@]}" -o board-shared
     # glibc warns of each function that could load a name service.
