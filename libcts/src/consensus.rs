@@ -1,11 +1,10 @@
 //! Agreeing on one value.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use crate::error::{Error, ErrorKind, Result, fail};
 use crate::protocol::applications::agreement;
-use crate::protocol::layout::Geometry;
-use crate::segment::create::Blueprint;
+use crate::segment::blueprint::{self, Blueprint};
 use crate::segment::{Access, Attachment, Kind, Mapped, Segment, SegmentName};
 
 /// The most bytes that [`propose`] takes.
@@ -16,7 +15,7 @@ pub const MAX_PROPOSAL: usize = 4096;
 /// until it is [destroyed](crate::destroy).
 ///
 /// The protocol is randomized and wait-free: it ends with probability 1, whichever other proposers
-/// are stopped or killed. Up to 120 run at a time, and more wait for a slot or for the result.
+/// are stopped or killed. Up to 1,024 run at a time, and more wait for a slot or for the result.
 ///
 /// ```
 /// # let name = &format!("doc-propose-{}", std::process::id());
@@ -28,33 +27,49 @@ pub const MAX_PROPOSAL: usize = 4096;
 ///
 /// # Errors
 ///
-/// [`TooLarge`](ErrorKind::TooLarge) if `value` is longer than [`MAX_PROPOSAL`], and
+/// [`TooLarge`](ErrorKind::TooLarge) if `value` is longer than [`MAX_PROPOSAL`],
+/// [`NoSpace`](ErrorKind::NoSpace) if `/dev/shm` is full and nobody else decides within a second, and
 /// [`WrongKind`](ErrorKind::WrongKind) if `name` is a segment of another kind.
 pub fn propose(name: &str, value: &[u8]) -> Result<Vec<u8>> {
     let name = SegmentName::new(name)?;
     check_size(value.len())?;
     let data_size = agreement::PREFIX + MAX_PROPOSAL;
-    let blueprint = Blueprint::new(Kind::Decision, Geometry::MAX_MEMBERS, data_size);
+    let format = blueprint::format(None)?;
+    let blueprint = Blueprint::new(Kind::Decision, format, format.max_members(), data_size);
     Ok(blueprint.open_or_create(name, Access::Write, |segment| contend(segment, value))?.0)
 }
 
 fn contend(segment: Segment, value: &[u8]) -> Result<Vec<u8>> {
-    let seed = getrandom::u64().map_err(|cause| Error::system("toss a coin", cause))?;
-    let mut coin = fastrand::Rng::with_seed(seed);
-    let mapped = Mapped::new(segment)?;
+    /// Those who have memory need far less time than this to decide, unless they are stopped.
+    const PATIENCE_FOR_SPACE: Duration = Duration::from_secs(1);
+    let (mapped, start) = (Mapped::new(segment)?, Instant::now());
     loop {
-        if let Some(mut process) = mapped.occupy_any(true)? {
-            let draw = |n| coin.usize(..n);
-            let decided = agreement::propose(&mut process, mapped.mapping.view(), value, draw);
-            mapped.vacate(process.place.me);
-            return Ok(decided?);
+        match take_part(&mapped, value) {
+            Ok(Some(decided)) => return Ok(decided),
+            Ok(None) => {}
+            Err(error) if error.kind() != ErrorKind::NoSpace => return Err(error),
+            Err(error) if start.elapsed() > PATIENCE_FOR_SPACE => return Err(error),
+            Err(_) => {}
         }
         match decision(mapped.segment.name.as_str()) {
             Ok(Some(decided)) => return Ok(decided),
-            Err(error) if error.kind() != ErrorKind::Busy => return Err(error),
+            Err(error) if !matches!(error.kind(), ErrorKind::Busy | ErrorKind::NoSpace) => {
+                return Err(error);
+            }
             _ => std::thread::sleep(Duration::from_millis(20)),
         }
     }
+}
+
+/// Runs the protocol, unless every slot is taken.
+fn take_part(mapped: &Mapped, value: &[u8]) -> Result<Option<Vec<u8>>> {
+    let seed = getrandom::u64().map_err(|cause| Error::system("toss a coin", cause))?;
+    let mut coin = fastrand::Rng::with_seed(seed);
+    let Some(mut process) = mapped.occupy_any(true)? else { return Ok(None) };
+    let decided = agreement::propose(&mut process, mapped, value, |n| coin.usize(..n));
+    mapped.vacate(process.place.me);
+    mapped.release(process.place.me)?;
+    Ok(Some(decided?))
 }
 
 pub(crate) fn check_size(len: usize) -> Result<()> {
@@ -73,10 +88,10 @@ pub(crate) fn check_size(len: usize) -> Result<()> {
 /// # Errors
 ///
 /// [`NotFound`](ErrorKind::NotFound) if nobody has proposed, and [`Busy`](ErrorKind::Busy) while
-/// 8 other calls are looking.
+/// other calls have all the guest slots.
 pub fn decision(name: &str) -> Result<Option<Vec<u8>>> {
     let segment = Segment::open_as(Kind::Decision, SegmentName::new(name)?, Access::Write)?;
     let mut guest = Attachment::guest(segment)?;
-    let (process, memory) = guest.enter()?;
-    Ok(agreement::decision(process, memory)?)
+    let (process, segment) = guest.enter()?;
+    Ok(agreement::decision(process, segment)?)
 }

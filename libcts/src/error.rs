@@ -101,11 +101,12 @@ impl Error {
 
     /// A refusal by the system that has no kind of its own. `action` follows "cannot".
     pub(crate) fn system(action: impl fmt::Display, cause: impl Into<std::io::Error>) -> Self {
-        use nix::libc::{EMFILE, ENFILE, ENOMEM};
+        use nix::libc::{EAGAIN, EMFILE, ENFILE, ENOMEM};
         let cause = cause.into();
         let remedy = match cause.raw_os_error() {
             Some(EMFILE | ENFILE) => "; close some files or raise `ulimit -n`",
             Some(ENOMEM) => "; free some memory or raise `ulimit -v`",
+            Some(EAGAIN) => "; after `mlockall`, raise `ulimit -l`",
             _ => "",
         };
         Self::new(ErrorKind::System, format!("cannot {action}: {cause}{remedy}"))
@@ -131,6 +132,8 @@ impl From<Fault> for Error {
             Fault::Guest => ErrorKind::InvalidArgument,
             Fault::TooLarge { .. } => ErrorKind::TooLarge,
             Fault::Damaged(_) => ErrorKind::Damaged,
+            Fault::NoSpace(_) | Fault::TooLong(_) => ErrorKind::NoSpace,
+            Fault::Outgrown | Fault::System(_) => ErrorKind::System,
         };
         Self { kind, detail: Detail::Fault(fault) }
     }
@@ -154,6 +157,21 @@ impl fmt::Display for Error {
             ),
             Detail::Fault(Fault::Damaged(what)) => {
                 write!(f, "the segment is damaged: {what}; {REBUILD}")
+            }
+            Detail::Fault(Fault::NoSpace(bytes)) => write!(
+                f,
+                "no space in /dev/shm for the {} KiB by which the segment must grow; free some, \
+                 or enlarge it (a container's `--shm-size`)",
+                bytes.div_ceil(1024)
+            ),
+            Detail::Fault(Fault::TooLong(bytes)) => write!(
+                f,
+                "the segment needs a sparse file of {bytes} bytes, over this process's limit; \
+                 raise `ulimit -f`"
+            ),
+            Detail::Fault(Fault::Outgrown) => f.write_str("the segment has grown; try again"),
+            Detail::Fault(Fault::System(code)) => {
+                Self::system("grow the segment", std::io::Error::from_raw_os_error(*code)).fmt(f)
             }
         }
     }

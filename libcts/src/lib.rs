@@ -2,8 +2,8 @@
 //!
 //! This is Haldar and Vitányi's wait-free bounded concurrent timestamp system in POSIX shared
 //! memory. A [`Member`] *labels* to publish data with a timestamp. A member or a [`Guest`] *scans*
-//! to get everybody's latest data, oldest first. Neither takes a lock, retries, allocates or calls
-//! the kernel, so a process that is stopped or killed at any instruction holds up nobody.
+//! to get everybody's latest data, oldest first. Neither takes a lock or waits for
+//! anybody, so a process that is stopped or killed at any instruction holds up nobody.
 //!
 //! ```
 //! # let board = &format!("doc-lib-{}", std::process::id());
@@ -95,7 +95,7 @@ pub use segment::Kind;
 pub use segment::path::list;
 #[doc(hidden)]
 pub use sys::heir::Bequest;
-pub use timestamps::config::{Config, destroy, force_destroy};
+pub use timestamps::config::{Config, Memory, destroy, force_destroy};
 pub use timestamps::handle::{Guest, Member, forget};
 pub use timestamps::register::Register;
 pub use timestamps::scan::{Entries, Entry, Scan};

@@ -22,7 +22,7 @@ pub struct cts_handle {
 pub struct cts_entry {
     /// The name of the member that published this very data.
     pub member: *const c_char,
-    /// The data, where it lies in shared memory, aligned to 64 bytes. No zero byte ends it.
+    /// The data, in the handle or in shared memory, aligned to 64 bytes. No zero byte ends it.
     pub data: *const c_void,
     /// The length of the data in bytes.
     pub len: usize,
@@ -49,7 +49,7 @@ fn update(entries: &mut [MaybeUninit<cts_entry>], news: Entries<'_>) {
 
 /// Creates a timestamp segment, atomically. A zero asks for the default.
 ///
-/// - `slots`: how many members it can have, up to 120 (default 16).
+/// - `slots`: how many members it can have, up to 1,024 (default 16).
 /// - `data_size`: the most bytes that a label can carry, up to 1 MiB (default 256).
 /// - `mode`: the permissions of its file, which no umask narrows (default 0600).
 ///
@@ -103,7 +103,7 @@ pub unsafe extern "C" fn cts_force_destroy(segment: *const c_char) -> c_int {
 ///
 /// A new name gets a free slot. A known one carries on where its last handle stopped, even if that
 /// was killed in the middle of a label. Returns `CTS_ERR_BUSY` at once when a live handle holds the
-/// member (or all 8 guest slots), and `CTS_ERR_FULL` when no slot is left for a new name.
+/// member (or every guest slot), and `CTS_ERR_FULL` when no slot is left for a new name.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn cts_attach(
     segment: *const c_char,
@@ -142,7 +142,7 @@ pub unsafe extern "C" fn cts_label(h: *mut cts_handle, data: *const c_void, len:
 }
 
 /// Gets the latest data of each member that has labelled, oldest first. It is wait-free, and
-/// copies no data.
+/// copies at most 256 bytes of each: larger data is lent where it lies.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn cts_scan(
     h: *mut cts_handle,

@@ -8,8 +8,8 @@ use super::host::{Canceller, Linux};
 use super::note::NOTE_SIZE;
 use super::{Lock, map_with_lobby};
 use crate::error::{Error, ErrorKind, Result, fail};
-use crate::protocol::layout::{Format, Geometry};
-use crate::segment::create::Blueprint;
+use crate::protocol::layout::Geometry;
+use crate::segment::blueprint::{self, Blueprint};
 use crate::segment::{Access, Kind, Segment, SegmentName};
 
 /// The settings of a new [`Lock`].
@@ -119,13 +119,8 @@ impl LockConfig {
     }
 
     fn blueprint(&self) -> Result<Blueprint> {
-        let mut blueprint = Blueprint::new(Kind::Lock, Geometry::MAX_MEMBERS, NOTE_SIZE);
-        blueprint.geometry.format = match self.format {
-            None => blueprint.geometry.format,
-            Some(1) => Format::Paper,
-            Some(2) => Format::Compact,
-            Some(format) => fail!(InvalidArgument, "the format is {format} and must be 1 or 2"),
-        };
+        let format = blueprint::format(self.format)?;
+        let mut blueprint = Blueprint::new(Kind::Lock, format, format.max_members(), NOTE_SIZE);
         blueprint.geometry.permits = checked(self.permits.unwrap_or(1), &blueprint.geometry)?;
         blueprint.mode = self.mode.unwrap_or(blueprint.mode);
         blueprint.group = self.group;

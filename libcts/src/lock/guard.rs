@@ -104,7 +104,7 @@ impl Guard<'_> {
         let ticket = segment.layout.ticket().of(slot);
         let [parent_bytes, child_bytes] = liveness::parent_and_child(slot);
         segment.descriptor.unlock(child_bytes.clone())?;
-        let witness = (ticket.offset(), self.lock.mapped.mapping.view().load(ticket));
+        let witness = (ticket.offset(), self.lock.mapped.view().load(ticket));
         // If the lock has lost its name, `verify` says how.
         let reopened = segment.reopen(Access::Read).or_else(|error| self.verify().and(Err(error)));
         let reopened = reopened.map_err(io::Error::other)?;

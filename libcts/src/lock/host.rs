@@ -1,5 +1,6 @@
 //! The kernel's side of a lock: futexes, liveness and the clock.
 
+use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{self, Relaxed, SeqCst};
 use std::sync::atomic::{AtomicBool, AtomicUsize};
@@ -7,10 +8,12 @@ use std::time::{Duration, Instant};
 
 use nix::time::{ClockId, clock_gettime};
 
+use crate::protocol::Fault;
 use crate::protocol::applications::lock::{AWAKE, Host, Lobby};
-use crate::protocol::memory::{Address, Cells, Column, Memory, Run, Word};
-use crate::segment::{Mapped, Segment};
-use crate::sys::mapping::{Mapping, View};
+use crate::protocol::memory::{Address, Cells, Column, Growable, Memory, Run, Word};
+use crate::segment::Mapped;
+use crate::sys::mapping::View;
+use crate::sys::window::Window;
 
 /// Ends a [`Lock`](crate::Lock)'s wait from another thread or from a signal handler.
 #[derive(Clone)]
@@ -21,7 +24,7 @@ struct Cancellation {
     /// The slot whose bell to ring, once the lock has one.
     slot: AtomicUsize,
     bells: Column<u32>,
-    mapping: Arc<Mapping>,
+    window: Window,
 }
 
 const NO_SLOT: usize = usize::MAX;
@@ -30,8 +33,8 @@ impl Canceller {
     /// Makes the acquisition in progress, or else the next one, fail with
     /// [`Cancelled`](crate::ErrorKind::Cancelled). It is async-signal-safe.
     pub fn cancel(&self) {
-        let Cancellation { is_asked, slot, bells, mapping } = &*self.0;
-        let memory = mapping.view();
+        let Cancellation { is_asked, slot, bells, window } = &*self.0;
+        let memory = window.view();
         is_asked.store(true, Relaxed);
         // Pairs with the fence before a waiter's last look: either that look sees the request, or
         // we see its slot, and our ring comes after its store to the bell and ends its sleep.
@@ -47,7 +50,7 @@ impl Canceller {
             is_asked: AtomicBool::new(false),
             slot: AtomicUsize::new(NO_SLOT),
             bells: mapped.segment.layout.bell(),
-            mapping: Arc::clone(&mapped.mapping),
+            window: mapped.window.pinned(),
         }))
     }
 
@@ -82,19 +85,19 @@ const CROWDED: Duration = Duration::from_millis(1);
 #[derive(Clone, Copy)]
 pub struct Linux<'a> {
     memory: View<'a>,
-    segment: &'a Segment,
+    mapped: &'a Mapped,
     canceller: &'a Canceller,
 }
 
 impl<'a> Linux<'a> {
     #[inline]
     pub fn new(mapped: &'a Mapped, canceller: &'a Canceller) -> Self {
-        Self { memory: mapped.mapping.view(), segment: &mapped.segment, canceller }
+        Self { memory: mapped.view(), mapped, canceller }
     }
 
     #[inline]
     pub fn lobby(self) -> Lobby<'a, Self> {
-        Lobby { host: self, layout: &self.segment.layout }
+        Lobby { host: self, layout: &self.mapped.segment.layout }
     }
 }
 
@@ -127,6 +130,21 @@ impl Memory for Linux<'_> {
     #[inline]
     fn store_bytes(self, offset: usize, bytes: &[u8]) {
         self.memory.store_bytes(offset, bytes);
+    }
+}
+
+impl Growable for Linux<'_> {
+    #[inline]
+    fn memory(self) -> impl Memory {
+        self.mapped.memory()
+    }
+
+    fn map(self, end: usize) -> Result<usize, Fault> {
+        self.mapped.map(end)
+    }
+
+    fn reserve(self, bytes: Range<usize>) -> Result<(), Fault> {
+        self.mapped.reserve(bytes)
     }
 }
 
@@ -165,7 +183,7 @@ impl Host for Linux<'_> {
 
     fn is_alive(self, slot: usize) -> bool {
         // In doubt, never rob a holder.
-        self.segment.is_held(slot).unwrap_or(true)
+        self.mapped.segment.is_held(slot).unwrap_or(true)
     }
 
     fn is_cancelled(self) -> bool {

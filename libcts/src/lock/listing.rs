@@ -87,10 +87,9 @@ fn list(mapped: &Mapped, canceller: &Canceller, process: &mut Process) -> Result
         if waits && is_behind_us || lobby.ticket(slot) != ticket || !mapped.segment.is_held(slot)? {
             continue;
         }
-        let record = process.record(slot);
+        let note = process.data_to_vec(host, slot);
         let (arrived, pid, command) =
-            Note::parse(mapped.mapping.view().bytes(record.data, record.len))
-                .ok_or(Fault::Damaged("a request's note is cut short"))?;
+            Note::parse(&note).ok_or(Fault::Damaged("a request's note is cut short"))?;
         let uid = note::uid(host.load(layout.user().of(slot)), pid);
         let granted = note::time(host.load(layout.granted().of(slot))).max(arrived);
         let request = Request {

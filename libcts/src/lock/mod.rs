@@ -232,7 +232,7 @@ impl Lock {
 /// Maps a lock for one of its users, all of whom may write the lobby.
 fn map_with_lobby(segment: Segment) -> Result<Mapped> {
     let mapped = Mapped::new(segment)?;
-    mapped.allow_writes(mapped.segment.layout.lobby(), true)?;
+    mapped.allow_writes(mapped.segment.layout.lobby())?;
     Ok(mapped)
 }
 

@@ -185,7 +185,7 @@ impl Lock {
         self.state = State::Idle;
         let host = Linux::new(&self.mapped, &self.canceller);
         if ending == Ending::Abandon {
-            let deaths = slot.process.place.layout.deaths().of(slot.process.place.me);
+            let deaths = slot.process.place.layout.deaths(slot.process.place.me);
             host.store(deaths, host.load(deaths).wrapping_add(1), Relaxed);
         }
         slot.queue.leave(&mut slot.process, host, ending)?;

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use super::host::Linux;
 use super::request::CANCELLED;
 use super::{Lock, Take};
-use crate::error::Result;
+use crate::error::{ErrorKind, Result};
 use crate::protocol::applications::lock::Queue;
 use crate::protocol::memory::Memory;
 use crate::protocol::timestamps::Process;
@@ -93,11 +93,20 @@ impl Lock {
         let is_thorough =
             self.overflow.is_none_or(|(_, looks)| looks % LOOKS_PER_THOROUGH_ONE == 0);
         self.slot = in_the_entrance(&self.mapped.segment, || {
-            let Some(mut process) = self.mapped.occupy_any(is_thorough)? else {
-                // No destroyer is in the entrance. Another program's lock would pass for a queue.
-                let segment = &self.mapped.segment;
-                let is_clear = || Ok((!segment.is_locked(liveness::DESTROYER)?).then_some(None));
-                return segment.patiently(is_clear);
+            let mut process = match self.mapped.occupy_any(is_thorough) {
+                Ok(Some(process)) => process,
+                Ok(None) => {
+                    // No destroyer is in the entrance. Another program's lock would pass for a queue.
+                    let segment = &self.mapped.segment;
+                    let is_clear =
+                        || Ok((!segment.is_locked(liveness::DESTROYER)?).then_some(None));
+                    return segment.patiently(is_clear);
+                }
+                // The slots in use have their memory, and one of them will come free.
+                Err(error) if error.kind() == ErrorKind::NoSpace && self.lobby().members() > 0 => {
+                    return Ok(None);
+                }
+                Err(error) => return Err(error),
             };
             let host = Linux::new(&self.mapped, &self.canceller);
             let queue = Queue::take_over(&mut process, host)?;
@@ -162,7 +171,6 @@ impl Lock {
             }
             Ok(())
         });
-        segment.unlock(liveness::slot(slot))?;
-        self.mapped.allow_writes(segment.layout.area(slot), false).and(vacated)
+        self.mapped.release(slot).and(vacated)
     }
 }

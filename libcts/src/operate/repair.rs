@@ -1,8 +1,7 @@
 //! Finishing the writes of the dead.
 
 use crate::error::Result;
-use crate::protocol::layout::Head;
-use crate::protocol::layout::Name;
+use crate::protocol::layout::{Head, Name};
 use crate::segment::{Access, Kind, Mapped, Segment, SegmentName, liveness};
 
 /// Finishes the writes that dead members left interrupted, and returns their slots.
@@ -14,8 +13,9 @@ use crate::segment::{Access, Kind, Mapped, Segment, SegmentName, liveness};
 pub fn repair(segment: &str) -> Result<Vec<usize>> {
     let mapped = Mapped::new(Segment::open(SegmentName::new(segment)?, Access::Write)?)?;
     let segment = &mapped.segment;
+    let format = segment.layout.geometry.format;
     let is_unfinished = |slot| {
-        segment.record(slot).map(|record| Head(record.signals.c).is_unfinished(record.labelings))
+        segment.record(slot).map(|record| Head(record.c).is_unfinished(format, record.labelings))
     };
     let members = if segment.kind == Kind::Timestamps { segment.roster()?.members() } else { 0 };
     let mut repaired = Vec::new();
@@ -25,7 +25,7 @@ pub fn repair(segment: &str) -> Result<Vec<usize>> {
                 mapped.take_over(slot, Name::ANONYMOUS)?;
                 repaired.push(slot);
             }
-            segment.unlock(liveness::slot(slot))?;
+            mapped.release(slot)?;
         }
     }
     Ok(repaired)

@@ -5,8 +5,9 @@ use std::os::unix::fs::MetadataExt;
 
 use crate::error::Result;
 use crate::protocol::layout::Head;
-use crate::segment::open::tenant;
+use crate::segment::open::Tenant;
 use crate::segment::{Access, Kind, Segment, SegmentName};
+use crate::timestamps::config::Memory;
 
 /// A segment's settings and its file.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -18,6 +19,8 @@ pub struct Info {
     pub kind: Kind,
     /// The version of its layout.
     pub format: u32,
+    /// When its slots get their memory.
+    pub memory: Memory,
     /// How many member slots it has.
     pub slots: usize,
     /// How many guest slots it has.
@@ -128,6 +131,7 @@ fn describe(segment: &Segment) -> Result<Info> {
         name: segment.name.as_str().into(),
         kind: segment.kind,
         format: geometry.format as u32,
+        memory: if geometry.on_demand { Memory::OnDemand } else { Memory::Reserved },
         slots: geometry.members,
         guest_slots: geometry.guests,
         data_size: geometry.data_size,
@@ -158,13 +162,18 @@ pub(crate) fn slot_status(segment: &Segment, slot: usize) -> Result<Option<SlotS
 
     let has_names = segment.kind == Kind::Timestamps && slot < segment.layout.geometry.members;
     // A name that came or went between the two reads may be torn, so its slot counts as vacant.
-    let tenant = tenant(&record).filter(|_| record.tenancy == before.tenancy);
+    let tenant =
+        if record.tenancy == before.tenancy { Tenant::of(&record) } else { Tenant::Vacant };
+    let format = segment.layout.geometry.format;
     let interrupted =
-        state == SlotState::Died && Head(record.signals.c).is_unfinished(record.labelings);
-    let in_use = if has_names { tenant.is_some() } else { record.session != 0 };
+        state == SlotState::Died && Head(record.c).is_unfinished(format, record.labelings);
+    let in_use = if has_names { tenant != Tenant::Vacant } else { record.session != 0 };
     Ok(in_use.then(|| SlotStatus {
         slot,
-        name: tenant.flatten().filter(|_| has_names).map(|name| name.as_str().into()),
+        name: match tenant {
+            Tenant::Named(name) if has_names => Some(name.as_str().into()),
+            _ => None,
+        },
         state,
         pid: record.pid,
         attaches: record.session.div_ceil(2),
@@ -172,7 +181,7 @@ pub(crate) fn slot_status(segment: &Segment, slot: usize) -> Result<Option<SlotS
         deaths: u64::from(record.deaths) + u64::from(state == SlotState::Died),
         labelings: record.labelings,
         scans: record.scans,
-        pool_in_use: record.issued_len as usize,
+        pool_in_use: record.symbols_in_use as usize,
         interrupted,
     }))
 }

@@ -133,7 +133,7 @@ impl Watcher {
     fn progress(&self, slot: usize) -> Result<Progress> {
         let record = self.segment.record(slot)?;
         let session = if self.roll_call.is_some() { record.session } else { 0 };
-        Ok(Progress { head: record.signals.c, labelings: record.labelings, session })
+        Ok(Progress { head: record.c, labelings: record.labelings, session })
     }
 }
 

@@ -5,15 +5,16 @@
 //! [`Memory`](memory::Memory), and nothing here names the rest of the crate, so the checkers
 //! compile these very files against a stepped memory and against loom.
 //!
-//! | The paper | Module |
-//! |---|---|
-//! | shared variables | [`records`], [`layout`], [`value`] |
-//! | TRACEABLE-READ | [`traceable_read`] |
-//! | TRACEABLE-WRITE | [`traceable_write`], [`buffers`] |
-//! | LABELING | [`labeling`]; statements 1 to 4 in [`renewal`] |
-//! | SCAN | [`scan`]; the sort of statement 2 in [`ranking`] |
-//! | the regular `order` variables | [`order`] |
-//! | fcfs l-exclusion, consensus | [`queue`], [`lobby`], [`agreement`] |
+//! Each layer uses only those above it in this table, and its `mod.rs` names them.
+//!
+//! | Layer | Job | In the paper |
+//! |---|---|---|
+//! | [`memory`] | loads, stores and fences | |
+//! | [`layout`] | where each register lies | the shared variables |
+//! | [`traceable`] | the handshake that pins a label | TRACEABLE-READ, TRACEABLE-WRITE |
+//! | [`clock`] | what a label holds, in each format | LABELING 1 to 6, SCAN 2.1, `lend`, `order` |
+//! | [`timestamps`] | the operations, and takeover | LABELING, SCAN |
+//! | [`applications`] | the lock and consensus | fcfs l-exclusion |
 //!
 //! `docs/algorithm.md` argues the departures from the paper.
 
@@ -21,20 +22,10 @@
 
 pub mod applications;
 pub mod clock;
+mod fault;
 pub mod layout;
 pub mod memory;
 pub mod timestamps;
 pub mod traceable;
 
-/// Why an operation gave up. Building one never allocates.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Fault {
-    /// The segment was destroyed.
-    Destroyed,
-    /// A guest tried to label.
-    Guest,
-    /// The data does not fit a buffer.
-    TooLarge { len: usize, limit: usize },
-    /// Shared memory holds something that no correct process writes.
-    Damaged(&'static str),
-}
+pub use self::fault::Fault;

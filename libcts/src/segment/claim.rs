@@ -7,10 +7,11 @@ use std::time::{Duration, Instant};
 
 use super::header::{Kind, damaged};
 use super::liveness;
-use super::open::{Segment, not_found, tenant};
+use super::open::{Segment, Tenant, not_found};
 use crate::error::{ErrorKind, Result, fail};
 use crate::escape::Escaped;
 use crate::protocol::layout::Name;
+use crate::protocol::layout::records::SlotRecord;
 
 /// How long to wait for a process that only passes through a slot: one that repairs it, tries it
 /// for another name, or destroys the segment. Unless it is stopped, that takes microseconds.
@@ -39,10 +40,10 @@ impl Segment {
             let used = self.roster()?.members();
             let mut vacant = Vec::new();
             for slot in 0..used {
-                match tenant(&self.record(slot)?) {
-                    Some(found) if found == Some(*name) => return self.claim_if(slot, Some(found)),
-                    Some(_) => {}
-                    None => vacant.push(slot),
+                match Tenant::of(&self.record(slot)?) {
+                    Tenant::Vacant => vacant.push(slot),
+                    found if found == Tenant::Named(*name) => return self.claim_if(slot, found),
+                    _ => {}
                 }
             }
             if !may_join {
@@ -63,7 +64,10 @@ impl Segment {
                      more slots (`ctsd init --slots`)"
                 );
             }
-            vacant.into_iter().find_map(|slot| self.claim_if(slot, None).transpose()).transpose()
+            vacant
+                .into_iter()
+                .find_map(|slot| self.claim_if(slot, Tenant::Vacant).transpose())
+                .transpose()
         })
     }
 
@@ -97,12 +101,16 @@ impl Segment {
     }
 
     /// Locks `slot` if nobody holds it and its tenant, seen with the lock held, is `expected`.
-    fn claim_if(&self, slot: usize, expected: Option<Option<Name>>) -> Result<Option<usize>> {
+    fn claim_if(&self, slot: usize, expected: Tenant) -> Result<Option<usize>> {
         let bytes = liveness::slot(slot);
         if !self.try_lock(bytes.clone())? {
             return Ok(None);
         }
-        if tenant(&self.record(slot)?) == expected {
+        // An on-demand file ends before the slots that are far from ever having been used.
+        let is_in_file =
+            self.metadata()?.len() >= (self.layout.slot(slot) + size_of::<SlotRecord>()) as u64;
+        let found = if is_in_file { Tenant::of(&self.record(slot)?) } else { Tenant::Vacant };
+        if found == expected {
             return Ok(Some(slot));
         }
         // A joiner raises the roster before it writes its name, so waiting would not help.

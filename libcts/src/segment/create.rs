@@ -7,16 +7,14 @@ use std::io;
 use std::os::unix::fs::{FileExt, PermissionsExt};
 use std::path::PathBuf;
 
-use nix::sys::resource::{Resource, getrlimit};
 use shared_memory::{ShmemConf, ShmemError};
 
-use super::header::{self, Kind};
-use super::liveness;
 use super::open::{Access, Segment, cannot};
 use super::path::{DIRECTORY, SegmentName, files_starting};
-use super::space::{Pages, no_space};
+use super::space::{self, Pages, no_space};
+use super::{Blueprint, header, liveness};
 use crate::error::{Error, ErrorKind, Result, fail};
-use crate::protocol::layout::{Format, Geometry, Layout};
+use crate::protocol::layout::{Layout, Roster};
 use crate::sys::descriptor::Descriptor;
 
 const DRAFT: &str = ".cts-new.";
@@ -24,43 +22,7 @@ const DRAFT: &str = ".cts-new.";
 /// How often to start again after losing a race to a sweep or to a `destroy`.
 const ATTEMPTS: usize = 100;
 
-/// Everything that fixes a new segment.
-#[derive(Clone, Copy)]
-pub struct Blueprint {
-    pub kind: Kind,
-    pub geometry: Geometry,
-    pub mode: u32,
-    pub group: Option<u32>,
-}
-
 impl Blueprint {
-    /// A segment for its owner alone, with the default ticks and every guest slot.
-    pub fn new(kind: Kind, members: usize, data_size: usize) -> Self {
-        let is_old = std::env::var_os("CTS_FORMAT").is_some_and(|format| format == "1");
-        let geometry = Geometry {
-            format: if is_old { Format::Paper } else { Format::Compact },
-            members,
-            guests: Geometry::MAX_GUESTS,
-            data_size,
-            ticks: Geometry::MAX_TICKS,
-            permits: 0,
-            page_size: header::page_size(),
-        };
-        Self { kind, geometry, mode: 0o600, group: None }
-    }
-
-    pub fn validate(&self) -> Result<()> {
-        if self.mode > 0o777 {
-            let mode = self.mode;
-            fail!(
-                InvalidArgument,
-                "the mode is {mode:04o} and must be from 0000 to 0777, in octal"
-            );
-        }
-        header::check_limits(&self.geometry)
-            .map_err(|fault| Error::new(ErrorKind::InvalidArgument, fault))
-    }
-
     /// Creates the segment. Returns false if the name is taken.
     pub fn create(&self, name: &SegmentName) -> Result<bool> {
         self.validate()?;
@@ -69,18 +31,7 @@ impl Blueprint {
             return Ok(false);
         }
         let layout = Layout::new(self.geometry);
-        // A segment that cannot take even one member is of no use.
-        Pages::in_use(&layout, 1).check_room(name, 0)?;
-        // Growing a file past this limit would kill the process with SIGXFSZ.
-        if getrlimit(Resource::RLIMIT_FSIZE).is_ok_and(|(limit, _)| limit < layout.size() as u64) {
-            let size = layout.size();
-            fail!(
-                NoSpace,
-                "segment {name} is a sparse file of {size} bytes, over this process's limit; \
-                 raise `ulimit -f`"
-            );
-        }
-
+        self.check_room(name, &layout)?;
         for _ in 0..ATTEMPTS {
             match self.draft_and_publish(name, &layout) {
                 Ok(outcome) => return outcome.map(|()| true),
@@ -130,9 +81,9 @@ impl Blueprint {
         descriptor.try_lock(liveness::CREATOR)?;
 
         let file = descriptor.file()?;
-        file.set_len(layout.size() as u64)?;
-        if let Err(error) = Pages::in_use(layout, 0).reserve(name, file) {
-            return Ok(Err(error));
+        file.set_len(space::length_for(layout, layout.least_size(Roster::EMPTY)) as u64)?;
+        if let Err(fault) = Pages::foundation(layout, Roster::EMPTY).reserve(layout, file) {
+            return Ok(Err(space::named(name, fault)));
         }
         file.write_all_at(bytemuck::bytes_of(&header::encode(self.kind, &self.geometry)), 0)?;
         if let Some(gid) = self.group
@@ -179,7 +130,9 @@ fn refusal(name: &SegmentName, layout: &Layout, cause: io::Error) -> Error {
         NotFound, PermissionDenied, QuotaExceeded, ReadOnlyFilesystem, StorageFull,
     };
     let kind = match cause.kind() {
-        StorageFull | QuotaExceeded => return no_space(name, Pages::in_use(layout, 0).bytes()),
+        StorageFull | QuotaExceeded => {
+            return no_space(name, Pages::foundation(layout, Roster::EMPTY).bytes());
+        }
         PermissionDenied => ErrorKind::PermissionDenied,
         NotFound | ReadOnlyFilesystem => ErrorKind::NoSpace,
         _ => return cannot("create", name)(cause),

@@ -1,17 +1,14 @@
 //! Removing a segment, damaged or not, so that attached handles learn of it.
 
-use std::fs::{self, File};
+use std::fs;
 use std::io;
 
+use super::mapped::change_roster;
 use super::open::{Access, cannot, identity, is_linked, not_found, open_file, ownership};
 use super::path::SegmentName;
 use super::{create, liveness};
 use crate::error::{ErrorKind, Result, fail};
-use crate::protocol::layout::Layout;
 use crate::protocol::layout::Roster;
-use crate::protocol::layout::records::Header;
-use crate::protocol::memory::Memory;
-use crate::sys::mapping::Mapping;
 
 pub fn destroy(name: SegmentName, force: bool) -> Result<()> {
     match remove(&name, force) {
@@ -57,23 +54,8 @@ fn remove(name: &SegmentName, force: bool) -> Result<()> {
     // Only a file that is really a segment gets the mark. Another may have other names.
     let file = descriptor.file().map_err(cannot("mark", name))?;
     if super::header::has_magic(file) {
-        mark(file).map_err(cannot("mark", name))?;
+        change_roster(file, |word| Ok(word | Roster::DESTROYED))
+            .map_err(cannot("mark", name))??;
     }
     Ok(())
-}
-
-/// Marks the roster through a mapping, as a `write` beyond `ulimit -f` would kill the process.
-fn mark(file: &File) -> io::Result<()> {
-    let header = Mapping::new(file, size_of::<Header>())?;
-    header.allow_writes(0..size_of::<Header>(), true)?;
-    let mut mark = [0; 4];
-    mark[Roster::DESTROYED_BYTE] = 1;
-    // A swap fails only when a joiner has raised the roster, which cannot go on long.
-    loop {
-        let roster = header.view().load(Layout::roster());
-        let marked = roster | u32::from_ne_bytes(mark);
-        if header.view().compare_exchange(Layout::roster(), roster, marked) {
-            return Ok(());
-        }
-    }
 }

@@ -16,7 +16,7 @@ use crate::protocol::layout::{Format, Geometry};
 
 const MAGIC: [u8; 8] = *b"\x89CTS\r\n\x1a\n";
 /// The newest format.
-pub const FORMAT: u32 = Format::Compact as u32;
+pub const FORMAT: u32 = Format::NEWEST as u32;
 
 /// What a segment is for. It displays as `timestamps`, `lock` or `decision`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -59,14 +59,25 @@ pub fn hash(bytes: &[u8]) -> u64 {
 }
 
 fn checksum(header: &Header) -> u64 {
-    hash(&bytemuck::bytes_of(header)[..offset_of!(Header, checksum)])
+    let fields = &bytemuck::bytes_of(header)[..offset_of!(Header, checksum)];
+    match header.format {
+        1 => hash(fields),
+        _ => hash(&[fields, &header.on_demand.to_ne_bytes()].concat()),
+    }
 }
 
 /// Checks a geometry against the limits. The error says which number is out of range.
 pub fn check_limits(geometry: &Geometry) -> Result<(), String> {
+    let format = geometry.format;
+    if format == Format::Paper && (geometry.on_demand || geometry.members > format.max_members()) {
+        let most = format.max_members();
+        return Err(format!(
+            "format 1 has at most {most} slots, with reserved memory; use format 2"
+        ));
+    }
     for (what, number, range) in [
-        ("the number of slots", geometry.members, 1..=Geometry::MAX_MEMBERS),
-        ("the number of guest slots", geometry.guests, 1..=Geometry::MAX_GUESTS),
+        ("the number of slots", geometry.members, 1..=format.max_members()),
+        ("the number of guest slots", geometry.guests, 1..=format.max_guests()),
         ("the data size", geometry.data_size, 0..=Geometry::MAX_DATA_SIZE),
         ("the number of ticks", geometry.ticks as usize, 1..=Geometry::MAX_TICKS as usize),
         ("the number of permits", geometry.permits, 0..=geometry.members),
@@ -91,6 +102,7 @@ pub fn encode(kind: Kind, geometry: &Geometry) -> Header {
         ticks: geometry.ticks,
         permits: geometry.permits as u32,
         page_size: geometry.page_size as u32,
+        on_demand: geometry.on_demand.into(),
         ..Header::zeroed()
     };
     Header { checksum: checksum(&header), ..header }
@@ -109,9 +121,8 @@ pub fn decode(name: &SegmentName, header: &Header) -> Result<(Kind, Geometry)> {
              of cts reads; upgrade cts"
         );
     }
-    if header.format == 0 || header.checksum != checksum(header) {
-        return Err(damaged(name, "its header fails its checksum"));
-    }
+    let format = Format::numbered(header.format).filter(|_| header.checksum == checksum(header));
+    let format = format.ok_or_else(|| damaged(name, "its header fails its checksum"))?;
     let kinds = [Kind::Timestamps, Kind::Lock, Kind::Decision];
     let Some(kind) = kinds.into_iter().find(|&kind| kind as u32 == header.kind) else {
         fail!(
@@ -120,7 +131,8 @@ pub fn decode(name: &SegmentName, header: &Header) -> Result<(Kind, Geometry)> {
         );
     };
     let geometry = Geometry {
-        format: if header.format == 1 { Format::Paper } else { Format::Compact },
+        format,
+        on_demand: format != Format::Paper && header.on_demand != 0,
         members: header.members as usize,
         guests: header.guests as usize,
         data_size: header.data_size as usize,

@@ -1,126 +1,161 @@
-//! A mapped segment, and starting a process in one of its slots.
+//! A mapped segment, and how it grows and shrinks.
 
+use std::fs::File;
+use std::io;
 use std::ops::Range;
 use std::os::unix::fs::MetadataExt;
-use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
 
-use super::liveness;
 use super::open::{Access, Segment};
-use super::space::Pages;
-use crate::error::{ErrorKind, Result};
-use crate::protocol::layout::Layout;
-use crate::protocol::layout::Name;
+use super::space::{self, Pages};
+use crate::error::Result;
+use crate::protocol::Fault;
 use crate::protocol::layout::Roster;
-use crate::protocol::memory::Memory;
-use crate::protocol::timestamps::Process;
-use crate::sys::mapping::Mapping;
+use crate::protocol::layout::records::Header;
+use crate::protocol::memory::{Growable, Memory};
+use crate::sys::cancel::Postponed;
+use crate::sys::fork;
+use crate::sys::mapping::{Mapping, View};
+use crate::sys::window::{Mappings, Window};
 
 /// A segment and its mapping.
 pub struct Mapped {
     pub segment: Segment,
-    pub mapping: Arc<Mapping>,
+    pub window: Window,
 }
 
 impl Mapped {
     pub fn new(segment: Segment) -> Result<Self> {
-        // A mapping keeps its description open, in forked children too. So it gets one of its
-        // own, and the one that holds the locks still closes when this process dies.
-        let descriptor = segment.reopen(Access::Write)?;
-        let mapping = descriptor.file().and_then(|file| Mapping::new(file, segment.layout.size()));
-        let mapping = Arc::new(mapping.map_err(segment.cannot("map"))?);
-        Ok(Self { segment, mapping })
-    }
-
-    /// Takes over a slot that the caller has claimed, and makes just that slot's pages writable.
-    pub fn take_over(&self, slot: usize, name: Name) -> Result<Box<Process>> {
-        let layout = &self.segment.layout;
-        self.enrol(slot)?;
-        self.allow_writes(layout.area(slot), true)?;
-        // It is larger than a page, so each move by value would fault in another of the stack.
-        Ok(Box::new(Process::take_over(self.mapping.view(), *layout, slot, name)?))
-    }
-
-    /// Takes over a claimed slot for a handle, which [`vacate`](Self::vacate)s it in the end.
-    pub fn occupy(&self, slot: usize, name: Name) -> Result<Box<Process>> {
-        let process = self.take_over(slot, name)?;
-        let (layout, memory) = (&self.segment.layout, self.mapping.view());
-        memory.store(layout.pid().of(slot), std::process::id(), Relaxed);
-        let session = layout.session().of(slot);
-        if memory.load(session) & 1 != 0 {
-            let deaths = layout.deaths().of(slot);
-            memory.store(deaths, memory.load(deaths).wrapping_add(1), Relaxed);
-        }
-        memory.store(session, memory.load(session).wrapping_add(1) | 1, Relaxed);
-        Ok(process)
-    }
-
-    /// Records a clean detach. The slot is free once the segment's descriptor closes.
-    pub fn vacate(&self, slot: usize) {
-        if self.segment.refuse_fork().is_ok() {
-            let (session, memory) = (self.segment.layout.session().of(slot), self.mapping.view());
-            memory.store(session, (memory.load(session) | 1).wrapping_add(1), Relaxed);
-        }
-    }
-
-    /// Occupies the lowest free slot of a lock or a decision, whose members have no names.
-    ///
-    /// Returns `None` if the caller must wait for another process to leave. Unless `thorough`, it
-    /// passes over slots that look attached, and so over those of the dead.
-    pub fn occupy_any(&self, thorough: bool) -> Result<Option<Box<Process>>> {
-        let Self { segment, mapping } = self;
-        let (layout, used) = (&segment.layout, self.reserve(0)?.members());
-        let looks_free = |&slot: &usize| {
-            thorough || slot >= used || mapping.view().load(layout.session().of(slot)) & 1 == 0
+        let layout = &segment.layout;
+        let len = space::length_for(layout, layout.least_size(Roster::EMPTY));
+        let key = (segment.identity, layout.size());
+        let mappings = match Mappings::find(key) {
+            Some(mappings) => Ok(mappings),
+            None => Mappings::new(key, segment.reopen(Access::Write)?, len),
         };
-        let Some(slot) = segment.claim_any((0..layout.geometry.members).filter(looks_free))? else {
-            return Ok(None);
-        };
-        self.occupy(slot, Name::ANONYMOUS).map(Some).or_else(|error| {
-            segment.unlock(liveness::slot(slot))?;
-            // The slots in use have their memory, and one of them will come free.
-            if error.kind() == ErrorKind::NoSpace && used > 0 { Ok(None) } else { Err(error) }
-        })
+        let window = mappings.and_then(|mappings| Window::new(mappings, len));
+        Ok(Self { window: window.map_err(segment.cannot("map"))?, segment })
     }
 
-    pub fn allow_writes(&self, pages: Range<usize>, allow: bool) -> Result<()> {
-        self.mapping.allow_writes(pages, allow).map_err(self.segment.cannot("protect"))
+    #[inline]
+    pub fn view(&self) -> View<'_> {
+        self.window.view()
     }
 
-    /// Makes sure of the pages for at least `members`, and returns the roster.
-    fn reserve(&self, members: usize) -> Result<Roster> {
+    /// Lets stores to the pages with these `bytes` through.
+    pub fn allow_writes(&self, bytes: Range<usize>) -> Result<()> {
+        let pages = Pages::of(&self.segment.layout, Vec::from_iter(Some(bytes)));
+        let allow = |pages: &Range<usize>| self.window.allow_writes(pages.clone());
+        pages.ranges().iter().try_for_each(allow).map_err(self.segment.cannot("protect"))
+    }
+
+    /// Makes our slot read-only again. This comes before it is unlocked.
+    pub(super) fn forbid_writes(&self) -> Result<()> {
+        self.segment.refuse_fork()?;
+        let slots = self.segment.layout.lobby().end;
+        self.window.forbid_writes(slots).map_err(self.segment.cannot("protect"))
+    }
+
+    /// Makes sure of the pages that `wanted` needs, while the roster is `present`.
+    pub(super) fn provide(&self, present: Roster, wanted: Roster) -> Result<()> {
         let segment = &self.segment;
-        let roster = segment.roster()?;
-        let pages = Pages::in_use(&segment.layout, members.max(roster.members()));
-        let held = segment.metadata()?.blocks() * 512;
-        // The slots in use have too few pages only in a sparse copy, or under a damaged roster.
-        if members > roster.members() || held < pages.bytes() {
-            pages.check_room(&segment.name, held)?;
-            let file = segment.descriptor.file().map_err(segment.cannot("reserve memory for"))?;
-            pages.reserve(&segment.name, file)?;
+        let (layout, held) = (&segment.layout, segment.metadata()?.blocks() * 512);
+        let there = Pages::foundation(layout, present);
+        // The slots in use have too few pages only in a sparse copy, under a damaged roster, or
+        // after a death in the middle of `wipe`.
+        let is_whole = held >= there.bytes();
+        if is_whole && wanted == present {
+            return Ok(());
         }
-        Ok(roster)
+        let pages = Pages::foundation(layout, wanted);
+        pages.check_room(&segment.name, held)?;
+        let pages = if is_whole { pages.beyond(&there) } else { pages };
+        let file = segment.descriptor.file().map_err(segment.cannot("reserve memory for"))?;
+        pages.reserve(layout, file).map_err(|fault| space::named(&segment.name, fault))
     }
 
     /// Raises the roster to include `slot`.
-    fn enrol(&self, slot: usize) -> Result<()> {
-        let (layout, memory) = (&self.segment.layout, self.mapping.view());
-        let geometry = &layout.geometry;
-        let mut roster = self.reserve(Roster::EMPTY.with(slot, geometry).members())?;
+    pub(super) fn enrol(&self, slot: usize) -> Result<()> {
+        let geometry = &self.segment.layout.geometry;
+        let roster = self.segment.roster()?;
+        self.provide(roster, roster.with(slot, geometry))?;
         if roster.with(slot, geometry) == roster {
             return Ok(());
         }
-        self.allow_writes(layout.header(), true)?;
+        self.change_roster(|word| Ok(roster.followed_by(word, geometry)?.with(slot, geometry).word))
+    }
+
+    /// Gives back the memory of all slots, which are then as if they had never been used.
+    ///
+    /// Nobody may attach meanwhile, and no process that is attached may touch a slot again.
+    pub fn wipe(&self) -> Result<()> {
+        let (segment, cannot) = (&self.segment, self.segment.cannot("shrink"));
+        // In this order a death leaves slots that count as used, and are in their initial state.
+        let file = segment.descriptor.file().map_err(&cannot)?;
+        space::free_from(file, segment.layout.lobby().end).map_err(&cannot)?;
+        self.change_roster(|word| Ok(word & Roster::DESTROYED))?;
+        let pages = Pages::foundation(&segment.layout, Roster::EMPTY);
+        pages.reserve(&segment.layout, file).map_err(|fault| space::named(&segment.name, fault))
+    }
+
+    fn change_roster(&self, change: impl Fn(u32) -> Result<u32, Fault>) -> Result<()> {
+        let file = self.segment.descriptor.file();
+        Ok(file
+            .and_then(|file| change_roster(file, change))
+            .map_err(self.segment.cannot("map"))??)
+    }
+}
+
+/// Changes the roster through a mapping of its own, so the shared one never has it writable.
+pub(super) fn change_roster(
+    file: &File,
+    change: impl Fn(u32) -> Result<u32, Fault>,
+) -> io::Result<Result<(), Fault>> {
+    // A child forked meanwhile would keep the mapping, and with it the caller's locks.
+    fork::excluded(|| {
+        let header = Mapping::writable(file, size_of::<Header>())?;
         // A swap fails only when another process has raised the roster, which cannot go on long.
-        let raised = loop {
-            if memory.compare_exchange(Layout::roster(), roster.0, roster.with(slot, geometry).0) {
-                break Ok(());
+        loop {
+            let word = header.view().load(Roster::address());
+            match change(word) {
+                Ok(new) if !header.view().compare_exchange(Roster::address(), word, new) => {}
+                outcome => return Ok(outcome.map(drop)),
             }
-            match Roster(memory.load(Layout::roster())).checked(roster, geometry) {
-                Ok(later) => roster = later,
-                Err(fault) => break Err(fault.into()),
-            }
-        };
-        self.allow_writes(layout.header(), false).and(raised)
+        }
+    })
+}
+
+impl Growable for &Mapped {
+    #[inline]
+    fn memory(self) -> impl Memory {
+        self.view()
+    }
+
+    #[cold]
+    fn map(self, end: usize) -> Result<usize, Fault> {
+        let _cancellation = Postponed::new();
+        let file = self.segment.descriptor.file().and_then(|file| file.metadata());
+        let len = file.map_err(space::system)?.len() as usize;
+        if len < end || self.segment.layout.size() < end {
+            return Err(Fault::Damaged("a slot in use lies beyond the end of the file"));
+        }
+        let mapped = self.window.widen(space::length_for(&self.segment.layout, end));
+        Ok(mapped.map_err(space::system)?.min(len))
+    }
+
+    #[cold]
+    fn reserve(self, bytes: Range<usize>) -> Result<(), Fault> {
+        let _cancellation = Postponed::new();
+        let pages = Pages::of(&self.segment.layout, Vec::from_iter(Some(bytes)));
+        let file = self.segment.descriptor.file().map_err(space::system)?;
+        pages.reserve(&self.segment.layout, file)?;
+        let allow = |pages: &Range<usize>| self.window.allow_writes(pages.clone());
+        pages.ranges().iter().try_for_each(allow).map_err(space::system)
+    }
+}
+
+impl Drop for Mapped {
+    fn drop(&mut self) {
+        // If this fails the pages stay writable, which costs only protection.
+        let _ = self.forbid_writes();
     }
 }

@@ -1,18 +1,21 @@
 //! Segments: creating, validating, mapping and removing them, and claiming their slots.
 
 pub mod attachment;
+pub mod blueprint;
 pub mod claim;
 pub mod create;
 pub mod destroy;
 pub mod header;
 pub mod liveness;
 pub mod mapped;
+mod occupy;
 pub mod open;
 pub mod path;
 pub mod space;
 pub mod trust;
 
 pub use attachment::Attachment;
+pub use blueprint::Blueprint;
 pub use header::Kind;
 pub use mapped::Mapped;
 pub use open::{Access, Segment};

@@ -13,10 +13,8 @@ use super::path::{DIRECTORY, SegmentName};
 use crate::error::{Error, ErrorKind, Result, fail};
 use crate::escape::Escaped;
 use crate::protocol::applications::lock::Capacity;
-use crate::protocol::layout::Layout;
-use crate::protocol::layout::Name;
-use crate::protocol::layout::Roster;
 use crate::protocol::layout::records::{Header, SlotRecord};
+use crate::protocol::layout::{Layout, Name, Roster};
 use crate::sys::descriptor::Descriptor;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -31,7 +29,7 @@ pub struct Segment {
     pub kind: Kind,
     pub layout: Layout,
     pub descriptor: Descriptor,
-    identity: (u64, u64),
+    pub(super) identity: (u64, u64),
 }
 
 impl Segment {
@@ -43,16 +41,16 @@ impl Segment {
         }
         let header = read(&name, &descriptor, 0)?;
         let (kind, geometry) = header::decode(&name, &header)?;
-        if Roster(header.roster).checked(Roster::EMPTY, &geometry).is_err() {
+        let Ok(roster) = Roster::EMPTY.followed_by(header.roster, &geometry) else {
             // Only after it has lost its name is a segment marked as destroyed.
             return Err(match is_linked(&name, identity(&metadata))? {
                 true => header::damaged(&name, "the count of slots in use is out of range"),
                 false => not_found(&name),
             });
-        }
+        };
         let layout = Layout::new(geometry);
-        check_length(&name, &metadata, &layout)?;
-        Ok(Self { name, kind, layout, descriptor, identity: identity(&metadata) })
+        let segment = Self { name, kind, layout, descriptor, identity: identity(&metadata) };
+        segment.check_length(roster).map(|()| segment)
     }
 
     /// Opens a segment that must be of one kind.
@@ -83,11 +81,22 @@ impl Segment {
     /// Fails if the segment was destroyed or cut short, or its name no longer leads to it.
     pub fn verify(&self) -> Result<()> {
         let is_linked = is_linked(&self.name, self.identity);
-        self.roster()?;
+        let roster = self.roster()?;
         if !is_linked? {
             fail!(Unlinked, "segment {} was removed while in use; open it again", self.name);
         }
-        check_length(&self.name, &self.metadata()?, &self.layout)
+        self.check_length(roster)
+    }
+
+    fn check_length(&self, roster: Roster) -> Result<()> {
+        let (len, size) = (self.metadata()?.len(), self.layout.least_size(roster));
+        if len < size as u64 {
+            return Err(header::damaged(
+                &self.name,
+                format_args!("it is cut to {len} of {size} bytes"),
+            ));
+        }
+        Ok(())
     }
 
     /// Fails in a child that inherited this segment.
@@ -106,8 +115,8 @@ impl Segment {
 
     pub fn roster(&self) -> Result<Roster> {
         self.refuse_fork()?;
-        let roster = Roster(read(&self.name, &self.descriptor, Layout::roster().offset())?);
-        Ok(roster.checked(Roster::EMPTY, &self.layout.geometry)?)
+        let word = read(&self.name, &self.descriptor, Roster::address().offset())?;
+        Ok(Roster::EMPTY.followed_by(word, &self.layout.geometry)?)
     }
 
     /// How many permits it has now: none unless it is a lock.
@@ -116,7 +125,7 @@ impl Segment {
         Ok(Capacity::decode(word.transpose()?.unwrap_or(0), &self.layout.geometry)?.permits)
     }
 
-    /// A copy of a slot's record. It is consistent only while nobody else holds the slot.
+    /// A copy of the record of a slot in use. It is consistent only while nobody else holds the slot.
     pub fn record(&self, slot: usize) -> Result<SlotRecord> {
         read(&self.name, &self.descriptor, self.layout.slot(slot))
     }
@@ -148,9 +157,22 @@ impl Segment {
     }
 }
 
-/// Whether a member's name is in the slot, and that name if it is valid.
-pub fn tenant(record: &SlotRecord) -> Option<Option<Name>> {
-    (record.tenancy & 1 != 0).then(|| Name::from_words(record.name))
+/// Whose name a slot has.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Tenant {
+    Vacant,
+    Named(Name),
+    /// Its name is not valid.
+    Garbled,
+}
+
+impl Tenant {
+    pub fn of(record: &SlotRecord) -> Self {
+        if record.tenancy & 1 == 0 {
+            return Self::Vacant;
+        }
+        Name::from_words(record.name).map_or(Self::Garbled, Self::Named)
+    }
 }
 
 pub fn cannot<'a>(
@@ -171,14 +193,6 @@ pub fn is_linked(name: &SegmentName, file: (u64, u64)) -> Result<bool> {
         Err(cause) if cause.kind() == io::ErrorKind::NotFound => Ok(false),
         Err(cause) => Err(cannot("look up", name)(cause)),
     }
-}
-
-fn check_length(name: &SegmentName, metadata: &Metadata, layout: &Layout) -> Result<()> {
-    let (len, size) = (metadata.len(), layout.size());
-    if len < size as u64 {
-        return Err(header::damaged(name, format_args!("it is cut to {len} of {size} bytes")));
-    }
-    Ok(())
 }
 
 fn read<T: Pod>(name: &SegmentName, descriptor: &Descriptor, offset: usize) -> Result<T> {

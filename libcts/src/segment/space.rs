@@ -1,45 +1,61 @@
 //! Reserving pages before anyone touches them.
 //!
 //! A segment is a sparse file. Touching a hole through a mapping allocates a page, or raises
-//! `SIGBUS` when `/dev/shm` is full. So whoever raises the roster first reserves every page that
-//! the larger roster lets any process touch.
+//! `SIGBUS` when `/dev/shm` is full. So whoever raises the roster, or goes further into its own
+//! slot, first reserves every page that this lets any process touch.
 
 use std::fs::File;
+use std::io;
 use std::ops::Range;
 
 use nix::errno::Errno;
 use nix::fcntl::{FallocateFlags, fallocate};
+use nix::sys::resource::{Resource, getrlimit};
 use nix::sys::statvfs::statvfs;
 
 use super::path::{DIRECTORY, SegmentName};
 use crate::error::{Error, ErrorKind, Result};
-use crate::protocol::layout::Layout;
+use crate::protocol::Fault;
+use crate::protocol::layout::{Layout, Roster};
 
 /// Whole pages of a segment, as ascending ranges of bytes that do not touch.
 pub struct Pages(Vec<Range<usize>>);
 
 impl Pages {
-    /// The pages that can be touched while `members` slots are in use.
-    pub fn in_use(layout: &Layout, members: usize) -> Self {
+    /// The pages that have any of these bytes.
+    pub fn of(layout: &Layout, mut ranges: Vec<Range<usize>>) -> Self {
         let page = layout.geometry.page_size;
-        let footprints = (0..members).flat_map(|slot| layout.footprint(slot, members));
-        let mut foundation = layout.foundation();
-        let mut pages: Vec<Range<usize>> = Vec::new();
-        for bytes in foundation
-            .by_ref()
-            .take(2)
-            .collect::<Vec<_>>()
-            .into_iter()
-            .chain(footprints)
-            .chain(foundation)
-        {
-            let (start, end) = (bytes.start / page * page, bytes.end.next_multiple_of(page));
-            match pages.last_mut() {
-                Some(last) if start <= last.end => last.end = end,
-                _ => pages.push(start..end),
-            }
+        ranges.retain(|bytes| !bytes.is_empty());
+        for bytes in &mut ranges {
+            *bytes = bytes.start / page * page..bytes.end.next_multiple_of(page);
         }
-        Self(pages)
+        ranges.sort_unstable_by_key(|pages| pages.start);
+        ranges.dedup_by(|next, last| {
+            let touches = next.start <= last.end;
+            if touches {
+                last.end = last.end.max(next.end);
+            }
+            touches
+        });
+        Self(ranges)
+    }
+
+    /// The pages that must be there under `roster`.
+    pub fn foundation(layout: &Layout, roster: Roster) -> Self {
+        Self::of(layout, layout.foundation(roster))
+    }
+
+    /// Those of its ranges that `present` does not have just so.
+    pub fn beyond(mut self, present: &Self) -> Self {
+        self.0.retain(|pages| {
+            let found = present.0.binary_search_by_key(&pages.start, |pages| pages.start);
+            !found.is_ok_and(|index| present.0[index] == *pages)
+        });
+        self
+    }
+
+    pub fn ranges(&self) -> &[Range<usize>] {
+        &self.0
     }
 
     pub fn bytes(&self) -> u64 {
@@ -50,33 +66,92 @@ impl Pages {
     /// Asking first means that a refusal leaves nothing half reserved.
     pub fn check_room(&self, name: &SegmentName, held: u64) -> Result<()> {
         let wanted = self.bytes().saturating_sub(held);
-        match statvfs(DIRECTORY) {
-            // A tmpfs without a limit reports no blocks at all.
-            Ok(fs) if fs.blocks() != 0 && fs.blocks_available() * fs.fragment_size() < wanted => {
-                Err(no_space(name, wanted))
-            }
+        match Room::now() {
+            Some(room) if room.free < wanted => Err(no_space(name, wanted)),
             _ => Ok(()),
         }
     }
 
     /// Allocates those of the pages that are still holes. It changes no contents.
-    pub fn reserve(&self, name: &SegmentName, file: &File) -> Result<()> {
-        for range in &self.0 {
-            let (offset, len) = (range.start as _, range.len() as _);
-            loop {
-                match fallocate(file, FallocateFlags::FALLOC_FL_KEEP_SIZE, offset, len) {
-                    Ok(()) => break,
-                    Err(Errno::EINTR) => {}
-                    Err(Errno::ENOSPC | Errno::EDQUOT | Errno::ENOMEM) => {
-                        return Err(no_space(name, range.len() as u64));
-                    }
-                    Err(errno) => {
-                        return Err(super::open::cannot("reserve memory for", name)(errno.into()));
-                    }
-                }
-            }
+    pub fn reserve(&self, layout: &Layout, file: &File) -> Result<(), Fault> {
+        let Some(last) = self.0.last() else { return Ok(()) };
+        let len = length_for(layout, last.end);
+        if file.metadata().map_err(system)?.len() < len as u64 {
+            check_length_limit(len)?;
+            // Unlike `ftruncate`, this cannot shorten a file that another has made longer still.
+            allocate(file, len - 1..len)?;
         }
-        Ok(())
+        self.0.iter().try_for_each(|pages| allocate(file, pages.clone()))
+    }
+}
+
+/// The bytes of `/dev/shm`.
+pub struct Room {
+    pub total: u64,
+    pub free: u64,
+}
+
+impl Room {
+    /// `None` if it has no limit.
+    pub fn now() -> Option<Self> {
+        let fs = statvfs(DIRECTORY).ok().filter(|fs| fs.blocks() != 0)?;
+        let bytes = |blocks| blocks * fs.fragment_size();
+        Some(Self { total: bytes(fs.blocks()), free: bytes(fs.blocks_available()) })
+    }
+}
+
+/// How long the file and a mapping are, once the first `end` bytes are needed. On demand they
+/// double, so that others seldom have to follow.
+pub fn length_for(layout: &Layout, end: usize) -> usize {
+    const LEAST: usize = 2 << 20;
+    match layout.geometry.on_demand {
+        true => end.next_power_of_two().max(LEAST).min(layout.size()),
+        false => layout.size(),
+    }
+}
+
+/// Growing a file past `ulimit -f` would kill the process with SIGXFSZ.
+pub fn check_length_limit(len: usize) -> Result<(), Fault> {
+    match getrlimit(Resource::RLIMIT_FSIZE) {
+        Ok((limit, _)) if limit < len as u64 => Err(Fault::TooLong(len)),
+        _ => Ok(()),
+    }
+}
+
+/// Older kernels undo a whole `fallocate` on any signal. Under a profiler's timer a long one would
+/// never finish, so each interruption halves the step.
+fn allocate(file: &File, mut bytes: Range<usize>) -> Result<(), Fault> {
+    let mut step = bytes.len();
+    while !bytes.is_empty() {
+        step = step.min(bytes.len());
+        match fallocate(file, FallocateFlags::empty(), bytes.start as _, step as _) {
+            Ok(()) => bytes.start += step,
+            Err(Errno::EINTR) => step = (step / 2).max(4096),
+            Err(Errno::ENOSPC | Errno::EDQUOT | Errno::ENOMEM) => {
+                return Err(Fault::NoSpace(bytes.len()));
+            }
+            Err(errno) => return Err(Fault::System(errno as i32)),
+        }
+    }
+    Ok(())
+}
+
+/// Frees all pages from `start` on, in one step that no kill can split. They then read as zeros.
+pub fn free_from(file: &File, start: usize) -> io::Result<()> {
+    let punch = FallocateFlags::FALLOC_FL_PUNCH_HOLE | FallocateFlags::FALLOC_FL_KEEP_SIZE;
+    let len = file.metadata()?.len().saturating_sub(start as u64).max(1);
+    Ok(fallocate(file, punch, start as _, len as _)?)
+}
+
+pub fn system(cause: io::Error) -> Fault {
+    Fault::System(cause.raw_os_error().unwrap_or(Errno::EINVAL as i32))
+}
+
+/// The error for a `fault` in reserving, where there is time to name the segment.
+pub fn named(name: &SegmentName, fault: Fault) -> Error {
+    match fault {
+        Fault::NoSpace(wanted) => no_space(name, wanted as u64),
+        _ => fault.into(),
     }
 }
 

@@ -3,13 +3,14 @@
 //! The rules that make it sound:
 //!
 //! 1. Every access is checked against the length of the mapping, whatever the segment holds, and
-//!    a [`View`] borrows its [`Mapping`]. A [`Address`] is aligned and the length is a multiple of
+//!    a [`View`] borrows its [`Mapping`]. An [`Address`] is aligned and the length is a multiple of
 //!    every width, so a word that starts inside also ends inside.
 //! 2. Words are accessed atomically, each at one width. The mapping starts on a page, so they are
 //!    aligned. Loads are relaxed, the only atomic access that Rust allows on a read-only page.
 //! 3. Data is accessed as plain bytes. Its owner writes it only in a buffer that is neither
 //!    current nor pinned, and others read it only while they hold it pinned (H1 in
-//!    [`traceable_read`](crate::protocol::traceable)). A slot has one holder at a time.
+//!    [`traceable`](crate::protocol::traceable)). A slot has one holder at a time. The first
+//!    bytes, which a scan may copy without a pin, are written and so copied as atomic words.
 //!
 //! A process that writes the file behind the library's back can break rule 3. The bytes that a
 //! scan lent may then change, but nothing here takes an index or a length from them.
@@ -24,7 +25,7 @@ use std::sync::atomic::Ordering::{self, AcqRel, Acquire, Relaxed};
 use std::sync::atomic::{self, AtomicU16, AtomicU32, AtomicU64};
 use std::time::Duration;
 
-use memmap2::{MmapOptions, MmapRaw};
+use memmap2::{MmapOptions, MmapRaw, RemapOptions};
 use nix::errno::Errno;
 use nix::libc;
 use nix::sys::mman::{ProtFlags, mprotect};
@@ -32,22 +33,50 @@ use nix::sys::time::TimeSpec;
 
 use crate::protocol::memory::{Address, Cells, Memory, Run, Word};
 
-/// A whole segment, read-only except where [`allow_writes`](Self::allow_writes) says otherwise.
+/// The start of a segment, read-only except where [`allow_writes`](Self::allow_writes) says so.
 pub struct Mapping(MmapRaw);
 
 impl Mapping {
+    /// After `mlockall(MCL_FUTURE)`, a plain `mmap` would fill every hole of the file. So this maps
+    /// one page, unlocks it and widens it, and then has pages locked as they are touched.
     pub fn new(file: &File, len: usize) -> io::Result<Self> {
         assert!(len.is_multiple_of(size_of::<u64>()));
-        MmapOptions::new().len(len).map_raw_read_only(file).map(Self)
+        let mut map = MmapOptions::new().len(1).map_raw_read_only(file)?;
+        // SAFETY: it only asks about our own page.
+        let probe = unsafe { libc::msync(map.as_mut_ptr().cast(), 1, libc::MS_INVALIDATE) };
+        let is_locked = Errno::result(probe) == Err(Errno::EBUSY);
+        if is_locked {
+            map.unlock()?;
+        }
+        // SAFETY: nothing points into it yet, and nothing beyond the file's end is touched.
+        unsafe { map.remap(len, RemapOptions::new().may_move(true)) }?;
+        if is_locked {
+            // SAFETY: it changes no contents. Over `ulimit -l` it fails, and nothing is locked.
+            unsafe { libc::syscall(libc::SYS_mlock2, map.as_ptr(), len, libc::MLOCK_ONFAULT) };
+        }
+        Ok(Self(map))
     }
 
-    /// Lets stores to `pages` through, or makes them fault again.
-    pub fn allow_writes(&self, pages: Range<usize>, allow: bool) -> io::Result<()> {
+    /// The first `len` bytes, all writable.
+    pub fn writable(file: &File, len: usize) -> io::Result<Self> {
+        assert!(len.is_multiple_of(size_of::<u64>()));
+        MmapOptions::new().len(len).map_raw(file).map(Self)
+    }
+
+    pub fn len(&self) -> usize {
+        self.0.len()
+    }
+
+    /// Lets stores through to those of the `pages` that are mapped, or makes them fault again.
+    pub fn allow_writes(&self, pages: &Range<usize>, allow: bool) -> io::Result<()> {
+        let len = pages.end.min(self.len()).saturating_sub(pages.start);
+        if len == 0 {
+            return Ok(());
+        }
         let write = if allow { ProtFlags::PROT_WRITE } else { ProtFlags::empty() };
-        let start =
-            NonNull::new(self.view().span(pages.start, pages.len())).ok_or(Errno::EFAULT)?;
+        let start = NonNull::new(self.view().span(pages.start, len)).ok_or(Errno::EFAULT)?;
         // SAFETY: the pages are ours (rule 1), and they stay readable.
-        Ok(unsafe { mprotect(start.cast(), pages.len(), ProtFlags::PROT_READ | write) }?)
+        Ok(unsafe { mprotect(start.cast(), len, ProtFlags::PROT_READ | write) }?)
     }
 
     #[inline]

@@ -7,3 +7,4 @@ pub mod descriptor;
 pub mod fork;
 pub mod heir;
 pub mod mapping;
+pub mod window;

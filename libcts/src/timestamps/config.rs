@@ -1,9 +1,39 @@
 //! Making and removing segments.
 
+use std::fmt;
+
 use crate::error::{Result, fail};
 use crate::protocol::layout::Geometry;
-use crate::segment::create::Blueprint;
+use crate::segment::blueprint::{self, Blueprint};
 use crate::segment::{self, Access, Kind, SegmentName};
+
+/// When a segment takes its memory. It displays as `reserved` or `on-demand`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Memory {
+    /// Attaching takes all that the slots in use can ever need, so label and scan make no system
+    /// call. This is the default up to 120 slots.
+    Reserved,
+    /// Memory follows the load. A label or a scan makes a few system calls when the segment grows,
+    /// and fails with [`NoSpace`](crate::ErrorKind::NoSpace) if it cannot. This is the default
+    /// above 120 slots.
+    OnDemand,
+}
+
+impl Memory {
+    pub(crate) fn of(geometry: &Geometry) -> Self {
+        if geometry.on_demand { Self::OnDemand } else { Self::Reserved }
+    }
+}
+
+impl fmt::Display for Memory {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Reserved => "reserved",
+            Self::OnDemand => "on-demand",
+        })
+    }
+}
 
 /// The settings of a new timestamp segment. They are fixed for its life.
 ///
@@ -20,6 +50,8 @@ pub struct Config {
     slots: Option<usize>,
     data_size: Option<usize>,
     ticks: Option<u32>,
+    format: Option<u32>,
+    memory: Option<Memory>,
     mode: Option<u32>,
     group: Option<u32>,
 }
@@ -35,8 +67,8 @@ impl Config {
         Self::default()
     }
 
-    /// How many members it can have, from 1 to 120. Unused slots take no pages and are passed
-    /// over, but make those in use larger: 8 members take 0.4 MiB in 16 slots, and 1.5 MiB in 120.
+    /// How many members it can have, from 1 to 1,024. Unused slots take no pages and are passed
+    /// over, but make those in use larger.
     pub fn slots(self, slots: usize) -> Self {
         Self { slots: Some(slots), ..self }
     }
@@ -50,6 +82,17 @@ impl Config {
     /// recycles, as in the paper. Results are the same for any number; only speed differs.
     pub fn ticks(self, ticks: u32) -> Self {
         Self { ticks: Some(ticks), ..self }
+    }
+
+    /// Its format: 2, or 1 for hosts where programs that know no other still run. Format 1 has at
+    /// most 120 slots, and reserved memory. The default is `CTS_FORMAT`, or else 2.
+    pub fn format(self, format: u32) -> Self {
+        Self { format: Some(format), ..self }
+    }
+
+    /// When it takes its memory.
+    pub fn memory(self, memory: Memory) -> Self {
+        Self { memory: Some(memory), ..self }
     }
 
     /// The permissions of its file, which no umask narrows. Scanning needs write access too.
@@ -68,10 +111,11 @@ impl Config {
     ///
     /// [`InvalidArgument`](crate::ErrorKind::InvalidArgument) if a setting is out of range,
     /// [`AlreadyExists`](crate::ErrorKind::AlreadyExists) if the name is taken, and
-    /// [`NoSpace`](crate::ErrorKind::NoSpace) if `/dev/shm` has no room for it with one member.
+    /// [`NoSpace`](crate::ErrorKind::NoSpace) if `/dev/shm` has no room for it with one member,
+    /// or could never hold the members of a segment with more than 120 slots.
     pub fn create(&self, segment: &str) -> Result<()> {
         let name = SegmentName::new(segment)?;
-        if !self.blueprint().create(&name)? {
+        if !self.blueprint()?.create(&name)? {
             let argument = name.as_argument();
             fail!(
                 AlreadyExists,
@@ -87,41 +131,54 @@ impl Config {
     ///
     /// # Errors
     ///
-    /// As for [`create`](Self::create), but `AlreadyExists` only if the segment differs in a number
-    /// of slots, bytes or ticks that was set here. If a mode was set, a segment with a wider one
+    /// As for [`create`](Self::create), but `AlreadyExists` only if the segment differs in slots,
+    /// data size, ticks, format or memory that were set here. If a mode was set, a segment with a wider one
     /// that belongs to neither the caller nor root is
     /// [`PermissionDenied`](crate::ErrorKind::PermissionDenied): anyone can take a name first.
     pub fn create_if_missing(&self, segment: &str) -> Result<bool> {
-        let (name, blueprint) = (SegmentName::new(segment)?, self.blueprint());
+        let (name, blueprint) = (SegmentName::new(segment)?, self.blueprint()?);
         blueprint.validate()?;
         let (found, created) = blueprint.open_or_create(name, Access::Read, |segment| {
             segment.refuse_squatter(self.mode)?;
             Ok(segment.layout.geometry)
         })?;
+        let differs = |found: String, wanted: &dyn fmt::Display| {
+            let argument = name.as_argument();
+            fail!(
+                AlreadyExists,
+                "segment {name} already exists with {found}, not {wanted}; \
+                 ask for those, or remove it with `ctsd destroy {argument}`"
+            )
+        };
         for (what, wanted, found) in [
             ("slots", self.slots, found.members),
             ("bytes of data", self.data_size, found.data_size),
             ("ticks", self.ticks.map(|ticks| ticks as usize), found.ticks as usize),
         ] {
             if let Some(wanted) = wanted.filter(|&wanted| wanted != found) {
-                let argument = name.as_argument();
-                fail!(
-                    AlreadyExists,
-                    "segment {name} already exists with {found} {what}, not {wanted}; \
-                     ask for those, or remove it with `ctsd destroy {argument}`"
-                );
+                return differs(format!("{found} {what}"), &wanted);
             }
+        }
+        let (format, memory) = (found.format as u32, Memory::of(&found));
+        if let Some(wanted) = self.format.filter(|&wanted| wanted != format) {
+            return differs(format!("format {format}"), &wanted);
+        }
+        if let Some(wanted) = self.memory.filter(|&wanted| wanted != memory) {
+            return differs(format!("{memory} memory"), &wanted);
         }
         Ok(created)
     }
 
-    fn blueprint(&self) -> Blueprint {
+    fn blueprint(&self) -> Result<Blueprint> {
         let (slots, data_size) = (self.slots.unwrap_or(16), self.data_size.unwrap_or(256));
-        let mut blueprint = Blueprint::new(Kind::Timestamps, slots, data_size);
-        blueprint.geometry.ticks = self.ticks.unwrap_or(blueprint.geometry.ticks);
+        let format = blueprint::format(self.format)?;
+        let mut blueprint = Blueprint::new(Kind::Timestamps, format, slots, data_size);
+        let geometry = &mut blueprint.geometry;
+        geometry.ticks = self.ticks.unwrap_or(geometry.ticks);
+        geometry.on_demand = self.memory.map_or(geometry.on_demand, |it| it == Memory::OnDemand);
         blueprint.mode = self.mode.unwrap_or(blueprint.mode);
         blueprint.group = self.group;
-        blueprint
+        Ok(blueprint)
     }
 }
 

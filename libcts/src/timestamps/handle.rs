@@ -36,7 +36,8 @@ impl Member {
     /// # Errors
     ///
     /// [`TooLarge`](crate::ErrorKind::TooLarge) if `data` is longer than
-    /// [`data_size`](Self::data_size). On any error nothing is published.
+    /// [`data_size`](Self::data_size), and [`NoSpace`](crate::ErrorKind::NoSpace) if an
+    /// [on-demand](crate::Memory::OnDemand) segment cannot grow. On any error nothing is published.
     #[inline]
     pub fn label(&mut self, data: &[u8]) -> Result<()> {
         self.attachment.label(data)
@@ -82,8 +83,8 @@ impl Member {
 
 /// A handle without a name, which only scans. Dropping it detaches.
 ///
-/// Guests have 8 slots of their own, so a segment full of members can still be scanned. A reader
-/// that stays attached for long can be a [`Member`] that never labels.
+/// Guests have slots of their own, so a segment full of members can still be scanned: 8, or 64 in
+/// a segment of more than 120 members. A reader that stays attached for long can be a [`Member`] that never labels.
 ///
 /// ```compile_fail,E0599
 /// # fn misuse(guest: &mut cts::Guest) {

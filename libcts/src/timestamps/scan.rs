@@ -4,14 +4,14 @@ use std::fmt;
 
 use crate::error::Result;
 use crate::protocol::layout::Name;
-use crate::protocol::timestamps::Process;
+use crate::protocol::timestamps::{Data, Process};
 use crate::segment::Attachment;
 use crate::sys::mapping::View;
 
 /// Each member's latest data, oldest first. Members that have never labelled are left out.
 ///
-/// It borrows the data where it lies in shared memory. Nobody overwrites that until the handle's
-/// next operation, which the borrow rules out:
+/// It borrows the data from the handle, or where it lies in shared memory. Nobody overwrites that
+/// until the handle's next operation, which the borrow rules out:
 ///
 /// ```compile_fail,E0499
 /// # fn misuse(member: &mut cts::Member) -> cts::Result<()> {
@@ -81,7 +81,7 @@ impl fmt::Debug for Scan<'_> {
 #[derive(Clone, Debug)]
 pub struct Entries<'a> {
     scan: Scan<'a>,
-    slots: std::slice::Iter<'a, u8>,
+    slots: std::slice::Iter<'a, u16>,
 }
 
 impl<'a> Iterator for Entries<'a> {
@@ -119,8 +119,11 @@ pub struct Entry<'a> {
 impl<'a> Entry<'a> {
     #[inline]
     fn new(process: &'a Process, memory: View<'a>, slot: usize) -> Self {
-        let record = process.record(slot);
-        Self { name: &record.name, data: memory.bytes(record.data, record.len), slot }
+        let data = match process.data(slot) {
+            Data::Copied(bytes) => bytes,
+            Data::Lent { offset, len } => memory.bytes(offset, len),
+        };
+        Self { name: &process.record(slot).name, data, slot }
     }
 
     /// The name of the member that published this very data.
@@ -156,14 +159,14 @@ impl Attachment {
     /// Scans, and also returns how many of the first entries are those of the last scan.
     #[inline]
     pub fn scan(&mut self) -> Result<(Scan<'_>, usize)> {
-        let (process, memory) = self.enter()?;
-        let unchanged = process.scan_named(memory)?;
-        Ok((Scan { process, memory }, unchanged))
+        let (process, segment) = self.enter()?;
+        let unchanged = process.scan_named(segment)?;
+        Ok((Scan { process, memory: segment.view() }, unchanged))
     }
 
     #[inline]
     pub fn latest(&mut self) -> Result<Option<Entry<'_>>> {
-        let (process, memory) = self.enter()?;
-        Ok(process.latest(memory)?.map(|slot| Entry::new(process, memory, slot)))
+        let (process, segment) = self.enter()?;
+        Ok(process.latest(segment)?.map(|slot| Entry::new(process, segment.view(), slot)))
     }
 }

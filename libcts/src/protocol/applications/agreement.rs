@@ -10,7 +10,7 @@
 //! contestant, and a segment serves any number of proposers over time.
 
 use super::Fault;
-use super::memory::Memory;
+use super::memory::Growable;
 use super::timestamps::Process;
 
 /// The bytes of a label's data that come before the value: the round, then the stance.
@@ -50,12 +50,10 @@ impl Ballot {
 }
 
 /// Scans, and returns each member's ballot, oldest first.
-fn ballots(process: &mut Process, memory: impl Memory) -> Result<Vec<(usize, Ballot)>, Fault> {
-    process.scan(memory)?;
-    let read = |&member: &u8| {
-        let record = process.record(member.into());
-        let mut bytes = vec![0; record.len];
-        memory.load_bytes(record.data, &mut bytes);
+fn ballots(process: &mut Process, segment: impl Growable) -> Result<Vec<(usize, Ballot)>, Fault> {
+    process.scan(segment)?;
+    let read = |&member: &u16| {
+        let bytes = process.data_to_vec(segment, member.into());
         let ballot = Ballot::decode(&bytes).ok_or(Fault::Damaged("a ballot is not valid"))?;
         Ok((member.into(), ballot))
     };
@@ -68,24 +66,24 @@ fn decided(ballots: &[(usize, Ballot)]) -> Option<Vec<u8>> {
 }
 
 /// The decision, if a member has published one. A guest may ask.
-pub fn decision(process: &mut Process, memory: impl Memory) -> Result<Option<Vec<u8>>, Fault> {
-    Ok(decided(&ballots(process, memory)?))
+pub fn decision(process: &mut Process, segment: impl Growable) -> Result<Option<Vec<u8>>, Fault> {
+    Ok(decided(&ballots(process, segment)?))
 }
 
 /// Proposes `value` and returns the decision. `draw(n)` is a fair draw from `0..n`.
 pub fn propose(
     process: &mut Process,
-    memory: impl Memory,
+    segment: impl Growable,
     value: &[u8],
     mut draw: impl FnMut(usize) -> usize,
 ) -> Result<Vec<u8>, Fault> {
     loop {
-        let ballots = ballots(process, memory)?;
+        let ballots = ballots(process, segment)?;
         if let Some(decision) = decided(&ballots) {
             return Ok(decision);
         }
         let ballot = next_ballot(process.place.me, &ballots, value, &mut draw)?;
-        process.labeling(memory, Some(&ballot.encode()))?;
+        process.labeling(segment, &ballot.encode())?;
     }
 }
 

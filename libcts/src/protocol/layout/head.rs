@@ -1,26 +1,30 @@
 //! Private values, and the one word in which a member declares its current label.
 
-/// The paper's recycled private value. Only its owner's `order` says which of two is newer.
-pub type Symbol = u16;
+use super::Format;
+
+/// The paper's recycled private value. Only its owner can say which of two is newer.
+pub type Symbol = u32;
 
 /// The symbol of a member that has never labelled. It is older than every other and is never
-/// issued, so it needs no pin and no place in an `order`, and zeroed memory is a valid start.
+/// issued, so it needs no pin and no place in an order, and zeroed memory is a valid start.
 pub const ORIGIN: Symbol = 0;
 
-/// A private value, one entry of a label: a symbol, and a tick that counts labelings under it.
+const TICK_BITS: u32 = 16;
+
+/// A private value: a symbol, and below it a tick that counts labelings under that symbol.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Value(pub u32);
+pub struct Value(pub u64);
 
 impl Value {
     /// The first value under `symbol`.
     #[inline]
     pub fn first(symbol: Symbol) -> Self {
-        Self(u32::from(symbol) << 16)
+        Self(u64::from(symbol) << TICK_BITS)
     }
 
     #[inline]
     pub fn symbol(self) -> Symbol {
-        (self.0 >> 16) as Symbol
+        (self.0 >> TICK_BITS) as Symbol
     }
 
     #[inline]
@@ -35,74 +39,115 @@ impl Value {
     }
 }
 
-/// What `c[p]` and `copylabel[p,i]` hold: a label by reference.
+/// What `c[p]` and `copylabel[p,i]` hold: a label by reference. From the lowest bit up:
 ///
-/// | bits | field |
-/// |---|---|
-/// | 0..32 | the owner's own [`Value`], which is all that a peer's labeling needs |
-/// | 32..40 | the buffer with the label and its data |
-/// | 40..48 | the buffer with the label before it, the paper's `old-label` |
-/// | 48 | the paper's `cl`, which every write flips |
-/// | 49 | whether scans list the label; `forget` writes one that they do not |
+/// | Field | Bits in format 1 | In format 2 |
+/// |---|--:|--:|
+/// | the owner's own [`Value`], which is all that a peer's labeling needs | 32 | 38 |
+/// | the buffer with the label and its data | 8 | 12 |
+/// | the buffer with the label before it, the paper's `old-label` | 8 | 12 |
+/// | the paper's `cl`, which every write flips | 1 | 1 |
+/// | whether scans list the label; `forget` writes a *tombstone*, which they do not | 1 | 1 |
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Head(pub u64);
+
+/// Some neighbouring bits of a head.
+#[derive(Clone, Copy)]
+struct Field {
+    start: u32,
+    width: u32,
+}
+
+impl Field {
+    #[inline(always)]
+    fn followed_by(self, width: u32) -> Self {
+        Self { start: self.start + self.width, width }
+    }
+
+    #[inline(always)]
+    fn get(self, head: Head) -> u64 {
+        (head.0 >> self.start) % (1 << self.width)
+    }
+
+    #[inline(always)]
+    fn holding(self, number: u64) -> u64 {
+        number << self.start
+    }
+}
+
+struct Fields {
+    value: Field,
+    buffer: Field,
+    old_buffer: Field,
+    flip: Field,
+    listed: Field,
+}
+
+/// Label and scan are compiled for each format, so there this is a constant.
+#[inline(always)]
+fn fields(format: Format) -> Fields {
+    let (symbol_bits, buffer_bits) = match format {
+        Format::Paper => (16, 8),
+        Format::Compact => (22, 12),
+    };
+    let value = Field { start: 0, width: TICK_BITS + symbol_bits };
+    let buffer = value.followed_by(buffer_bits);
+    let old_buffer = buffer.followed_by(buffer_bits);
+    let flip = old_buffer.followed_by(1);
+    Fields { value, buffer, old_buffer, flip, listed: flip.followed_by(1) }
+}
 
 impl Head {
     /// The head of a member that has never labelled.
     pub const INITIAL: Self = Self(0);
 
-    const FLIP: u64 = 1 << 48;
-    const LISTED: u64 = 1 << 49;
-
     /// The head of the write that follows this one.
-    #[inline]
-    pub fn successor(self, value: Value, buffer: u8, listed: bool) -> Self {
-        // Put together in the upper half, where the masks are short enough for an instruction.
-        let [old, flip, list] = [self.0, Self::FLIP, Self::LISTED].map(|word| (word >> 32) as u32);
-        let buffers = u32::from(buffer) | u32::from(self.buffer()) << 8;
-        let flags = !old & flip | if listed { list } else { 0 };
-        Self(u64::from(value.0) | u64::from(buffers | flags) << 32)
+    #[inline(always)]
+    pub fn successor(self, format: Format, value: Value, buffer: usize, listed: bool) -> Self {
+        let at = fields(format);
+        Self(
+            at.value.holding(value.0)
+                | at.buffer.holding(buffer as u64)
+                | at.old_buffer.holding(at.buffer.get(self))
+                | at.flip.holding(at.flip.get(self) ^ 1)
+                | at.listed.holding(listed.into()),
+        )
     }
 
-    #[inline]
-    pub fn value(self) -> Value {
-        Value(self.0 as u32)
+    #[inline(always)]
+    pub fn value(self, format: Format) -> Value {
+        Value(fields(format).value.get(self))
     }
 
-    #[inline]
-    pub fn buffer(self) -> u8 {
-        (self.0 >> 32) as u8
+    #[inline(always)]
+    pub fn symbol(self, format: Format) -> Symbol {
+        self.value(format).symbol()
     }
 
-    #[inline]
-    pub fn old_buffer(self) -> u8 {
-        (self.0 >> 40) as u8
+    #[inline(always)]
+    pub fn buffer(self, format: Format) -> usize {
+        fields(format).buffer.get(self) as usize
     }
 
-    #[inline]
-    pub fn is_listed(self) -> bool {
-        self.0 & Self::LISTED != 0
+    #[inline(always)]
+    pub fn old_buffer(self, format: Format) -> usize {
+        fields(format).old_buffer.get(self) as usize
+    }
+
+    #[inline(always)]
+    pub fn is_listed(self, format: Format) -> bool {
+        fields(format).listed.get(self) != 0
+    }
+
+    /// Whether both heads are listed, and have one symbol.
+    #[inline(always)]
+    pub fn continues(self, format: Format, earlier: Self) -> bool {
+        Self(self.0 & earlier.0).is_listed(format) && Self(self.0 ^ earlier.0).symbol(format) == 0
     }
 
     /// Whether this head's write has yet to finish, given how many writes have.
-    #[inline]
-    pub fn is_unfinished(self, finished: u64) -> bool {
-        (self.0 & Self::FLIP != 0) != (finished & 1 != 0)
-    }
-}
-
-/// One word of `lend`: a member's symbols in the old and the new label pinned for a reader.
-#[derive(Clone, Copy)]
-pub struct Loan(pub u32);
-
-impl Loan {
-    #[inline]
-    pub fn new(old: Value, new: Value) -> Self {
-        Self(u32::from(old.symbol()) | u32::from(new.symbol()) << 16)
-    }
-
-    #[inline]
-    pub fn symbols(self) -> [Symbol; 2] {
-        [self.0 as Symbol, (self.0 >> 16) as Symbol]
+    #[inline(always)]
+    pub fn is_unfinished(self, format: Format, finished: u64) -> bool {
+        fields(format).flip.get(self) != finished % 2
     }
 }

@@ -1,128 +1,93 @@
-//! Where each register lies, as a function of the geometry. `docs/format.md` has the picture.
+//! Where each register lies, as a function of the geometry. `docs/format.md` has the pictures.
 //!
-//! Members have the slots `0..members`, and guests the slots after them. A slot's area is whole
-//! pages that only its holder writes. Areas are as large as a full segment needs, but sparse:
-//! [`Layout::footprint`] names the parts that a given roster can touch.
+//! Members have the slots `0..members`, and guests the slots after them. No page has bytes of two
+//! slots, so a holder can be kept from writing any but its own. The file is sparse:
+//! [`Layout::footprint`] names the parts that can be touched.
 
+mod compact;
 mod geometry;
 mod head;
 pub mod lobby;
 mod name;
+mod paper;
 mod place;
 pub mod records;
 mod roster;
+mod slots;
 
 use std::mem::offset_of;
 use std::ops::Range;
 
-pub use self::geometry::{Format, Geometry};
-pub use self::head::{Head, Loan, ORIGIN, Symbol, Value};
+pub use self::compact::CompactLayout;
+pub use self::geometry::{Format, Geometry, Usage};
+pub use self::head::{Head, ORIGIN, Symbol, Value};
 pub use self::name::Name;
+pub use self::paper::{Loan, PaperLayout};
 pub use self::place::Place;
-use self::records::{BufferRecord, Header, Signals, SlotRecord};
+use self::records::SlotRecord;
 pub use self::roster::Roster;
-use super::memory::{Address, Column, Word};
+pub use self::slots::Buffer;
+use self::slots::Slots;
+use super::memory::{Address, Word};
 use super::{Fault, memory};
-
-const LINE: usize = 64;
-
-/// The parts of one buffer.
-#[derive(Clone, Copy)]
-pub struct Buffer {
-    pub name: Address<u64>,
-    pub len: Address<u32>,
-    /// One [`Value`](super::value::Value) for each member.
-    pub label: Address<u32>,
-    /// The byte offset of the data.
-    pub data: usize,
-}
-
-/// Where one member's buffers lie.
-#[derive(Clone, Copy)]
-pub struct Shelf {
-    /// A buffer starts with its name.
-    names: Column<u64>,
-    /// From there to the data.
-    data: usize,
-}
-
-impl Shelf {
-    #[inline]
-    pub fn buffer(self, index: u8) -> Buffer {
-        let name = self.names.of(index.into());
-        Buffer {
-            name,
-            len: name.beside(offset_of!(BufferRecord, len)),
-            label: name.beside(size_of::<BufferRecord>()),
-            data: name.offset() + self.data,
-        }
-    }
-}
 
 /// The offsets of one geometry, in bytes.
 #[derive(Clone, Copy, Debug)]
 pub struct Layout {
     pub geometry: Geometry,
-    /// Where the first area starts, and how large each is.
+    /// Where the lobby ends and the slots start.
     areas: usize,
-    area: usize,
-    // From the start of a slot's record:
-    newcomer_orders: usize,
-    issued: usize,
-    buffers: usize,
-    readers: usize,
-    // Sizes:
-    order: usize,
-    buffer_head: usize,
-    buffer: usize,
-    reader: usize,
+    size: usize,
+    slots: Slots,
+    pub details: Details,
+}
+
+/// What only one format has.
+#[derive(Clone, Copy, Debug)]
+pub enum Details {
+    Paper(PaperLayout),
+    Compact(CompactLayout),
+}
+
+macro_rules! record_fields {
+    ($($field:ident: $word:ty),*) => {$(
+        #[inline]
+        pub fn $field(&self, slot: usize) -> Address<$word> {
+            self.field(slot, offset_of!(SlotRecord, $field))
+        }
+    )*};
 }
 
 impl Layout {
     /// Lays out a geometry that is within the limits.
     pub fn new(geometry: Geometry) -> Self {
-        let lines = |bytes: usize| bytes.next_multiple_of(LINE);
-        let Geometry { members, page_size, .. } = geometry;
-        let slots = geometry.slots();
-
-        let order = 2 * (1 + geometry.order_capacity());
-        let buffer_head = lines(size_of::<BufferRecord>() + 4 * members);
-        let buffer = buffer_head + lines(geometry.data_size);
-        let reader = lines(4 + 4 * members + 4 * order);
-
-        let newcomer_orders = size_of::<SlotRecord>() + 8 * slots;
-        let issued = newcomer_orders + 2 * order;
-        let buffers = lines(issued + 2 * geometry.pool());
-        let readers = buffers + geometry.buffers() * buffer;
-        // An odd number of pages spreads the slots over the sets of a TLB.
-        let area = ((slots * LINE + readers + slots * reader).div_ceil(page_size) | 1) * page_size;
-
         let lobby = if geometry.permits > 0 { lobby::size(&geometry) } else { 0 };
-        let areas = page_size + lobby.next_multiple_of(page_size);
-        Self {
-            geometry,
-            areas,
-            area,
-            newcomer_orders,
-            issued,
-            buffers,
-            readers,
-            order,
-            buffer_head,
-            buffer,
-            reader,
-        }
+        let areas = geometry.page_size + lobby.next_multiple_of(geometry.page_size);
+        let details = match geometry.format {
+            Format::Paper => Details::Paper(PaperLayout::new(&geometry, areas)),
+            Format::Compact => Details::Compact(CompactLayout::new(&geometry, areas)),
+        };
+        let (slots, size) = match &details {
+            Details::Paper(paper) => (paper.slots(), paper.size()),
+            Details::Compact(compact) => (compact.slots(), compact.size()),
+        };
+        Self { geometry, areas, size, slots, details }
     }
 
-    /// The size of the segment, holes included.
+    /// The size of the segment when it has grown as far as it can, holes included.
     pub fn size(&self) -> usize {
-        self.areas + self.geometry.slots() * self.area
+        self.size
     }
 
-    /// The pages that only the holder of `slot` writes.
-    pub fn area(&self, slot: usize) -> Range<usize> {
-        let start = self.areas + slot * self.area;
-        start..start + self.area
+    /// The least length of the file under `roster`.
+    pub fn least_size(&self, roster: Roster) -> usize {
+        match &self.details {
+            // The guests lie before the members.
+            Details::Compact(compact) if self.geometry.on_demand => {
+                compact.record(roster.members().saturating_sub(1)).end
+            }
+            _ => self.size(),
+        }
     }
 
     /// The page of the header.
@@ -135,22 +100,40 @@ impl Layout {
         self.geometry.page_size..self.areas
     }
 
-    /// The bytes that exist from creation on, so that guests can scan when `/dev/shm` is full.
-    pub fn foundation(&self) -> impl Iterator<Item = Range<usize>> {
-        let guests = self.geometry.members..self.geometry.slots();
-        let records = guests.map(|slot| self.slot(slot)..self.slot(slot) + size_of::<SlotRecord>());
-        std::iter::once(self.header()).chain(self.lobby_footprint(0)).chain(records)
+    /// All the bytes of `slot`, in a reserved segment.
+    pub fn area(&self, slot: usize) -> Range<usize> {
+        match &self.details {
+            Details::Paper(paper) => paper.area(slot),
+            Details::Compact(compact) => compact.area(slot),
+        }
     }
 
-    /// The bytes of the area of member `slot` that can be touched while `members` are in use.
-    /// More members only move the ends of the ranges.
-    pub fn footprint(&self, slot: usize, members: usize) -> [Range<usize>; 3] {
-        let (start, geometry) = (self.slot(slot), &self.geometry);
-        [
-            start..start + self.buffers + geometry.buffers_among(members) * self.buffer,
-            self.reader(slot, 0)..self.reader(slot, members),
-            self.reader(slot, geometry.members)..self.reader(slot, geometry.slots()),
-        ]
+    /// The bytes of `slot` that can be touched while it keeps within `usage`, in ascending order.
+    pub fn footprint(&self, slot: usize, usage: Usage) -> Vec<Range<usize>> {
+        match &self.details {
+            Details::Paper(paper) => paper.footprint(slot, usage),
+            Details::Compact(compact) => compact.footprint(slot, usage),
+        }
+    }
+
+    /// The bytes that must have memory before the roster becomes `roster`, in no order.
+    ///
+    /// On demand, these are only the records, and each member reserves the rest of its own. Guests
+    /// have theirs from creation on, to scan when `/dev/shm` is full; on demand, one guest does.
+    pub fn foundation(&self, roster: Roster) -> Vec<Range<usize>> {
+        let Geometry { members, guests, on_demand, permits, .. } = self.geometry;
+        let (usage, guests) = match on_demand {
+            true => (Usage::default(), roster.guests().max(1).min(guests)),
+            false => (self.geometry.worst_among(roster.members()), guests),
+        };
+        let mut ranges = Vec::from_iter(Some(self.header()));
+        if permits > 0 {
+            ranges.extend(self.lobby_footprint(roster.members()));
+        }
+        for slot in (0..roster.members()).chain(members..members + guests) {
+            ranges.extend(self.footprint(slot, usage));
+        }
+        ranges
     }
 
     /// The slots in use.
@@ -165,130 +148,49 @@ impl Layout {
         self.geometry.members..self.geometry.members + roster.guests()
     }
 
-    /// Where the record of `slot` starts. Each starts one line further into its area than the
-    /// last, or all the hot lines would compete for one cache set.
+    /// Where the record of `slot` starts.
     #[inline]
     pub fn slot(&self, slot: usize) -> usize {
-        self.areas + slot * (self.area + LINE)
+        match slot.checked_sub(self.geometry.members) {
+            None => self.slots.members.of(slot),
+            Some(guest) => self.slots.guests.of(guest),
+        }
     }
 
     #[inline]
-    fn field<W: Word>(&self, offset: usize) -> Column<W> {
-        Column::new(self.areas + offset, self.area + LINE)
+    fn field<W: Word>(&self, slot: usize, offset: usize) -> Address<W> {
+        Address::at(self.slot(slot) + offset)
     }
 
+    record_fields!(c: u64, name: u64, labelings: u64, scans: u64, tenancy: u64, session: u64);
+    record_fields!(pid: u32, deaths: u32, symbols_in_use: u32);
+    record_fields!(readers_used: u32, buffers_used: u32, symbols_used: u32);
+
+    /// The first word of the mask `r[slot,·]`.
+    pub fn r(&self, slot: usize) -> Address<u64> {
+        self.field(slot, self.slots.r)
+    }
+
+    /// The first word of the mask `w[slot,·]`.
+    pub fn w(&self, slot: usize) -> Address<u64> {
+        self.field(slot, self.slots.w)
+    }
+
+    /// What `owner` has pinned for `reader`.
     #[inline]
-    pub fn roster() -> Address<u32> {
-        Address::at(offset_of!(Header, roster))
+    pub fn copylabel(&self, owner: usize, reader: usize) -> Address<u64> {
+        match &self.details {
+            Details::Paper(paper) => paper.copylabel(owner, reader),
+            Details::Compact(compact) => compact.copylabel(owner, reader),
+        }
     }
 
-    #[inline]
-    pub fn c(&self) -> Column<u64> {
-        self.field(offset_of!(Signals, c))
-    }
-
-    /// The word of each slot's `r` that has the bit for `peer`.
-    #[inline]
-    pub fn r(&self, peer: usize) -> Column<u64> {
-        self.field(offset_of!(Signals, r) + peer / 64 * 8)
-    }
-
-    /// The word of each slot's `w` that has the bit for `peer`.
-    #[inline]
-    pub fn w(&self, peer: usize) -> Column<u64> {
-        self.field(offset_of!(Signals, w) + peer / 64 * 8)
-    }
-
-    /// The word of each slot's `reading` that has the bit for `peer`.
-    #[inline]
-    pub fn reading(&self, peer: usize) -> Column<u64> {
-        self.field(offset_of!(Signals, reading) + peer / 64 * 8)
-    }
-
-    /// What each member has pinned for `reader`.
-    #[inline]
-    pub fn copylabel(&self, reader: usize) -> Column<u64> {
-        self.field(size_of::<SlotRecord>() + 8 * reader)
-    }
-
-    pub fn name(&self) -> Column<u64> {
-        self.field(offset_of!(SlotRecord, name))
-    }
-
-    #[inline]
-    pub fn labelings(&self) -> Column<u64> {
-        self.field(offset_of!(SlotRecord, labelings))
-    }
-
-    #[inline]
-    pub fn scans(&self) -> Column<u64> {
-        self.field(offset_of!(SlotRecord, scans))
-    }
-
-    pub fn tenancy(&self) -> Column<u64> {
-        self.field(offset_of!(SlotRecord, tenancy))
-    }
-
-    pub fn session(&self) -> Column<u64> {
-        self.field(offset_of!(SlotRecord, session))
-    }
-
-    pub fn pid(&self) -> Column<u32> {
-        self.field(offset_of!(SlotRecord, pid))
-    }
-
-    pub fn deaths(&self) -> Column<u32> {
-        self.field(offset_of!(SlotRecord, deaths))
-    }
-
-    pub fn issued_len(&self) -> Column<u32> {
-        self.field(offset_of!(SlotRecord, issued_len))
-    }
-
-    /// Each member's `≺`: the symbols in use, oldest first.
-    pub fn issued(&self) -> Column<u16> {
-        self.field(self.issued)
-    }
-
-    pub fn newcomer_side(&self) -> Column<u32> {
-        self.field(offset_of!(SlotRecord, newcomer_side))
-    }
-
-    /// One of each member's two orders for readers that it has not met.
-    pub fn newcomer_order(&self, side: u32) -> Column<u16> {
-        self.field(self.newcomer_orders + (side & 1) as usize * self.order)
-    }
-
-    #[inline]
-    pub fn shelf(&self, owner: usize) -> Shelf {
-        let names = Column::new(self.slot(owner) + self.buffers, self.buffer);
-        Shelf { names, data: self.buffer_head }
-    }
-
-    #[inline]
-    pub fn buffer(&self, owner: usize, index: u8) -> Buffer {
-        self.shelf(owner).buffer(index)
-    }
-
-    /// Where `owner` keeps what concerns `reader`: a control word, the loans and four orders.
-    #[inline]
-    fn reader(&self, owner: usize, reader: usize) -> usize {
-        self.slot(owner) + self.readers + reader * self.reader
-    }
-
-    /// The control word of `order[owner,reader]`.
-    pub fn order_control(&self, owner: usize, reader: usize) -> Address<u32> {
-        Address::at(self.reader(owner, reader))
-    }
-
-    /// `lend[owner,j][0..1][reader]` is word `j` from here.
-    pub fn lend(&self, owner: usize, reader: usize) -> Address<u32> {
-        Address::at(self.reader(owner, reader) + 4)
-    }
-
-    /// One of the four copies of `order[owner,reader]`: a length, then symbols, oldest first.
-    pub fn order(&self, owner: usize, reader: usize, copy: usize) -> Address<u16> {
-        let orders = self.reader(owner, reader) + 4 + 4 * self.geometry.members;
-        Address::at(orders + copy * self.order)
+    #[inline(always)]
+    pub fn buffer(&self, owner: usize, index: usize) -> Buffer {
+        let shelf = &self.slots.shelf;
+        shelf.buffer_at(match &self.details {
+            Details::Compact(compact) if index >= shelf.len => compact.later_buffer(owner, index),
+            _ => shelf.first.of(owner) + index * shelf.buffer,
+        })
     }
 }

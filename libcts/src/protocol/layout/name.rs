@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use super::memory::{Address, Memory};
 
 /// 1 to 63 bytes of UTF-8 without control characters, padded with zeros. It is a C string too.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Name {
     words: [u64; 8],
     len: usize,
@@ -70,6 +70,7 @@ impl Name {
     /// Whether this name is stored at `at`. It reads no further than the terminating zero.
     #[inline]
     pub fn is_at(&self, memory: impl Memory, at: Address<u64>) -> bool {
-        (0..=self.len / 8 % 8).all(|i| memory.load(at.nth(i)) == self.words[i])
+        let mut words = self.words.iter().take(self.len / size_of::<u64>() + 1).enumerate();
+        words.all(|(i, &word)| memory.load(at.nth(i)) == word)
     }
 }

@@ -1,4 +1,4 @@
-//! The fixed-size records of format 1. [`layout`](super::layout) says where each one lies.
+//! The fixed-size records. [`Layout`](super::Layout) says where each one lies.
 //!
 //! Fields are in the host's byte order. Reserved fields are written as zero and never checked,
 //! so that a later release can use them without a new format.
@@ -21,36 +21,31 @@ pub struct Header {
     pub ticks: u32,
     pub permits: u32,
     pub page_size: u32,
-    /// FNV-1a of the bytes before this field.
+    /// FNV-1a of the bytes before this field, and in format 2 of `on_demand` too.
     pub checksum: u64,
-    pub reserved: [u64; 10],
-    /// See [`Roster`](super::roster::Roster).
+    /// 1 or 0. Reserved in format 1.
+    pub on_demand: u32,
+    pub reserved: [u32; 19],
+    /// See [`Roster`](super::Roster).
     pub roster: u32,
     pub more_reserved: [u32; 31],
-}
-
-/// The one cache line of a slot that its peers poll.
-#[derive(Clone, Copy, Pod, Zeroable)]
-#[repr(C)]
-pub struct Signals {
-    /// `c[p]`, a [`Head`](super::value::Head).
-    pub c: u64,
-    /// `r[p,i]` is bit `i`.
-    pub r: [u64; 2],
-    /// `w[p,i]` is bit `i`.
-    pub w: [u64; 2],
-    /// Bit `i` is the pair of `order[i,p]` that this slot reads.
-    pub reading: [u64; 2],
-    pub reserved: u64,
 }
 
 /// What every slot, a member's or a guest's, starts with.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 pub struct SlotRecord {
-    pub signals: Signals,
+    /// `c[p]`, a [`Head`](super::Head).
+    pub c: u64,
+    /// Format 1: `r[p,i]` is bit `i`. Format 2 has wider masks, after the record.
+    pub r: [u64; 2],
+    /// Format 1: `w[p,i]` is bit `i`.
+    pub w: [u64; 2],
+    /// Format 1: bit `i` is the pair of `order[i,p]` that this slot reads.
+    pub reading: [u64; 2],
+    pub unused: u64,
     /// The member's name, while `tenancy` is odd. Being cold, it also keeps the counters below
-    /// out of the pair of lines that a processor fetches with `signals`.
+    /// out of the pair of lines that a processor fetches with `c`.
     pub name: [u64; 8],
     /// Finished writes. Its lowest bit tells a successor whether the last one was interrupted.
     pub labelings: u64,
@@ -61,22 +56,39 @@ pub struct SlotRecord {
     pub session: u64,
     /// The last holder's process ID in its own namespace. For display only.
     pub pid: u32,
-    /// How many symbols `≺` holds.
-    pub issued_len: u32,
-    /// Which of the two newcomers' orders is current.
+    /// How many symbols were in use at the last renewal. In format 1, the length of `≺`.
+    pub symbols_in_use: u32,
+    /// Format 1: which of the two newcomers' orders is current.
     pub newcomer_side: u32,
     /// How many holders have found that the one before them died attached.
     pub deaths: u32,
-    pub reserved: [u32; 20],
+    /// Format 2: the member's [`Usage`](super::Usage).
+    pub readers_used: u32,
+    pub buffers_used: u32,
+    pub symbols_used: u32,
+    pub reserved: [u32; 17],
 }
 
-/// The start of a buffer. The label follows it, and the data starts on the next free line.
+/// The start of a buffer in format 1. The label follows, then the data on the next free line.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 pub struct BufferRecord {
     pub name: [u64; 8],
     pub len: u32,
     pub reserved: u32,
+}
+
+/// The start of a buffer in format 2. The data follows, then the symbols on the next free line.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub struct CompactBufferRecord {
+    pub name: [u64; 8],
+    pub len: u32,
+    /// The owner's tick when it first used these symbols.
+    pub since: u32,
+    /// The sum of the ticks that the labeling saw, its own included.
+    pub sum: u32,
+    pub reserved: [u32; 13],
 }
 
 macro_rules! assert_layout {
@@ -90,8 +102,9 @@ macro_rules! assert_layout {
 pub(super) use assert_layout;
 
 assert_layout!(Header, 256, magic: 0, format: 8, kind: 12, members: 16, guests: 20, data_size: 24,
-    ticks: 28, permits: 32, page_size: 36, checksum: 40, roster: 128);
-assert_layout!(Signals, 64, c: 0, r: 8, w: 24, reading: 40);
-assert_layout!(SlotRecord, 256, signals: 0, name: 64, labelings: 128, scans: 136, tenancy: 144,
-    session: 152, pid: 160, issued_len: 164, newcomer_side: 168, deaths: 172);
+    ticks: 28, permits: 32, page_size: 36, checksum: 40, on_demand: 48, roster: 128);
+assert_layout!(SlotRecord, 256, c: 0, r: 8, w: 24, reading: 40, name: 64, labelings: 128,
+    scans: 136, tenancy: 144, session: 152, pid: 160, symbols_in_use: 164, newcomer_side: 168,
+    deaths: 172, readers_used: 176, buffers_used: 180, symbols_used: 184);
 assert_layout!(BufferRecord, 72, name: 0, len: 64);
+assert_layout!(CompactBufferRecord, 128, name: 0, len: 64, since: 68, sum: 72);

@@ -1,139 +1,16 @@
 //! All that the construction asks of shared memory: load, store and fence.
 
-mod slot_set;
+mod address;
+mod lines;
 mod sweep;
 
-use std::marker::PhantomData;
+use std::ops::Range;
 use std::sync::atomic::Ordering;
 
-pub use self::slot_set::SlotSet;
-pub use self::sweep::{news, sweep};
-
-/// An unsigned integer that the hardware loads and stores in one piece.
-pub trait Word: Copy + Into<u64> {
-    /// The low bits of `wide`.
-    fn truncate(wide: u64) -> Self;
-}
-
-macro_rules! words {
-    ($($word:ty),*) => {$(
-        impl Word for $word {
-            #[inline]
-            fn truncate(wide: u64) -> Self {
-                wide as $word
-            }
-        }
-    )*};
-}
-words!(u16, u32, u64);
-
-/// The address of one shared word. It cannot be misaligned.
-#[derive(Clone, Copy, Debug)]
-pub struct Address<W> {
-    offset: usize,
-    width: PhantomData<W>,
-}
-
-impl<W: Word> Address<W> {
-    /// The register `offset` bytes into the segment.
-    #[inline]
-    pub fn at(offset: usize) -> Self {
-        debug_assert!(offset.is_multiple_of(size_of::<W>()));
-        Self { offset: offset - offset % size_of::<W>(), width: PhantomData }
-    }
-
-    /// The register `n` words after this one.
-    #[inline]
-    pub fn nth(self, n: usize) -> Self {
-        Self { offset: self.offset + n * size_of::<W>(), ..self }
-    }
-
-    /// A register no wider than this one, `bytes` after it.
-    #[inline]
-    pub fn beside<V: Word>(self, bytes: usize) -> Address<V> {
-        const { assert!(size_of::<V>() <= size_of::<W>()) };
-        Address { offset: self.offset + Address::<V>::at(bytes).offset, width: PhantomData }
-    }
-
-    /// `len` registers in a row, from this one on.
-    #[inline]
-    pub fn row(self, len: usize) -> Run<W> {
-        Run::new(Column { first: self, stride: size_of::<W>() as u32 }, len, len * size_of::<W>())
-    }
-
-    /// How many bytes come before it.
-    #[inline]
-    pub fn offset(self) -> usize {
-        self.offset
-    }
-}
-
-/// Equally spaced registers, such as the same one of every slot.
-#[derive(Clone, Copy)]
-pub struct Column<W> {
-    first: Address<W>,
-    stride: u32,
-}
-
-impl<W: Word> Column<W> {
-    /// The registers at `offset` and every `stride` bytes from there.
-    #[inline]
-    pub fn new(offset: usize, stride: usize) -> Self {
-        debug_assert!(u32::try_from(stride).is_ok());
-        Self { first: Address::at(offset), stride: Address::<W>::at(stride).offset as u32 }
-    }
-
-    #[inline]
-    pub fn of(self, slot: usize) -> Address<W> {
-        Address { offset: self.first.offset + slot * self.stride(), ..self.first }
-    }
-
-    /// Its first `len` registers.
-    #[inline]
-    pub fn run(self, len: usize) -> Run<W> {
-        Run::new(self, len, len.saturating_sub(1) * self.stride() + size_of::<W>())
-    }
-
-    /// In bytes, and a whole number of words.
-    #[inline]
-    pub fn stride(self) -> usize {
-        self.stride as usize
-    }
-}
-
-/// The start of a [`Column`], whose bounds a memory can check just once.
-#[derive(Clone, Copy)]
-pub struct Run<W> {
-    column: Column<W>,
-    len: usize,
-    end: usize,
-}
-
-impl<W: Word> Run<W> {
-    #[inline]
-    fn new(column: Column<W>, len: usize, bytes: usize) -> Self {
-        // With these, no arithmetic has wrapped.
-        let end = column.first.offset.wrapping_add(bytes);
-        assert!(len <= 256 && end >= bytes);
-        Self { column, len, end }
-    }
-
-    #[inline]
-    pub fn column(self) -> Column<W> {
-        self.column
-    }
-
-    #[inline]
-    pub fn count(self) -> usize {
-        self.len
-    }
-
-    /// The offset at which its last register ends.
-    #[inline]
-    pub fn end(self) -> usize {
-        self.end
-    }
-}
+pub use self::address::{Address, Column, Run, Word};
+pub use self::lines::{LINE, Line, load_lines, store_words};
+pub use self::sweep::{differences, sweep};
+use super::Fault;
 
 /// A view of a segment.
 pub trait Memory: Copy {
@@ -159,6 +36,20 @@ pub trait Memory: Copy {
     }
 }
 
+/// A segment whose memory and mapping can grow. Only an on-demand one is ever asked to.
+pub trait Growable: Copy {
+    /// A view of all that is mapped now.
+    fn memory(self) -> impl Memory;
+
+    /// Maps at least the first `end` bytes, which somebody has reserved the last of, and returns
+    /// how many later views have.
+    fn map(self, end: usize) -> Result<usize, Fault>;
+
+    /// Gives memory to some `bytes` of the caller's own, and lets it store to them once they are
+    /// mapped. It changes no contents.
+    fn reserve(self, bytes: Range<usize>) -> Result<(), Fault>;
+}
+
 /// Relaxed loads and stores on a [`Run`].
 pub trait Cells<W>: Copy {
     fn count(self) -> usize;
@@ -170,7 +61,7 @@ pub trait Cells<W>: Copy {
 
 impl<M: Memory, W: Word> Cells<W> for (M, Run<W>) {
     fn count(self) -> usize {
-        self.1.len
+        self.1.count()
     }
 
     fn load(self, index: usize) -> W {

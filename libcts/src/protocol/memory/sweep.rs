@@ -1,7 +1,14 @@
 //! Passes over one register of every slot in use, which is where quiet operations spend their time.
 
 use super::Cells;
-use super::slot_set::SlotSet;
+
+/// The bits in which any of `words` differs from what is `known` of it.
+#[inline(always)]
+pub fn differences<T>(words: impl Cells<u64>, known: &[T], word: impl Fn(&T) -> u64) -> u64 {
+    let (known, mut bits) = (&known[..words.count()], 0);
+    sweep(known.len(), |slot| bits |= words.load(slot) ^ word(&known[slot]));
+    bits
+}
 
 /// Visits `0..len` in order, four to a step. A visit is so short that the loop's own instructions
 /// would otherwise be half of the work.
@@ -23,22 +30,3 @@ pub fn sweep(len: usize, mut visit: impl FnMut(usize)) {
         next += 1;
     }
 }
-
-/// The slots whose word in `cells` is news, on the bet that few are.
-#[inline(always)]
-pub fn news<T>(cells: impl Cells<u64>, known: &[T], is_news: impl Fn(u64, &T) -> bool) -> SlotSet {
-    let known = &known[..cells.count()];
-    let mut found = SlotSet::EMPTY;
-    sweep(known.len(), |slot| {
-        if is_news(cells.load(slot), &known[slot]) {
-            unlikely();
-            found |= SlotSet::only(slot);
-        }
-    });
-    found
-}
-
-/// Keeps the compiler from turning a rare branch into arithmetic that every slot pays for.
-#[cold]
-#[inline(always)]
-fn unlikely() {}

@@ -1,131 +1,136 @@
 //! SCAN 2: keeping the listed members sorted, at a cost that follows what has changed.
 
 use super::Fault;
-use super::memory::SlotSet;
 
-/// Members, oldest label first.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Standing {
+    Unlisted,
+    Placed,
+    /// It has a new label, and stands where its last one did.
+    Moved,
+}
+
+/// The listed members. Once sorted, they stand oldest label first.
 pub struct Ranking {
-    order: List,
-    /// Those in `order`.
-    ranked: SlotSet,
-    /// Scratch space: the members that are out of `order` to be placed again.
-    waiting: List,
+    order: Vec<u16>,
+    standings: Box<[Standing]>,
+    /// How many have moved.
+    moved: usize,
+    /// Scratch space: those that are out of `order` to be placed again.
+    waiting: Vec<u16>,
     /// How many of the first places are as they were at the last [`mark`](Self::mark).
     untouched: usize,
 }
 
 impl Ranking {
-    pub const EMPTY: Self =
-        Self { order: List::EMPTY, ranked: SlotSet::EMPTY, waiting: List::EMPTY, untouched: 0 };
+    pub fn new(members: usize) -> Self {
+        Self {
+            order: Vec::with_capacity(members),
+            standings: vec![Standing::Unlisted; members].into(),
+            moved: 0,
+            waiting: Vec::with_capacity(members),
+            untouched: 0,
+        }
+    }
 
     #[inline]
-    pub fn members(&self) -> &[u8] {
-        &self.order.members[..self.order.len]
+    pub fn members(&self) -> &[u16] {
+        &self.order
+    }
+
+    #[inline]
+    pub fn is_listed(&self, member: usize) -> bool {
+        self.standings[member] != Standing::Unlisted
+    }
+
+    #[inline]
+    pub fn is_sorted(&self) -> bool {
+        self.moved == 0
     }
 
     /// Returns how many of the first places have kept their member and its label since last time.
     #[inline]
     pub fn mark(&mut self) -> usize {
-        std::mem::replace(&mut self.untouched, self.order.len)
+        std::mem::replace(&mut self.untouched, self.order.len())
     }
 
-    /// Takes out the members that have `changed`, and places those of them that are `listed`.
+    pub fn clear(&mut self) {
+        self.order.clear();
+        self.standings.fill(Standing::Unlisted);
+        (self.moved, self.untouched) = (0, 0);
+    }
+
+    /// Lists `member` with a new label.
     #[inline(always)]
-    pub fn update(
+    pub fn list(&mut self, member: usize) {
+        match std::mem::replace(&mut self.standings[member], Standing::Moved) {
+            Standing::Placed => {}
+            Standing::Moved => return,
+            Standing::Unlisted => self.order.push(member as u16),
+        }
+        self.moved += 1;
+    }
+
+    pub fn unlist(&mut self, member: usize) {
+        if let Some(position) = self.order.iter().position(|&it| usize::from(it) == member) {
+            self.order.remove(position);
+            self.untouched = self.untouched.min(position);
+            let standing = std::mem::replace(&mut self.standings[member], Standing::Unlisted);
+            self.moved -= usize::from(standing == Standing::Moved);
+        }
+    }
+
+    /// Places those that have moved. After an error the ranking must be cleared.
+    #[inline(always)]
+    pub fn sort(
         &mut self,
-        changed: SlotSet,
-        listed: SlotSet,
         mut precedes: impl FnMut(usize, usize) -> Result<bool, Fault>,
     ) -> Result<(), Fault> {
-        let newcomers = (changed & listed) - self.ranked;
-        let floor = self.take_out(changed, listed);
-        // A member's new label follows its old one, and so all that came before that. Members
-        // that take turns keep their order too, and then each costs one comparison.
-        let returning = self.waiting.len;
-        newcomers.into_iter().for_each(|member| self.waiting.push(member));
-        for i in 0..self.waiting.len {
-            self.place(self.waiting.get(i), if i < returning { floor } else { 0 }, &mut precedes)?;
-        }
-        Ok(())
-    }
-
-    /// Removes `members`, of which those that will `come_back` wait in their old order. Returns
-    /// the first place that changed.
-    #[inline(always)]
-    pub fn take_out(&mut self, members: SlotSet, come_back: SlotSet) -> usize {
+        let Self { order, standings, waiting, untouched, .. } = self;
         // From the end, which is where the busy members are.
-        let (mut unseen, end) = (members & self.ranked, self.order.len);
-        let mut first = end;
-        while !unseen.is_empty() {
+        let mut first = order.len();
+        while self.moved > 0 {
             first -= 1;
-            unseen = unseen - SlotSet::only(self.order.get(first));
+            self.moved -= usize::from(standings[usize::from(order[first])] == Standing::Moved);
         }
-        (self.order.len, self.waiting.len) = (first, 0);
-        for i in first..end {
-            match self.order.get(i) {
-                member if !members.contains(member) => self.order.push(member),
-                member if come_back.contains(member) => self.waiting.push(member),
-                _ => {}
-            }
-        }
-        self.ranked = self.ranked - members;
-        self.untouched = self.untouched.min(first);
-        first
-    }
+        *untouched = first.min(*untouched);
 
-    /// Binary insertion at `low` or later. A new label is most often the newest, so the first
-    /// probe is at the end.
-    #[inline(always)]
-    fn place(
-        &mut self,
-        member: usize,
-        mut low: usize,
-        precedes: &mut impl FnMut(usize, usize) -> Result<bool, Fault>,
-    ) -> Result<(), Fault> {
-        let mut high = self.order.len;
-        let mut probe = high.wrapping_sub(1);
-        while low < high {
-            if precedes(self.order.get(probe), member)? {
-                low = probe + 1;
-            } else {
-                high = probe;
+        waiting.clear();
+        let mut len = first;
+        for position in first..order.len() {
+            let member = order[position];
+            match std::mem::replace(&mut standings[usize::from(member)], Standing::Placed) {
+                Standing::Moved => waiting.push(member),
+                _ => (order[len], len) = (member, len + 1),
             }
-            probe = low.midpoint(high);
         }
-        self.order.insert(low, member);
-        self.ranked |= SlotSet::only(member);
-        self.untouched = self.untouched.min(low);
+
+        // They wait in their old order. Members that take turns keep that, and a new label is most
+        // often the newest, so each usually costs one comparison.
+        for &member in waiting.iter() {
+            let mut is_after = |position: usize| precedes(order[position].into(), member.into());
+            let mut position = len;
+            if len > 0 && !is_after(len - 1)? {
+                position = bisect(len - 1, is_after)?;
+                order.copy_within(position..len, position + 1);
+                *untouched = position.min(*untouched);
+            }
+            (order[position], len) = (member, len + 1);
+        }
         Ok(())
     }
 }
 
-/// A list of distinct members, so it cannot overflow.
-struct List {
-    members: [u8; SlotSet::CAPACITY],
+/// The first of `0..len` that the member is not after, or `len`.
+#[inline(always)]
+fn bisect(
     len: usize,
-}
-
-impl List {
-    const EMPTY: Self = Self { members: [0; SlotSet::CAPACITY], len: 0 };
-
-    #[inline]
-    fn get(&self, index: usize) -> usize {
-        self.members[index].into()
+    mut is_after: impl FnMut(usize) -> Result<bool, Fault>,
+) -> Result<usize, Fault> {
+    let (mut low, mut high) = (0, len);
+    while low < high {
+        let probe = low.midpoint(high);
+        if is_after(probe)? { low = probe + 1 } else { high = probe }
     }
-
-    #[inline]
-    fn push(&mut self, member: usize) {
-        self.members[self.len] = member as u8;
-        self.len += 1;
-    }
-
-    /// Few members come after `index`, too few to be worth a call to `memmove`.
-    #[inline]
-    fn insert(&mut self, index: usize, member: usize) {
-        let mut carried = member as u8;
-        for place in &mut self.members[index..self.len] {
-            std::mem::swap(place, &mut carried);
-        }
-        self.push(carried.into());
-    }
+    Ok(low)
 }

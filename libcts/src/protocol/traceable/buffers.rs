@@ -1,42 +1,47 @@
 //! Which of a member's buffers are free to fill.
 
-use super::Fault;
-use super::layout::Head;
+use super::layout::{Format, Head};
 
 /// Counts the readers' pins on each buffer. One that is neither pinned nor current is free.
 ///
 /// A buffer is handed out for the first time only when all lower ones are taken, so a member
 /// with k readers stays within its first 2k + 2 buffers, and only those need memory.
 pub struct Buffers {
-    pins: [u8; 256],
-    /// The free buffer to fill next. With no reader about, it and the current one take turns.
-    spare: Option<u8>,
-    /// The other free buffers, the next one last. It never outgrows its first allocation.
-    free: Vec<u8>,
+    format: Format,
+    pins: Box<[u16]>,
+    /// The free buffers below `unused`, the next one last. It never outgrows its allocation.
+    free: Vec<u16>,
+    unused: usize,
 }
 
 impl Buffers {
-    /// Rebuilds the counts from `c` and `copylabel`, whose buffers are below `count`.
-    pub fn new(count: usize, current: Head, pins: &[Head]) -> Self {
-        let mut buffers = Self { pins: [0; 256], spare: None, free: Vec::with_capacity(count) };
+    /// Rebuilds the counts from `c` and `copylabel`, whose buffers are below `count`. The buffer
+    /// before the current one is not free until the caller passes it to [`next`](Self::next).
+    pub fn new(format: Format, count: usize, current: Head, pins: &[Head]) -> Self {
+        let free = Vec::with_capacity(count);
+        let mut buffers = Self { format, pins: vec![0; count].into(), free, unused: 0 };
         pins.iter().for_each(|&pin| buffers.pin(pin));
-        let unpinned = (0..count).rev().filter(|&index| buffers.pins[index] == 0);
-        let unpinned = unpinned.map(|index| index as u8);
-        buffers.free.extend(unpinned.filter(|&index| index != current.buffer()));
-        buffers.spare = buffers.free.pop();
+        let recent = [current.buffer(format), current.old_buffer(format)];
+        let is_taken = |index: &usize| buffers.pins[*index] != 0 || recent.contains(index);
+        buffers.unused = (0..count).rfind(is_taken).map_or(0, |last| last + 1);
+        let free = (0..buffers.unused).rev().filter(|index| !is_taken(index));
+        buffers.free.extend(free.map(|index| index as u16));
         buffers
     }
 
-    /// The buffer to fill next.
+    /// The buffer to fill after the write that replaced `old`. With no reader about, two take
+    /// turns. Only damage leaves none.
     #[inline]
-    pub fn spare(&self) -> Result<u8, Fault> {
-        self.spare.ok_or(Fault::Damaged("every buffer is pinned"))
+    pub fn next(&mut self, old: usize) -> Option<usize> {
+        if self.pins[old] == 0 { Some(old) } else { self.another() }
     }
 
-    /// Finds the next spare, now that the last has become current in the place of `old`.
-    #[inline]
-    pub fn advance(&mut self, old: u8) {
-        self.spare = if self.pins[usize::from(old)] == 0 { Some(old) } else { self.free.pop() };
+    pub fn another(&mut self) -> Option<usize> {
+        if let Some(index) = self.free.pop() {
+            return Some(index.into());
+        }
+        self.unused += 1;
+        (self.unused <= self.pins.len()).then(|| self.unused - 1)
     }
 
     /// Moves a reader's pins from one head to the current one.
@@ -45,11 +50,11 @@ impl Buffers {
     #[inline]
     pub fn repin(&mut self, from: Head, current: Head) {
         self.pin(current);
-        for index in pinned_by(from) {
-            let pins = &mut self.pins[usize::from(index)];
+        for index in pinned_by(from, self.format) {
+            let pins = &mut self.pins[index];
             *pins = pins.wrapping_sub(1);
             if *pins == 0 && self.free.len() < self.free.capacity() {
-                self.free.push(index);
+                self.free.push(index as u16);
             }
         }
     }
@@ -57,15 +62,15 @@ impl Buffers {
     // The counts wrap only on a damaged segment, where a wrong count does no further harm.
     #[inline]
     fn pin(&mut self, head: Head) {
-        for index in pinned_by(head) {
-            let pins = &mut self.pins[usize::from(index)];
-            *pins = pins.wrapping_add(1);
+        for index in pinned_by(head, self.format) {
+            self.pins[index] = self.pins[index].wrapping_add(1);
         }
     }
 }
 
 /// Both buffers of a head, or none of the initial one.
 #[inline]
-fn pinned_by(head: Head) -> impl Iterator<Item = u8> {
-    [head.buffer(), head.old_buffer()].into_iter().filter(move |_| head != Head::INITIAL)
+fn pinned_by(head: Head, format: Format) -> impl Iterator<Item = usize> {
+    let buffers = [head.buffer(format), head.old_buffer(format)];
+    buffers.into_iter().filter(move |_| head != Head::INITIAL)
 }

@@ -1,9 +1,11 @@
 //! The handshake in which a reader leaves a trace, and the writer pins what it may have taken.
 
 mod buffers;
+mod mask;
 mod read;
 mod write;
 
+pub use self::mask::Mask;
 pub use self::read::Reader;
-pub use self::write::Writer;
+pub use self::write::{Lender, Writer};
 use super::{Fault, layout, memory};

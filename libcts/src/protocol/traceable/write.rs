@@ -1,163 +1,217 @@
-//! TRACEABLE-WRITE, by reference, and finishing one that a death cut short.
+//! TRACEABLE-WRITE, by reference, and finishing one that was cut short.
 //!
 //! The store to `c` is the moment a label happens. Before it, only a free buffer has changed.
 //! After it, statements 4 to 6 are a function of `c` and the readers' `r`, and running them twice
-//! does no harm, so a successor simply runs them again.
+//! does no harm. So they can be put off for as long as no buffer is filled: a successor runs them
+//! after a death, and the next labeling does if the segment could not grow.
 
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 
-use super::Fault;
 use super::buffers::Buffers;
-use super::layout::Place;
-use super::layout::{Head, Loan, Value};
-use super::memory::Memory;
-use super::memory::SlotSet;
-use super::memory::news;
+use super::layout::{Format, Head, Place, Usage};
+use super::memory::{Memory, differences};
+use super::{Fault, Mask};
+
+/// The part of a write that tells other members which of their symbols are in use.
+pub trait Lender {
+    const FORMAT: Format;
+
+    /// Statement 4.2.2: `reader` may now use the symbols in both buffers of `head`.
+    fn lend(&mut self, memory: impl Memory, place: &Place, reader: usize, head: Head);
+
+    /// Statements 5 and 6: anybody may use those of our current label.
+    fn lend_current(&mut self, memory: impl Memory, place: &Place, head: Head);
+}
 
 /// The writing half of a member.
 pub struct Writer {
     /// Mirrors `c[me]`.
     pub head: Head,
-    pub buffers: Buffers,
+    /// The buffer to fill next, which is chosen when a write finishes.
+    spare: Option<usize>,
+    buffers: Buffers,
     /// Mirrors `labelings`.
     finished: u64,
     /// Mirrors `w[me,·]`.
-    w: SlotSet,
+    w: Mask,
     /// `w[me,i]` again, spread over a whole word, to compare with `r[i,me]` without shifting.
-    answered: [u64; SlotSet::CAPACITY],
+    answered: Box<[u64]>,
     /// Mirrors `copylabel[me,·]`.
-    pins: [Head; SlotSet::CAPACITY],
-    /// The readers whose loans already name just the symbols of the current label.
-    settled: SlotSet,
+    pins: Box<[Head]>,
 }
 
 impl Writer {
-    /// Rebuilds the writer from its registers, and finishes an interrupted write.
+    /// Rebuilds the writer from its registers. The last write may be unfinished.
     pub fn take_over(memory: impl Memory, place: &mut Place) -> Result<Self, Fault> {
-        let (layout, me) = (place.layout, place.me);
-        let head = Head(memory.load(layout.c().of(me)));
-        let w = place.own_mask(memory, layout.w(0));
-        let mut pins = [Head::INITIAL; SlotSet::CAPACITY];
+        let (geometry, me) = (place.layout.geometry, place.me);
+        let format = geometry.format;
+        let head = Head(memory.load(place.at.own_c));
+        let w = Mask::take_over(memory, place, place.layout.w(me));
+        place.inherit(memory)?;
         place.refresh(memory)?;
-        for reader in layout.slots(place.roster) {
-            pins[reader] = Head(memory.load(layout.copylabel(reader).of(me)));
+
+        let mut pins: Box<[_]> = vec![Head::INITIAL; geometry.slots()].into();
+        let members = 0..place.roster.members().min(place.used.readers);
+        for reader in members.chain(place.layout.guests(place.roster)) {
+            pins[reader] = Head(memory.load(place.layout.copylabel(me, reader)));
         }
-        for head in pins.into_iter().chain([head]) {
-            place.check_buffer(memory, head.buffer().max(head.old_buffer()))?;
+        for head in pins.iter().chain([&head]).filter(|&&head| head != Head::INITIAL) {
+            place.buffer(memory, me, head.buffer(format).max(head.old_buffer(format)))?;
         }
         let mut writer = Self {
             head,
-            buffers: Buffers::new(layout.geometry.buffers(), head, &pins),
-            finished: memory.load(layout.labelings().of(me)),
+            spare: None,
+            buffers: Buffers::new(format, geometry.worst().buffers, head, &pins),
+            finished: memory.load(place.at.labelings),
+            answered: (0..geometry.slots()).map(|reader| spread(w.get(reader))).collect(),
             w,
-            answered: std::array::from_fn(|reader| if w.contains(reader) { !0 } else { 0 }),
             pins,
-            settled: SlotSet::EMPTY,
         };
-        if head.is_unfinished(writer.finished) {
-            writer.finish(memory, place, &mut true);
-            // That may have pinned the old buffer, which had been counted as free.
-            writer.buffers = Buffers::new(layout.geometry.buffers(), head, &writer.pins);
+        if !head.is_unfinished(format, writer.finished) {
+            writer.choose_spare(format);
         }
         Ok(writer)
     }
 
-    /// Publishes `head`, whose buffer the caller has filled (statements 1 and 2).
-    ///
-    /// It clears `new_symbols`, which says whether the label's symbols may differ from the last's.
+    /// The buffer to fill next. It is ours to write.
+    #[inline(always)]
+    pub fn spare(
+        &mut self,
+        memory: impl Memory,
+        place: &mut Place,
+        lender: &mut impl Lender,
+    ) -> Result<usize, Fault> {
+        match self.spare {
+            Some(index) if index < place.used.buffers => Ok(index),
+            _ => self.find_spare(memory, place, lender),
+        }
+    }
+
+    #[cold]
+    fn find_spare(
+        &mut self,
+        memory: impl Memory,
+        place: &mut Place,
+        lender: &mut impl Lender,
+    ) -> Result<usize, Fault> {
+        self.resume(memory, place, lender)?;
+        let index = self.spare.ok_or(Fault::Damaged("every buffer is pinned"))?;
+        if index >= place.used.buffers {
+            place.extend(memory, Usage { buffers: index + 1, ..place.used })?;
+        }
+        Ok(index)
+    }
+
+    /// Publishes `head`, whose buffer the caller has filled (statements 1 and 2). Returns whether
+    /// it could finish too.
     #[inline(always)]
     pub fn traceable_write(
         &mut self,
         memory: impl Memory,
         place: &mut Place,
+        lender: &mut impl Lender,
         head: Head,
-        new_symbols: &mut bool,
-    ) {
+    ) -> bool {
         // Statement 3. Release: whoever sees it sees the buffer, and the order of its symbols.
         memory.store(place.at.own_c, head.0, Release);
         // Pairs with the fence after TRACEABLE-READ 2: a reader that took the old `c` shows in
         // the roster and in its `r` below, and gets its pin before the old label can be reused.
         memory.fence(SeqCst);
         self.head = head;
-        self.finish(memory, place, new_symbols);
-        self.buffers.advance(head.old_buffer());
+        let is_finished = self.finish(memory, place, lender).is_ok();
+        if !is_finished {
+            self.spare = None;
+        }
+        is_finished
+    }
+
+    /// Finishes the last write if it is unfinished.
+    #[cold]
+    pub fn resume<L: Lender>(
+        &mut self,
+        memory: impl Memory,
+        place: &mut Place,
+        lender: &mut L,
+    ) -> Result<(), Fault> {
+        match self.head.is_unfinished(L::FORMAT, self.finished) {
+            true => self.finish(memory, place, lender),
+            false => Ok(()),
+        }
     }
 
     /// Statements 4 to 6.
     #[inline(always)]
-    fn finish(&mut self, memory: impl Memory, place: &mut Place, new_symbols: &mut bool) {
-        // The label has happened, so a bad roster is for the next operation to report.
-        let _ = place.refresh(memory);
+    fn finish<L: Lender>(
+        &mut self,
+        memory: impl Memory,
+        place: &mut Place,
+        lender: &mut L,
+    ) -> Result<(), Fault> {
+        place.refresh(memory)?;
 
-        // Statement 4.1.
-        let Place { at, in_use, .. } = &*place;
-        let is_asking = |r: u64, answered: &u64| (r ^ answered) & at.bit != 0;
-        let mut asking = news(memory.cells(in_use.r), &self.answered, is_asking);
-        for guest in in_use.guests.clone() {
-            if is_asking(memory.load(at.r.of(guest)), &self.answered[guest]) {
-                asking |= SlotSet::only(guest);
-            }
+        // Statement 4.1, on the bet that nobody asks.
+        let guests = &self.answered[place.layout.geometry.members..];
+        let differences = differences(memory.cells(place.in_use.r), &self.answered, |&it| it)
+            | differences(memory.cells(place.in_use.guests_r), guests, |&it| it);
+        if differences & place.at.bit != 0 {
+            self.answer(memory, place, lender)?;
         }
-
-        if *new_symbols {
-            *new_symbols = false;
-            self.lend_anew(memory, place, asking);
-        } else if !asking.is_empty() {
-            self.answer(memory, place, asking);
-            self.settled |= asking;
-        }
+        // Statements 5 and 6. They come after the readers' loans, and a renewal loads the two in
+        // the opposite order, so a symbol that moves from here to there is never missed in both.
+        lender.lend_current(memory, place, self.head);
 
         // Release: a successor that finds the write finished finds all of it.
         self.finished = self.finished.wrapping_add(1);
         memory.store(place.at.labelings, self.finished, Release);
+        self.choose_spare(L::FORMAT);
+        Ok(())
     }
 
-    /// Statements 4.2 to 6, when every loan is out of date.
-    #[cold]
-    fn lend_anew(&mut self, memory: impl Memory, place: &Place, asking: SlotSet) {
-        self.settled = SlotSet::EMPTY;
-        if !asking.is_empty() {
-            self.answer(memory, place, asking);
-        }
-        // Statements 5 and 6. They come after the readers' loans, and a renewal loads the two in
-        // the opposite order, so a symbol that moves from here to there is never missed in both.
-        lend(memory, place, place.me, [self.head.buffer(); 2]);
+    #[inline(always)]
+    fn choose_spare(&mut self, format: Format) {
+        // Only the initial head names one buffer twice.
+        self.spare = match self.head.old_buffer(format) {
+            old if old != self.head.buffer(format) => self.buffers.next(old),
+            _ => self.buffers.another(),
+        };
     }
 
     /// Statement 4.2, for the readers that have begun a traceable read since their last answer.
     #[inline(never)]
-    fn answer(&mut self, memory: impl Memory, place: &Place, asking: SlotSet) {
-        let (layout, me, head) = (&place.layout, place.me, self.head);
-        // Acquire: each of them is done with what its old pins protect, and what it made of those
-        // symbols is in its own `lend`.
-        memory.fence(Acquire);
-        for reader in asking {
+    fn answer(
+        &mut self,
+        memory: impl Memory,
+        place: &mut Place,
+        lender: &mut impl Lender,
+    ) -> Result<(), Fault> {
+        let (me, head) = (place.me, self.head);
+        let answered = place.layout.slots(place.roster).try_for_each(|reader| {
+            let r = memory.load(place.layout.r(reader).nth(me / 64));
+            if (r ^ self.answered[reader]) & place.at.bit == 0 {
+                return Ok(());
+            }
+            // Acquire: the reader is done with what its old pins protect, and has lent what it
+            // took from there.
+            memory.fence(Acquire);
+            if (place.used.readers..place.roster.members()).contains(&reader) {
+                place.extend(memory, Usage { readers: place.roster.members(), ..place.used })?;
+            }
             // 4.2.1. The store to `w` below publishes it.
-            memory.store(layout.copylabel(reader).of(me), head.0, Relaxed);
+            memory.store(place.layout.copylabel(me, reader), head.0, Relaxed);
             // 4.2.2.
             self.buffers.repin(std::mem::replace(&mut self.pins[reader], head), head);
-            if !self.settled.contains(reader) {
-                lend(memory, place, reader, [head.old_buffer(), head.buffer()]);
-            }
+            lender.lend(memory, place, reader, head);
             self.w.toggle(reader);
-            self.answered[reader] = !self.answered[reader];
-        }
+            self.answered[reader] = spread(self.w.get(reader));
+            Ok(())
+        });
         // 4.2.3. Release: a reader that sees its answer sees `copylabel` and the buffer.
-        for (word, bits) in self.w.words().into_iter().enumerate() {
-            memory.store(place.at.own_w.nth(word), bits, Release);
-        }
+        memory.fence(Release);
+        self.w.share(memory);
+        answered
     }
 }
 
-/// Tells every member which of its symbols `reader` may use through two of our labels.
-#[cold]
-fn lend(memory: impl Memory, place: &Place, reader: usize, buffers: [u8; 2]) {
-    let [old, new] = buffers.map(|index| place.at.own_buffers.buffer(index).label);
-    let loans = place.layout.lend(place.me, reader);
-    for member in 0..place.roster.members() {
-        let [old, new] = [old, new].map(|label| Value(memory.load(label.nth(member))));
-        // Release: a renewal that no longer finds a symbol here finds where it went, or comes
-        // after the reader's last use of it.
-        memory.store(loans.nth(member), Loan::new(old, new).0, Release);
-    }
+fn spread(bit: bool) -> u64 {
+    if bit { u64::MAX } else { 0 }
 }

@@ -26,10 +26,10 @@ impl<H: Host> Lobby<'_, H> {
     /// How many slots are in use. The seats of the others may have no memory.
     #[inline]
     pub fn members(self) -> usize {
-        let roster = Roster(self.host.load(Layout::roster()));
+        let word = self.host.load(Roster::address());
         // Acquire: the joiner reserved its seat before it raised the roster.
         self.host.fence(Acquire);
-        roster.members().min(self.layout.geometry.members)
+        Roster::members_in(word, &self.layout.geometry)
     }
 
     #[inline]

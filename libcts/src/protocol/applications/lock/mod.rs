@@ -40,11 +40,11 @@ pub use self::lobby::Lobby;
 pub use self::permits::{Capacity, Hand};
 pub use self::queue::{Ending, Queue};
 pub use self::ticket::{ALL, Ticket};
-use super::memory::{Address, Memory};
+use super::memory::{Address, Growable, Memory};
 use super::{Fault, layout, timestamps};
 
-/// What a lock needs beyond loads and stores.
-pub trait Host: Memory {
+/// What a lock needs beyond loads and stores. As a [`Memory`] it serves only for the lobby.
+pub trait Host: Memory + Growable {
     /// An `AcqRel` compare-and-swap. Returns whether it stored.
     fn compare_exchange(self, word: Address<u64>, old: u64, new: u64) -> bool;
 

@@ -98,7 +98,7 @@ impl Queue {
         note: &[u8],
     ) -> Result<bool, Refusal> {
         self.raise_ticket(process, host, demand, date)?;
-        process.labeling(host, Some(note))?;
+        process.labeling(host, note)?;
         let (lobby, me) = (lobby(process, host), process.place.me);
         self.ticket = self.ticket.queued();
         // Release: whoever sees us queued finds this request's label.
@@ -194,7 +194,7 @@ impl Queue {
         process: &mut Process,
         host: impl Host,
     ) -> Result<(Holders, bool), Refusal> {
-        process.place.refresh(host)?;
+        process.refresh(host)?;
         let lobby = lobby(process, host);
         self.check_capacity(lobby)?;
         self.strike_off_ended(lobby);

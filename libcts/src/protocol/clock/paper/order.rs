@@ -13,32 +13,37 @@
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 
 use super::Fault;
-use super::layout::Place;
-use super::layout::{ORIGIN, Symbol};
-use super::memory::SlotSet;
+use super::layout::{ORIGIN, PaperLayout, Place, Symbol};
 use super::memory::{Address, Memory};
+use super::traceable::Mask;
 
-/// The writer's word of a four-slot register: bits 0 and 1 are the newest copy in each pair,
-/// bit 2 is the newest pair, and bit 3 is set by the first write.
+/// The writer's word of a four-slot register.
 #[derive(Clone, Copy)]
-pub struct Control(pub u32);
+struct Control(u32);
 
 impl Control {
-    pub fn is_written(self) -> bool {
-        self.0 & 8 != 0
+    /// For each pair, the bit that says which of its copies is the newer.
+    const NEWER_COPY: [u32; 2] = [1, 2];
+    const NEWER_PAIR: u32 = 4;
+    const WRITTEN: u32 = 8;
+
+    fn is_written(self) -> bool {
+        self.0 & Self::WRITTEN != 0
     }
 
-    pub fn newest_pair(self) -> bool {
-        self.0 & 4 != 0
+    fn newest_pair(self) -> bool {
+        self.0 & Self::NEWER_PAIR != 0
     }
 
     /// Which of the four copies is the newest in `pair`.
-    pub fn newest_copy(self, pair: bool) -> usize {
-        2 * usize::from(pair) + (self.0 >> u32::from(pair) & 1) as usize
+    fn newest_copy(self, pair: bool) -> usize {
+        let pair = usize::from(pair);
+        2 * pair + usize::from(self.0 & Self::NEWER_COPY[pair] != 0)
     }
 
     fn after_writing(self, pair: bool) -> Self {
-        Self((self.0 & 3 ^ 1 << u32::from(pair)) | u32::from(pair) << 2 | 8)
+        let word = (self.0 ^ Self::NEWER_COPY[usize::from(pair)]) | Self::WRITTEN;
+        Self(if pair { word | Self::NEWER_PAIR } else { word & !Self::NEWER_PAIR })
     }
 }
 
@@ -49,15 +54,16 @@ impl Control {
 pub fn write(
     memory: impl Memory,
     place: &Place,
+    layout: &PaperLayout,
     reader: usize,
-    symbols: impl Iterator<Item = Symbol>,
+    symbols: impl Iterator<Item = u16>,
 ) {
-    let (layout, me) = (&place.layout, place.me);
-    let pair = memory.load(layout.reading(me).of(reader)) & place.at.bit == 0;
+    let me = place.me;
+    let pair = memory.load(layout.reading(reader).nth(me / 64)) & place.at.bit == 0;
     // Acquire: the reader has finished with the pair that it left.
     memory.fence(Acquire);
     let control = Control(memory.load(layout.order_control(me, reader))).after_writing(pair);
-    store_list(memory, place, layout.order(me, reader, control.newest_copy(pair)), symbols);
+    store_list(memory, layout, layout.order(me, reader, control.newest_copy(pair)), symbols);
     // Release: a reader sent to this copy finds it whole.
     memory.store(layout.order_control(me, reader), control.0, Release);
 }
@@ -65,26 +71,26 @@ pub fn write(
 /// Writes the newcomers' order. The caller has just written every known reader's own.
 pub fn write_for_newcomers(
     memory: impl Memory,
-    place: &Place,
-    symbols: impl Iterator<Item = Symbol>,
+    me: usize,
+    layout: &PaperLayout,
+    symbols: impl Iterator<Item = u16>,
 ) {
-    let (layout, me) = (&place.layout, place.me);
-    let side = memory.load(layout.newcomer_side().of(me)) ^ 1;
+    let side = memory.load(layout.newcomer_side(me)) ^ 1;
     // Release: a reader that sees any of the stores below sees that it has an order of its own.
     memory.fence(Release);
-    store_list(memory, place, layout.newcomer_order(side).of(me), symbols);
+    store_list(memory, layout, layout.newcomer_order(me, side), symbols);
     // Release: a reader sent to this copy finds it whole.
-    memory.store(layout.newcomer_side().of(me), side, Release);
+    memory.store(layout.newcomer_side(me), side, Release);
 }
 
 fn store_list(
     memory: impl Memory,
-    place: &Place,
+    layout: &PaperLayout,
     list: Address<u16>,
-    symbols: impl Iterator<Item = Symbol>,
+    symbols: impl Iterator<Item = u16>,
 ) {
     let mut len = 0;
-    for symbol in symbols.take(place.layout.geometry.order_capacity()) {
+    for symbol in symbols.take(layout.order_capacity()) {
         len += 1;
         memory.store(list.nth(len), symbol, Relaxed);
     }
@@ -94,12 +100,12 @@ fn store_list(
 /// The reading end of every `order[·,me]`.
 pub struct OrderReader {
     /// Mirrors `reading`.
-    reading: SlotSet,
+    reading: Mask,
 }
 
 impl OrderReader {
-    pub fn take_over(memory: impl Memory, place: &Place) -> Self {
-        Self { reading: place.own_mask(memory, place.layout.reading(0)) }
+    pub fn take_over(memory: impl Memory, place: &Place, layout: &PaperLayout) -> Self {
+        Self { reading: Mask::take_over(memory, place, layout.reading(place.me)) }
     }
 
     /// SCAN 2.1.2 and 2.1.3: whether `a ≺ b`, for two different symbols of `owner` in held labels.
@@ -107,21 +113,21 @@ impl OrderReader {
         &mut self,
         memory: impl Memory,
         place: &Place,
+        layout: &PaperLayout,
         owner: usize,
         (a, b): (Symbol, Symbol),
     ) -> Result<bool, Fault> {
         if a == ORIGIN || b == ORIGIN {
             return Ok(a == ORIGIN);
         }
-        let layout = &place.layout;
         let load_control = || Control(memory.load(layout.order_control(owner, place.me)));
 
         let mut control = load_control();
         if !control.is_written() {
-            let side = memory.load(layout.newcomer_side().of(owner));
+            let side = memory.load(layout.newcomer_side(owner));
             // Acquire: the copy is whole.
             memory.fence(Acquire);
-            let answer = search(memory, place, layout.newcomer_order(side).of(owner), (a, b));
+            let answer = search(memory, layout, layout.newcomer_order(owner, side), (a, b));
             // Acquire: if a renewal wrote under that search, the load below finds it out.
             memory.fence(Acquire);
             control = load_control();
@@ -129,8 +135,8 @@ impl OrderReader {
                 return answer;
             }
         }
-        let list = self.open(memory, place, owner, control);
-        search(memory, place, list, (a, b))
+        let list = self.open(memory, place, layout, owner, control);
+        search(memory, layout, list, (a, b))
     }
 
     /// Returns a copy of `order[owner,me]`, no older than `control`, that stays as it is until
@@ -139,15 +145,17 @@ impl OrderReader {
         &mut self,
         memory: impl Memory,
         place: &Place,
+        layout: &PaperLayout,
         owner: usize,
         mut control: Control,
     ) -> Address<u16> {
-        let (layout, me) = (&place.layout, place.me);
+        let me = place.me;
         let pair = control.newest_pair();
-        if pair != self.reading.contains(owner) {
+        if pair != self.reading.get(owner) {
             self.reading.toggle(owner);
             // Release: we have finished with the pair that we leave.
-            memory.store(layout.reading(owner).of(me), self.reading.words()[owner / 64], Release);
+            memory.fence(Release);
+            self.reading.share(memory);
             // Only one write can miss this announcement and still be unseen by the load below,
             // and that one goes to the other copy of the pair. A second would go to ours.
             memory.fence(SeqCst);
@@ -162,12 +170,12 @@ impl OrderReader {
 /// Whether `a` stands before `b` in a list, which must have both.
 fn search(
     memory: impl Memory,
-    place: &Place,
+    layout: &PaperLayout,
     list: Address<u16>,
     (a, b): (Symbol, Symbol),
 ) -> Result<bool, Fault> {
-    let len = usize::from(memory.load(list)).min(place.layout.geometry.order_capacity());
-    let symbols = (1..=len).map(|i| memory.load(list.nth(i)));
+    let len = usize::from(memory.load(list)).min(layout.order_capacity());
+    let symbols = (1..=len).map(|i| Symbol::from(memory.load(list.nth(i))));
     let mut found = symbols.filter(|&symbol| symbol == a || symbol == b);
     match (found.next(), found.next()) {
         (Some(first), Some(second)) if first != second => Ok(first == a),

@@ -8,11 +8,12 @@
 use std::sync::atomic::Ordering::{Acquire, Release};
 
 use super::Fault;
-use super::layout::Geometry;
-use super::layout::Place;
-use super::layout::{Loan, ORIGIN, Symbol};
+use super::layout::{Geometry, Loan, PaperLayout, Place};
 use super::memory::Memory;
 use super::order;
+
+/// Symbols have 16 bits in this format.
+type Symbol = u16;
 
 /// A set of small numbers. Numbers beyond its capacity, which only damage yields, are ignored.
 struct Bits {
@@ -92,14 +93,15 @@ impl Renewal {
         &mut self,
         memory: impl Memory,
         place: &mut Place,
+        layout: &PaperLayout,
         current: Symbol,
     ) -> Result<Symbol, Fault> {
         let lenders = place.roster.members();
-        self.collect(memory, place, current, lenders)?;
+        self.collect(memory, place, layout, current, lenders)?;
         let symbol = self.select(&place.layout.geometry)?;
-        self.put_last(memory, place, symbol)?;
+        self.put_last(memory, place, layout, symbol)?;
         self.common.push(symbol);
-        self.write_orders(memory, place, lenders);
+        self.write_orders(memory, place, layout, lenders);
         Ok(symbol)
     }
 
@@ -108,10 +110,11 @@ impl Renewal {
         &mut self,
         memory: impl Memory,
         place: &mut Place,
+        layout: &PaperLayout,
         current: Symbol,
         lenders: usize,
     ) -> Result<(), Fault> {
-        let (layout, me) = (place.layout, place.me);
+        let me = place.me;
         let loan = |lender, reader| Loan(memory.load(layout.lend(lender, reader).nth(me)));
 
         // The paper looks for the current symbol in `lend`, where its initial state omits it.
@@ -127,7 +130,7 @@ impl Renewal {
         memory.fence(Acquire);
         place.refresh(memory)?;
         self.pinned.clear();
-        for reader in layout.slots(place.roster) {
+        for reader in place.layout.slots(place.roster) {
             let own = Loan(0);
             self.pinned
                 .extend((0..lenders).map(|k| if k == reader { own } else { loan(k, reader) }));
@@ -144,7 +147,7 @@ impl Renewal {
         for symbol in self.common.iter().copied().chain(pinned) {
             self.in_use.insert(symbol.into());
         }
-        let mut pool = usize::from(ORIGIN) + 1..=geometry.pool();
+        let mut pool = 1..=geometry.pool();
         let unused = pool.find(|&symbol| !self.in_use.contains(symbol));
         unused.map(|symbol| symbol as Symbol).ok_or(Fault::Damaged("the pool is exhausted"))
     }
@@ -157,11 +160,11 @@ impl Renewal {
         &mut self,
         memory: impl Memory,
         place: &Place,
+        layout: &PaperLayout,
         newest: Symbol,
     ) -> Result<(), Fault> {
-        let (layout, me) = (&place.layout, place.me);
-        let (list, pool) = (layout.issued().of(me), layout.geometry.pool());
-        let len = memory.load(layout.issued_len().of(me)) as usize;
+        let (list, count) = (layout.issued(place.me), place.layout.symbols_in_use(place.me));
+        let (len, pool) = (memory.load(count) as usize, place.layout.geometry.pool());
         if len > pool {
             return Err(Fault::Damaged("more symbols are in use than the pool has"));
         }
@@ -177,7 +180,7 @@ impl Renewal {
         for (i, &symbol) in self.issued.iter().enumerate() {
             memory.store(list.nth(i), symbol, Release);
         }
-        memory.store(layout.issued_len().of(me), self.issued.len() as u32, Release);
+        memory.store(count, self.issued.len() as u32, Release);
         Ok(())
     }
 
@@ -193,7 +196,13 @@ impl Renewal {
     }
 
     /// Statement 4. A set of ranks iterates in the order of `≺`, so nothing needs sorting.
-    fn write_orders(&mut self, memory: impl Memory, place: &Place, lenders: usize) {
+    fn write_orders(
+        &mut self,
+        memory: impl Memory,
+        place: &Place,
+        layout: &PaperLayout,
+        lenders: usize,
+    ) {
         self.common_ranks.clear();
         for &symbol in &self.common {
             if let Some(rank) = self.rank_of(symbol) {
@@ -207,9 +216,15 @@ impl Renewal {
                     self.ranks.insert(rank);
                 }
             }
-            order::write(memory, place, reader, self.ranks.iter().map(|rank| self.issued[rank]));
+            order::write(
+                memory,
+                place,
+                layout,
+                reader,
+                self.ranks.iter().map(|rank| self.issued[rank]),
+            );
         }
         let common = self.common_ranks.iter().map(|rank| self.issued[rank]);
-        order::write_for_newcomers(memory, place, common);
+        order::write_for_newcomers(memory, place.me, layout, common);
     }
 }

@@ -1,0 +1,119 @@
+//! LABELING 5 and 6: a member's vector of symbols, and which of its buffers have it.
+//!
+//! A symbol is safe from recycling while it stands in one of our buffers, if it got there in time:
+//! before its owner began the renewal after the one that replaced it. We know that it did if the
+//! owner's `c` still has the symbol after our store. If not, a traceable read yields one that is
+//! pinned until we have stored it. So a labeling shakes hands only with a peer that renews under it.
+
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
+
+use super::layout::{Buffer, Format, Head, Place, Value};
+use super::memory::{Cells, Memory, sweep};
+use super::traceable::Reader;
+
+/// The symbols of our current label.
+pub struct Vector {
+    /// The first value under each. A successor starts with origins, which its own entry is not.
+    firsts: Box<[Value]>,
+    /// Our tick when we first used them.
+    since: u16,
+    /// Which of our buffers have them.
+    is_in: Box<[bool]>,
+    /// Scratch space: the peers that renewed under this labeling.
+    raced: Vec<u16>,
+}
+
+impl Vector {
+    pub fn new(place: &Place) -> Self {
+        let geometry = &place.layout.geometry;
+        Self {
+            firsts: vec![Value(0); geometry.members].into(),
+            since: 0,
+            is_in: vec![false; geometry.worst().buffers].into(),
+            raced: Vec::with_capacity(geometry.members),
+        }
+    }
+
+    /// The sum for a label in buffer `index`, if nobody has renewed since that got its symbols.
+    #[inline(always)]
+    pub fn add_ticks(
+        &self,
+        memory: impl Memory,
+        place: &Place,
+        index: usize,
+        own: Value,
+    ) -> Option<u32> {
+        if own.tick() == 0 || !self.is_in[index] {
+            return None;
+        }
+        let c = memory.cells(place.in_use.c);
+        let firsts = &self.firsts[..c.count()];
+        // Where a symbol is ours, this cancels it and leaves the tick. Our own tick is about to be
+        // one more, and the rest of a head lies above all that 1,024 ticks can carry into.
+        let (mut changes, mut sum) = (0, 1u64);
+        sweep(firsts.len(), |member| {
+            let rest = c.load(member) ^ firsts[member].0;
+            changes |= rest;
+            sum = sum.wrapping_add(rest);
+        });
+        // Acquire: whoever comes after this labeling comes after the ones that it has seen, and so
+        // cannot take an older value of theirs and sort before us.
+        memory.fence(Acquire);
+        (Head(changes).symbol(Format::Compact) == 0).then_some(sum as u32)
+    }
+
+    /// Stores everybody's current symbol in our buffer `index`, and returns the sum.
+    #[cold]
+    pub fn rewrite(
+        &mut self,
+        memory: impl Memory,
+        place: &Place,
+        reader: &mut Reader,
+        (index, buffer): (usize, Buffer),
+        own: Value,
+    ) -> u32 {
+        let c = memory.cells(place.in_use.c);
+        let value_of = |peer| Head(c.load(peer)).value(Format::Compact);
+        let symbols = memory.cells(buffer.label().row(c.count()));
+        let peers = (0..c.count()).filter(|&member| member != place.me);
+
+        // Release: a renewal that no longer finds a symbol here comes after its last use, by us
+        // or by a reader that had this buffer pinned.
+        memory.fence(Release);
+        peers.clone().for_each(|peer| symbols.store(peer, value_of(peer).symbol()));
+        // Pairs with the fence after TRACEABLE-WRITE 3. Either we see below that a peer has left
+        // a symbol, or each renewal that could drop it finds it in this buffer.
+        memory.fence(SeqCst);
+
+        let (mut sum, mut is_new) = (0, false);
+        let mut take = |member: usize, value: Value| {
+            let first = Value::first(value.symbol());
+            is_new |= std::mem::replace(&mut self.firsts[member], first) != first;
+            sum += u32::from(value.tick());
+        };
+        self.raced.clear();
+        for peer in peers {
+            match value_of(peer) {
+                value if value.symbol() == symbols.load(peer) => take(peer, value),
+                _ => self.raced.push(peer as u16),
+            }
+        }
+        // Acquire: as in `add_ticks`, and whoever meets these symbols finds their ranks.
+        memory.fence(Acquire);
+        reader.traceable_read(memory, place, &self.raced);
+        let raced = self.raced.iter().map(|&peer| usize::from(peer));
+        let held = raced.map(|peer| (peer, reader.held[peer].value(Format::Compact)));
+        for (member, value) in held.chain([(place.me, own)]) {
+            symbols.store(member, value.symbol());
+            take(member, value);
+        }
+
+        if is_new {
+            self.since = own.tick();
+            self.is_in[..place.used.buffers].fill(false);
+        }
+        self.is_in[index] = true;
+        memory.store(buffer.since(), self.since.into(), Relaxed);
+        sum
+    }
+}

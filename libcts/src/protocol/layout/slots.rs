@@ -1,0 +1,101 @@
+//! What the slots of both formats have in common: records, masks and buffers.
+
+use std::mem::offset_of;
+
+use super::memory::{Address, Column, Word};
+use super::records::{BufferRecord, CompactBufferRecord};
+
+/// Where the same thing lies for each slot.
+#[derive(Clone, Copy, Debug)]
+pub struct Spread {
+    pub start: usize,
+    pub stride: usize,
+}
+
+impl Spread {
+    #[inline]
+    pub fn of(self, slot: usize) -> usize {
+        self.start + slot * self.stride
+    }
+
+    pub fn shifted(self, bytes: usize) -> Self {
+        Self { start: self.start + bytes, ..self }
+    }
+
+    pub fn column<W: Word>(self, field: usize) -> Column<W> {
+        Column::new(self.start + field, self.stride)
+    }
+}
+
+/// The offsets that the handshake needs.
+#[derive(Clone, Copy, Debug)]
+pub struct Slots {
+    /// The records.
+    pub members: Spread,
+    pub guests: Spread,
+    /// From a record to its masks.
+    pub r: usize,
+    pub w: usize,
+    /// Each member's first buffers. In a reserved segment these are all.
+    pub shelf: Shelf,
+}
+
+/// `len` buffers in a row for each member.
+#[derive(Clone, Copy, Debug)]
+pub struct Shelf {
+    pub first: Spread,
+    pub len: usize,
+    /// The size of a buffer, and where in it the label and the data start.
+    pub buffer: usize,
+    pub label: usize,
+    pub data: usize,
+}
+
+impl Shelf {
+    #[inline]
+    pub fn buffer_at(&self, start: usize) -> Buffer {
+        Buffer { name: Address::at(start), label: self.label, data: self.data }
+    }
+}
+
+/// The parts of one buffer.
+#[derive(Clone, Copy)]
+pub struct Buffer {
+    /// A buffer starts with its name.
+    pub name: Address<u64>,
+    label: usize,
+    data: usize,
+}
+
+impl Buffer {
+    /// Set in [`len`](Self::len) by a tombstone that carries the data which it withdraws.
+    pub const CARRIED: u32 = 1 << 31;
+
+    #[inline]
+    pub fn len(self) -> Address<u32> {
+        self.name.beside(offset_of!(BufferRecord, len))
+    }
+
+    /// One word for each member.
+    #[inline]
+    pub fn label(self) -> Address<u32> {
+        self.name.beside(self.label)
+    }
+
+    #[inline]
+    pub fn data(self) -> Address<u64> {
+        self.name.beside(self.data)
+    }
+
+    // The rest is only in format 2.
+
+    #[inline]
+    pub fn since(self) -> Address<u32> {
+        self.name.beside(offset_of!(CompactBufferRecord, since))
+    }
+
+    #[inline]
+    pub fn sum(self) -> Address<u32> {
+        self.name.beside(offset_of!(CompactBufferRecord, sum))
+    }
+}

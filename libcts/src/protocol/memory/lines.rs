@@ -1,0 +1,49 @@
+//! Copying data as atomic words, for a reader that may race with the writer.
+
+use bytemuck::{Pod, Zeroable};
+
+use super::{Address, Cells, Memory};
+
+/// The bytes in a cache line.
+pub const LINE: usize = 64;
+const WORDS: usize = LINE / size_of::<u64>();
+
+/// Private memory with the alignment that data has in a segment.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C, align(64))]
+pub struct Line([u64; WORDS]);
+
+/// Fills `lines` from the words at `from`.
+#[inline(always)]
+pub fn load_lines(memory: impl Memory, from: Address<u64>, lines: &mut [Line]) {
+    for (i, Line(words)) in lines.iter_mut().enumerate() {
+        let cells = memory.cells(from.nth(i * WORDS).row(WORDS));
+        for (i, word) in words.iter_mut().enumerate() {
+            *word = cells.load(i);
+        }
+    }
+}
+
+/// Stores `bytes` in the words at `to`, and pads the last with zeros.
+#[inline(always)]
+pub fn store_words(memory: impl Memory, to: Address<u64>, bytes: &[u8]) {
+    let (lines, rest) = bytes.as_chunks::<LINE>();
+    for (i, line) in lines.iter().enumerate() {
+        let cells = memory.cells(to.nth(i * WORDS).row(WORDS));
+        for (i, &word) in line.as_chunks().0.iter().enumerate() {
+            cells.store(i, u64::from_ne_bytes(word));
+        }
+    }
+    if rest.is_empty() {
+        return;
+    }
+    let cells = memory.cells(to.nth(lines.len() * WORDS).row(WORDS));
+    let (words, tail) = rest.as_chunks();
+    for (i, &word) in words.iter().enumerate() {
+        cells.store(i, u64::from_ne_bytes(word));
+    }
+    if !tail.is_empty() {
+        let little_endian = tail.iter().rfold(0, |word, &byte| word << 8 | u64::from(byte));
+        cells.store(words.len(), u64::from_le(little_endian));
+    }
+}

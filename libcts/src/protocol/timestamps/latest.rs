@@ -1,0 +1,79 @@
+//! The read of the multi-writer register: the newest listed label, without sorting the others.
+//!
+//! One collect is enough unless it finds a new tombstone. That may hide a label which was the
+//! newest when the call began, and was outdone by a write that the collect had passed already. So
+//! we collect again, until all the tombstones are ones that we knew before.
+//!
+//! That ends. A slot's second new tombstone was written during the call, so the label that its
+//! third withdraws was written wholly within the call, and is an answer. The tombstone carries it.
+
+use super::Fault;
+use super::clock::Clock;
+use super::layout::{Buffer, Head, Place};
+use super::memory::Memory;
+use super::scan::Scanner;
+use super::traceable::Reader;
+
+impl Scanner {
+    #[inline(always)]
+    pub fn latest<C: Clock>(
+        &mut self,
+        memory: impl Memory,
+        place: &mut Place,
+        reader: &mut Reader,
+        clock: &mut C,
+    ) -> Result<Option<usize>, Fault> {
+        let mut is_first = true;
+        loop {
+            self.collect(memory, place, reader, clock)?;
+            self.find_newest(memory, place, clock)?;
+
+            let news = self.news.iter().map(|&member| usize::from(member));
+            let is_tombstone = |head: Head| !head.is_listed(C::FORMAT) && head != Head::INITIAL;
+            let mut buried = news.filter(|&member| is_tombstone(reader.seen[member])).peekable();
+            if buried.peek().is_none() {
+                return Ok(self.newest);
+            }
+            if std::mem::take(&mut is_first) {
+                self.tombstones.fill(0);
+            }
+            for member in buried {
+                self.tombstones[member] += 1;
+                if self.tombstones[member] == 3 {
+                    let index = reader.seen[member].buffer(C::FORMAT);
+                    let buffer = place.buffer(memory, member, index)?;
+                    // The first release, which may share a segment of format 1, carries nothing.
+                    if memory.load(buffer.len()) & Buffer::CARRIED == 0 {
+                        return Ok(self.newest);
+                    }
+                    return self.records.note(memory, place, member, buffer).map(|_| Some(member));
+                }
+            }
+        }
+    }
+
+    /// A member's new label follows its old one, so the last winner still beats every label that
+    /// has not changed. Only if it has been forgotten must all compete again.
+    #[inline(always)]
+    fn find_newest(
+        &mut self,
+        memory: impl Memory,
+        place: &mut Place,
+        clock: &mut impl Clock,
+    ) -> Result<(), Fault> {
+        let mut newest = self.newest.filter(|&member| self.ranking.is_listed(member));
+        let rivals = if newest.is_some() { &self.news } else { self.ranking.members() };
+        for rival in rivals.iter().map(|&member| usize::from(member)) {
+            let wins = match newest {
+                _ if !self.ranking.is_listed(rival) => false,
+                Some(member) => member != rival && clock.precedes(memory, place, member, rival)?,
+                None => true,
+            };
+            if wins {
+                newest = Some(rival);
+            }
+        }
+        self.newest = newest;
+        Ok(())
+    }
+}
