@@ -5,6 +5,7 @@
 #include <pthread.h>
 #include <sched.h>
 #include <signal.h>
+#include <sys/stat.h>
 #include <time.h>
 #include <unistd.h>
 
@@ -133,7 +134,69 @@ static void a_removed_lock_says_so(void) {
     cts_lock_close(l);
 }
 
+static void several_permits_come_at_once_and_their_number_can_change(void) {
+    uint32_t held[3] = {77, 77, 77};
+    struct stat file;
+    OK(cts_lock_create(segment, 3, 0660, (uint32_t)getegid()));
+    RETURNS(CTS_ERR_EXISTS, cts_lock_create(segment, 0, 0, CTS_OWN_GROUP));
+    CHECK(stat(path, &file) == 0 && (file.st_mode & 0777) == 0660);
+
+    cts_lock *a = open_lock(3), *b = open_lock(0);
+    FAILS(CTS_ERR_MISMATCH, "never fit", cts_lock_take(a, 4, -1));
+    RETURNS(CTS_ERR_INVALID, cts_lock_take(a, 0, -1));
+    OK(cts_lock_take(a, 2, -1));
+    RETURNS(CTS_ERR_TIMEOUT, cts_lock_take(b, 2, 0));
+    RETURNS(0, cts_lock_held(b, NULL, 0));
+    OK(cts_lock_resize(segment, 4));
+    OK(cts_lock_take(b, 2, 0));
+    RETURNS(2, cts_lock_held(b, held, 1));
+    CHECK(held[0] == 2 && held[1] == 77);
+    RETURNS(2, cts_lock_held(b, held, 3));
+    CHECK(held[1] == 3 && held[2] == 77);
+    RETURNS(CTS_ERR_INVALID, cts_lock_held(b, NULL, 1));
+
+    OK(cts_lock_abandon(a));
+    cts_lock_close(b);
+    RETURNS(CTS_OK_HOLDER_DIED, cts_lock_take(a, CTS_TAKE_ALL, 0));
+    RETURNS(4, cts_lock_held(a, NULL, 0));
+
+    CHECK(unlink(path) == 0);
+    OK(cts_lock_reopen(a, &b));
+    OK(cts_lock_take(b, 4, 0));
+    cts_lock_close(a);
+    cts_lock_close(b);
+}
+
+static void the_queue_lists_a_holder_and_a_polled_request(void) {
+    cts_queue *q = NULL;
+    RETURNS(CTS_ERR_NOT_FOUND, cts_queue_list(segment, &q));
+    cts_lock *holder = open_lock(2), *waiter = open_lock(2);
+    OK(cts_lock_take(holder, 2, 0));
+    RETURNS(CTS_ERR_TIMEOUT, cts_lock_poll(waiter, CTS_TAKE_ALL, 1));
+
+    OK(cts_queue_list(segment, &q));
+    const cts_request *holds = cts_queue_get(q, 0), *waits = cts_queue_get(q, 1);
+    CHECK(holds && waits && !cts_queue_get(q, 2) && !cts_queue_get(NULL, 0));
+    CHECK(holds->take == 2 && holds->permit_count == 2 && holds->permits[1] == 1);
+    CHECK(holds->pid == (uint32_t)getpid() && holds->uid == geteuid() && holds->flags == 0);
+    CHECK(holds->command_len > 0 && holds->command_len == strlen(holds->command));
+    CHECK(0 < holds->arrived_ns && holds->arrived_ns <= holds->granted_ns);
+    CHECK(waits->take == CTS_TAKE_ALL && waits->permit_count == 0 && waits->granted_ns == 0);
+    RETURNS(0, cts_queue_overflow(q));
+    cts_queue_free(q);
+
+    OK(cts_lock_withdraw(waiter));
+    OK(cts_queue_list(segment, &q));
+    CHECK(cts_queue_get(q, 0) && !cts_queue_get(q, 1));
+    cts_queue_free(q);
+    cts_lock_close(holder);
+    OK(cts_lock_poll(waiter, 1, -1));
+    cts_lock_close(waiter);
+}
+
 void test_lock(void) {
+    RUN(several_permits_come_at_once_and_their_number_can_change);
+    RUN(the_queue_lists_a_holder_and_a_polled_request);
     RUN(holders_get_distinct_permits);
     RUN(a_timeout_lasts_its_time_and_leaves_the_queue);
     RUN(calls_out_of_turn_are_errors);

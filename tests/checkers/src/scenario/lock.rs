@@ -63,6 +63,14 @@ impl Lock {
         }
     }
 
+    /// The same as [`new`](Self::new), but mostly still busy when a long stop ends.
+    pub fn lasting(protocol: TakeOver, geometry: &Geometry, requests: u64, dice: &Dice) -> Self {
+        Self {
+            tempo: dice.pick(&[5_000, 200_000]),
+            ..Self::new(protocol, geometry, requests, dice)
+        }
+    }
+
     fn a_while(&self, cpu: &Cpu) -> Duration {
         Duration::from_micros(cpu.machine.dice.roll(1..=self.tempo))
     }
@@ -254,7 +262,7 @@ impl Play for Lock {
         {
             match segment.peek(layout.due().of(owner)) {
                 u64::MAX => referee.is_passed_over(machine, owner),
-                _ => referee.counts_again(machine, owner),
+                _ => referee.promises(machine, owner),
             }
         }
     }

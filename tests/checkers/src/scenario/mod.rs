@@ -133,7 +133,7 @@ impl Scenario {
             }
             Self::Stops => {
                 machine.stop_time = Duration::from_secs(2);
-                let lock = Lock::new(protocol, &geometry, operations, &machine.dice);
+                let lock = Lock::lasting(protocol, &geometry, operations, &machine.dice);
                 machine.run(&slots, lock)
             }
             Self::LongQueue => {

@@ -37,6 +37,8 @@ struct Request {
     earlier: Vec<usize>,
     /// The slots that this one may have found passed over since it last slept.
     excused: Vec<usize>,
+    /// Until it has, its seat shows the promise of the slot's last request.
+    has_promised: bool,
     is_passed_over: bool,
     /// Another process was busy with the lock at some time during this request.
     had_company: bool,
@@ -44,7 +46,8 @@ struct Request {
     is_upset: bool,
     /// Once a later request is admitted: how often this one has slept since a permit last moved.
     sleeps_while_enabled: Option<u32>,
-    /// How long its process has been stopped, this time and at most.
+    /// Its process's status at the last lull, and for how long it has been stopped, then and at most.
+    status: Option<Status>,
     stopped_for: Duration,
     longest_stop: Duration,
 }
@@ -213,7 +216,7 @@ impl Referee {
     pub fn is_passed_over(&mut self, machine: &Machine, slot: usize) {
         let request = &mut self.requests[slot];
         request.is_passed_over = true;
-        if matches!(request.phase, Phase::Arriving | Phase::Waiting) {
+        if request.has_promised && matches!(request.phase, Phase::Arriving | Phase::Waiting) {
             if request.longest_stop < EARLIEST_PASS {
                 fail(format!("slot {slot} was passed over though it runs"));
             }
@@ -229,7 +232,8 @@ impl Referee {
         }
     }
 
-    pub fn counts_again(&mut self, machine: &Machine, slot: usize) {
+    pub fn promises(&mut self, machine: &Machine, slot: usize) {
+        self.requests[slot].has_promised = true;
         if std::mem::take(&mut self.requests[slot].is_passed_over) {
             machine.count("returns from being passed over");
         }
@@ -284,15 +288,19 @@ impl Referee {
         for (slot, request) in self.requests.iter_mut().enumerate() {
             let status = machine.status(slot);
             let is_stopped = matches!(status, Status::Stopped(_));
+            if request.status.replace(status) != Some(status) {
+                request.stopped_for = Duration::ZERO;
+            }
             let is_given_up = request.stopped_for > LATEST_PASS && !has_a_permit(machine, slot);
             if request.phase == Phase::Holding || is_stopped && !is_given_up {
                 claimed += request.demand.max(1);
             } else if matches!(status, Status::Asleep(..)) {
                 sleepers.push(request.demand);
             }
-            request.stopped_for =
-                if is_stopped { request.stopped_for + span } else { Duration::ZERO };
-            request.longest_stop = request.longest_stop.max(request.stopped_for);
+            if is_stopped {
+                request.stopped_for += span;
+                request.longest_stop = request.longest_stop.max(request.stopped_for);
+            }
             if is_stopped && !self.stopped.contains(&slot) {
                 self.stopped.push(slot);
             }

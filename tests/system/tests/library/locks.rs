@@ -1,13 +1,15 @@
 //! The order in which a lock serves, and the ways to leave its queue.
 
-use std::fs;
+use std::fs::{self, Permissions};
+use std::os::unix::fs::PermissionsExt;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::time::{Duration, Instant};
 
-use cts::ErrorKind::{Cancelled, Destroyed, Mismatch, Unlinked};
-use cts::Lock;
+use cts::ErrorKind::{AlreadyExists, Cancelled, Destroyed, Mismatch, NotFound, Unlinked};
+use cts::{Lock, LockConfig};
 use cts_system::{Flag, Process, Scratch, Shared, expect_error, until, with_private_shm};
 use nix::sys::signal::Signal::SIGCONT;
+use nix::unistd::{getegid, geteuid};
 
 use crate::{assert_sound, contender, enqueue, free_permits, new_lock, pids};
 
@@ -66,20 +68,16 @@ fn a_holder_that_comes_straight_back_overtakes_nobody() {
     let mut lock = Lock::open(&name).unwrap();
     let guard = lock.acquire().unwrap();
     let job = |who| turns.take(&mut Lock::open(&name).unwrap(), who);
-    let mut waiters = [1, 2, 3].map(|who| enqueue(&name, || job(who)));
-
-    // The permit lies free, but it is the first waiter's however slow that is.
-    waiters[0].stop();
+    let _waiters = [1, 2, 3].map(|who| enqueue(&name, || job(who)));
     drop(guard);
-    assert!(lock.try_acquire().unwrap().is_none());
-    waiters[0].signal(SIGCONT);
     turns.take(&mut lock, 4);
     assert_eq!(turns.taken(), [1, 2, 3, 4]);
 }
 
 #[test]
-fn a_stopped_holder_or_waiter_costs_its_own_permit_and_no_more() {
-    let name = new_lock(3);
+fn in_format_1_a_stopped_holder_or_waiter_costs_its_own_permit_and_no_more() {
+    let name = Scratch::name();
+    LockConfig::new().format(1).permits(3).create(&name).unwrap();
     let [mut holder, second, third, mut waiter] = [(); 4].map(|()| contender(&name));
     holder.stop();
     waiter.stop();
@@ -144,6 +142,47 @@ fn a_guard_that_is_abandoned_or_unwound_counts_as_a_death() {
     };
     catch_unwind(AssertUnwindSafe(unwind)).unwrap_err();
     assert_eq!(free_permits(&name), [(0, true)]);
+
+    lock.acquire().unwrap().hand_back().unwrap();
+    assert_eq!(cts::status(&name).unwrap().members.iter().map(|it| it.deaths).sum::<u64>(), 2);
+}
+
+#[test]
+fn a_waiter_that_fails_after_its_grant_leaves_the_news_of_a_death() {
+    let name = new_lock(1);
+    let [mut first, mut second] = [(); 2].map(|()| Lock::open(&name).unwrap());
+    let holder = contender(&name);
+    assert!(first.poll(cts::Take::ONE, Duration::ZERO).unwrap().is_none());
+    fs::remove_file(name.path()).unwrap();
+    holder.kill();
+    expect_error(first.acquire(), Unlinked, &[]);
+    assert!(second.acquire().unwrap().holder_died());
+}
+
+#[test]
+fn a_lock_is_made_with_its_settings_and_made_again_as_it_was() {
+    let group = if geteuid().is_root() { 7000 } else { getegid().as_raw() };
+    let settings = |name: &str| {
+        let info = cts::info(name).unwrap();
+        (info.permits, info.mode, info.gid, info.format)
+    };
+    for format in [1, 2] {
+        let name = Scratch::name();
+        let config = LockConfig::new().permits(3).mode(0o666).group(group).format(format);
+        expect_error(Lock::open_existing(&name), NotFound, &[]);
+        assert_eq!([(); 2].map(|()| config.create_if_missing(&name).unwrap()), [true, false]);
+        assert_eq!(settings(&name), (Some(3), 0o666, group, format));
+        expect_error(config.create(&name), AlreadyExists, &[]);
+        let other = config.permits(2);
+        expect_error(other.create_if_missing(&name), AlreadyExists, &["3 permit", "not 2"]);
+
+        let lock = other.open_as_is(&name).unwrap();
+        let permits = if cts::resize(&name, 5).is_ok() { 5 } else { 3 };
+        fs::set_permissions(name.path(), Permissions::from_mode(0o660)).unwrap();
+        fs::remove_file(name.path()).unwrap();
+        lock.reopen().unwrap().verify().unwrap();
+        assert_eq!(settings(&name), (Some(permits), 0o660, group, format));
+    }
 }
 
 #[test]
@@ -161,6 +200,17 @@ fn the_queue_shows_each_requests_permit_command_and_times() {
     assert!(holds.arrived.elapsed().unwrap() < Duration::from_secs(600));
     assert_eq!((waits.permit, waits.pid, waits.granted), (None, waiter.pid(), None));
     assert!(!waits.command.is_empty());
+    assert_eq!([holds.uid, waits.uid], [Some(geteuid().as_raw()); 2]);
+}
+
+#[test]
+fn the_queue_shows_arguments_as_a_shell_would_need_them() {
+    let name = Scratch::name();
+    let mut lock = Lock::open(&name).unwrap();
+    lock.set_arguments(["./train", "--rate=0.1", "a b", "", "it's", "$HOME"]);
+    let _guard = lock.acquire().unwrap();
+    let expected = r"./train --rate=0.1 'a b' '' 'it'\''s' '$HOME'";
+    assert_eq!(cts::queue(&name).unwrap()[0].command, expected.as_bytes());
 }
 
 #[test]

@@ -10,6 +10,8 @@ mod histories;
 mod hot_path;
 mod liveness;
 mod lock_deaths;
+mod lock_permits;
+mod lock_stops;
 mod locks;
 mod members;
 mod recovery;
