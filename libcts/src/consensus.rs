@@ -65,7 +65,8 @@ fn contend(segment: Segment, value: &[u8]) -> Result<Vec<u8>> {
 fn take_part(mapped: &Mapped, value: &[u8]) -> Result<Option<Vec<u8>>> {
     let seed = getrandom::u64().map_err(|cause| Error::system("toss a coin", cause))?;
     let mut coin = fastrand::Rng::with_seed(seed);
-    let Some(mut process) = mapped.occupy_any(true)? else { return Ok(None) };
+    let slots = 0..mapped.segment.layout.geometry.members;
+    let Some(mut process) = mapped.occupy_any(slots)? else { return Ok(None) };
     let decided = agreement::propose(&mut process, mapped, value, |n| coin.usize(..n));
     mapped.vacate(process.place.me);
     mapped.release(process.place.me)?;

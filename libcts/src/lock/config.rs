@@ -1,6 +1,7 @@
 //! Making a lock, and changing its number of permits.
 
 use std::os::unix::fs::MetadataExt;
+use std::time::Duration;
 
 use nix::unistd::{Gid, getegid, geteuid, getgroups};
 
@@ -28,6 +29,7 @@ pub struct LockConfig {
     mode: Option<u32>,
     group: Option<u32>,
     format: Option<u32>,
+    patience: Option<Duration>,
 }
 
 impl LockConfig {
@@ -55,6 +57,12 @@ impl LockConfig {
     /// permit at a time, keeps its size, and waits for a stopped waiter.
     pub fn format(self, format: u32) -> Self {
         Self { format: Some(format), ..self }
+    }
+
+    /// How long its handle waits for a process that was stopped while it shrank or destroyed the
+    /// lock, before it fails with [`Timeout`](ErrorKind::Timeout). The default is 10 seconds.
+    pub fn patience(self, patience: Duration) -> Self {
+        Self { patience: Some(patience), ..self }
     }
 
     /// Creates the lock, atomically.
@@ -95,14 +103,20 @@ impl LockConfig {
     pub fn open(&self, name: &str) -> Result<Lock> {
         let enter = |segment| {
             self.accept(&segment, ErrorKind::Mismatch)?;
-            Lock::new(segment)
+            self.handle(segment)
         };
         Ok(self.blueprint()?.open_or_create(SegmentName::new(name)?, Access::Write, enter)?.0)
     }
 
     /// Opens the lock whatever its settings are. These count only if it has to be created.
     pub fn open_as_is(&self, name: &str) -> Result<Lock> {
-        Ok(self.blueprint()?.open_or_create(SegmentName::new(name)?, Access::Write, Lock::new)?.0)
+        let enter = |segment| self.handle(segment);
+        Ok(self.blueprint()?.open_or_create(SegmentName::new(name)?, Access::Write, enter)?.0)
+    }
+
+    fn handle(&self, mut segment: Segment) -> Result<Lock> {
+        segment.patience = self.patience.unwrap_or(segment.patience);
+        Lock::new(segment)
     }
 
     /// The settings that a lock has now, as far as this process could give them to another.
@@ -115,6 +129,7 @@ impl LockConfig {
             mode: Some(metadata.mode() & 0o777),
             group: (is_member || geteuid().is_root()).then_some(metadata.gid()),
             format: Some(segment.layout.geometry.format as u32),
+            patience: Some(segment.patience),
         })
     }
 
@@ -141,7 +156,9 @@ impl LockConfig {
             true => format!("change it with `ctsd resize {argument} {wanted}`"),
             false => format!("remove it with `ctsd destroy {argument}` while it is idle"),
         };
-        let cause = format!("lock {name} has {found} permit(s), not {wanted}");
+        let is_as_made = found == segment.layout.geometry.permits;
+        let history = if is_as_made { "was made with" } else { "was resized to" };
+        let cause = format!("lock {name} {history} {found} permit(s), not {wanted}");
         Err(Error::new(kind, format!("{cause}; ask for {found}, or {remedy}")))
     }
 }

@@ -8,10 +8,12 @@ use std::time::{Duration, Instant};
 
 use nix::time::{ClockId, clock_gettime};
 
+use super::room;
 use crate::protocol::Fault;
 use crate::protocol::applications::lock::{AWAKE, Host, Lobby};
 use crate::protocol::memory::{Address, Cells, Column, Growable, Memory, Run, Word};
 use crate::segment::Mapped;
+use crate::sys::cancel::Postponed;
 use crate::sys::mapping::View;
 use crate::sys::window::Window;
 
@@ -144,7 +146,11 @@ impl Growable for Linux<'_> {
     }
 
     fn reserve(self, bytes: Range<usize>) -> Result<(), Fault> {
-        self.mapped.reserve(bytes)
+        let _cancellation = Postponed::new();
+        match room::allows(&self.mapped.segment, self.lobby().members(), || bytes.len() as u64) {
+            true => self.mapped.reserve(bytes),
+            false => Err(Fault::NoSpace(bytes.len())),
+        }
     }
 }
 

@@ -6,12 +6,14 @@ mod guard;
 mod host;
 mod listing;
 mod note;
+mod overflow;
 mod request;
+mod room;
 mod slot;
 
 use std::ffi::OsStr;
 use std::fmt;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 pub use self::config::{LockConfig, resize};
 pub use self::guard::Guard;
@@ -19,10 +21,11 @@ pub use self::host::Canceller;
 use self::host::Linux;
 pub use self::listing::{Request, queue};
 use self::note::Note;
+use self::overflow::Outside;
+pub use self::overflow::{Overflow, overflow};
 pub use self::request::Take;
 use self::request::{State, TimeUp};
 use self::slot::Slot;
-pub use self::slot::{Overflow, overflow};
 use crate::error::Result;
 use crate::protocol::applications::lock::{Ending, Lobby};
 use crate::protocol::layout::Geometry;
@@ -36,7 +39,8 @@ use crate::segment::{Access, Kind, Mapped, Segment, SegmentName};
 /// make no system call when nobody waits.
 ///
 /// A handle makes one request at a time, and keeps one of the lock's 1,024 slots until it is
-/// dropped. Further handles [wait for a place](Overflow) when they acquire.
+/// dropped. Further handles [wait for a place](Overflow) when they acquire. A long queue gives its
+/// memory back when it has drained, and each open handle then attaches again at its next request.
 ///
 /// The lock is a segment, and stands until it is [destroyed](crate::destroy). [`LockConfig`] makes
 /// one that other users can share.
@@ -57,8 +61,9 @@ pub struct Lock {
     mapped: Mapped,
     slot: Option<Box<Slot>>,
     state: State,
-    /// Why the request has no slot, and how often it has looked for one.
-    overflow: Option<(Overflow, u32)>,
+    outside: Option<Outside>,
+    /// When it last found that the lock had shrunk.
+    reattached: Option<Instant>,
     note: Note,
     canceller: Canceller,
 }
@@ -102,8 +107,9 @@ impl Lock {
         let mapped = map_with_lobby(segment)?;
         let canceller = Canceller::new(&mapped);
         let (state, note) = (State::Idle, Note::new());
-        let mut lock = Self { mapped, slot: None, state, overflow: None, note, canceller };
-        lock.take_slot()?;
+        let (slot, outside, reattached) = (None, None, None);
+        let mut lock = Self { mapped, slot, state, outside, reattached, note, canceller };
+        lock.take_slot(0)?;
         Ok(lock)
     }
 
@@ -242,7 +248,7 @@ impl Drop for Lock {
             State::Holding => self.give_up(Ending::Release),
             _ => self.withdraw(),
         };
-        let _ = self.leave_slot();
+        let _ = self.leave_slot().and_then(|()| self.shrink_at_close());
     }
 }
 

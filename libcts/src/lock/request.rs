@@ -2,14 +2,16 @@
 
 use std::fmt;
 use std::sync::atomic::Ordering::Relaxed;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use super::host::Linux;
 use super::slot::Slot;
-use super::{Lock, config, note};
+use super::{Lock, config, note, room};
 use crate::error::{Error, ErrorKind, Result, fail};
+use crate::protocol::Fault;
 use crate::protocol::applications::lock::{ALL, Ending, Hand, Refusal};
 use crate::protocol::memory::Memory;
+use crate::segment::space;
 use crate::sys::cancel::Postponed;
 
 /// How many permits a request is for. It displays as the number, or as `all`.
@@ -73,7 +75,10 @@ impl Lock {
         let State::Waiting(_) = self.state else { return Ok(()) };
         self.mapped.segment.refuse_fork()?;
         self.state = State::Idle;
-        self.set_overflow(None)?;
+        self.stop_waiting_outside().and(self.leave_queue())
+    }
+
+    fn leave_queue(&mut self) -> Result<()> {
         match &mut self.slot {
             Some(slot) if slot.queue.has_request() => {
                 let host = Linux::new(&self.mapped, &self.canceller);
@@ -108,7 +113,7 @@ impl Lock {
             return Err(CANCELLED);
         }
         let demand = if take == Take::ONE { 1 } else { self.demand(take)? };
-        let mut has_waited = false;
+        let (mut has_waited, mut has_shrunk) = (false, false);
         loop {
             let Some(slot) = &mut self.slot else {
                 let Some(left) = self.wait_for_slot(take, period)? else { return Ok(false) };
@@ -129,7 +134,13 @@ impl Lock {
                     return Ok(true);
                 }
                 Ok(false) => return Ok(false),
-                Err(Refusal::Stale) => self.leave_slot()?,
+                Err(Refusal::Stale) => {
+                    self.reattached = Some(Instant::now());
+                    self.take_slot(0)?;
+                }
+                Err(Refusal::Fault(lack @ Fault::NoSpace(_))) => {
+                    has_shrunk |= self.step_outside(lack, has_shrunk)?;
+                }
                 Err(Refusal::Fault(fault)) => return Err(fault.into()),
                 Err(Refusal::NeverFits { permits }) => return self.never_fits(demand, permits),
                 Err(Refusal::Cancelled) => {
@@ -138,6 +149,18 @@ impl Lock {
                 }
             }
         }
+    }
+
+    /// Leaves the doorway, where the label found no memory. Shrinking makes room if nobody else
+    /// has a request, and is worth one try. Returns whether it has shrunk the lock.
+    #[cold]
+    fn step_outside(&mut self, lack: Fault, has_shrunk: bool) -> Result<bool> {
+        self.leave_queue().and(self.leave_slot())?;
+        if self.shrink_if(|| Ok(!has_shrunk))? {
+            return Ok(true);
+        }
+        let overflow = self.wait_for_room(space::named(&self.mapped.segment.name, lack))?;
+        self.stay_outside(overflow).map(|()| false)
     }
 
     /// What the ticket of a request for `take` says, if the lock can serve that.
@@ -189,8 +212,16 @@ impl Lock {
             host.store(deaths, host.load(deaths).wrapping_add(1), Relaxed);
         }
         slot.queue.leave(&mut slot.process, host, ending)?;
+        let was_long = slot.queue.met() >= room::LONG_QUEUE && slot.queue.has_slept();
         // An heir that lives on would make a later request in this slot look alive.
-        if slot.heirs.any() { self.leave_slot() } else { Ok(()) }
+        if slot.heirs.any() {
+            self.leave_slot()?;
+        }
+        if was_long {
+            // The permits are back, whether this works or not.
+            let _ = self.shrink_after_long_queue();
+        }
+        Ok(())
     }
 }
 

@@ -1,20 +1,20 @@
-//! A handle's slot: taking one, waiting for one, and leaving it.
+//! A handle's slot: taking one, and leaving it.
 
-use std::fmt;
-use std::ops::Range;
 use std::sync::atomic::Ordering::Relaxed;
-use std::time::{Duration, Instant};
 
 use super::host::Linux;
-use super::request::CANCELLED;
-use super::{Lock, Take};
-use crate::error::{ErrorKind, Result};
+use super::{Lock, Overflow, note, room};
+use crate::error::{Error, ErrorKind, Result};
 use crate::protocol::applications::lock::Queue;
 use crate::protocol::memory::Memory;
 use crate::protocol::timestamps::Process;
-use crate::segment::{Access, Kind, Segment, SegmentName, liveness};
+use crate::segment::liveness;
 use crate::sys::cancel::Postponed;
 use crate::sys::heir::Heirs;
+
+/// A slot that has a request is free only if its process has died, and asking costs a system call.
+/// So one look asks about so many of them, and the next about the following ones.
+const PROBES: usize = 32;
 
 /// A slot of the lock.
 pub struct Slot {
@@ -24,153 +24,84 @@ pub struct Slot {
     pub heirs: Heirs,
 }
 
-/// Why requests wait for a place in a lock's queue. They get one in no particular order.
-///
-/// It displays as one line with the cause and the remedy.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum Overflow {
-    /// Every slot has a handle.
-    Full,
-    /// The queue would have to grow into the last quarter of `/dev/shm`.
-    NoRoom,
-}
-
-impl Overflow {
-    /// The byte lock that those who wait for this reason share.
-    fn sign(self) -> Range<i64> {
-        match self {
-            Self::Full => liveness::WAITING_FOR_A_SLOT,
-            Self::NoRoom => liveness::WAITING_FOR_ROOM,
-        }
-    }
-}
-
-impl fmt::Display for Overflow {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Self::Full => {
-                "further requests wait for a place, in no order, because the queue is full; \
-                 start fewer at a time"
-            }
-            Self::NoRoom => {
-                "further requests wait for a place, in no order, because /dev/shm has no room \
-                 for a longer queue; free some, or enlarge it (a container's `--shm-size`)"
-            }
-        })
-    }
-}
-
-/// Whether any requests wait for a place in the queue of a lock, and why. [`queue`](super::queue)
-/// does not list those.
-pub fn overflow(lock: &str) -> Result<Option<Overflow>> {
-    let segment = Segment::open_as(Kind::Lock, SegmentName::new(lock)?, Access::Read)?;
-    for overflow in [Overflow::NoRoom, Overflow::Full] {
-        if segment.is_locked(overflow.sign())? && !segment.is_locked(liveness::DESTROYER)? {
-            return Ok(Some(overflow));
-        }
-    }
-    Ok(None)
-}
-
-/// Runs `work` while nobody shrinks or destroys the lock.
-fn in_the_entrance<T>(segment: &Segment, work: impl FnOnce() -> Result<T>) -> Result<T> {
-    segment.patiently(|| Ok(segment.try_share(liveness::ENTRANCE)?.then_some(())))?;
-    let outcome = work();
-    segment.unlock(liveness::ENTRANCE).and(outcome)
-}
-
 impl Lock {
-    /// Why this handle's [polled](Self::poll) request is not in the queue yet, if it is not.
-    pub fn overflow(&self) -> Option<Overflow> {
-        self.overflow.map(|(overflow, _)| overflow)
-    }
-
-    /// Takes a slot if one is to be had.
-    pub(super) fn take_slot(&mut self) -> Result<()> {
-        /// Looking for the slots of the dead costs a system call for each slot.
-        const LOOKS_PER_THOROUGH_ONE: u32 = 20;
-        let is_thorough =
-            self.overflow.is_none_or(|(_, looks)| looks % LOOKS_PER_THOROUGH_ONE == 0);
-        self.slot = in_the_entrance(&self.mapped.segment, || {
-            let mut process = match self.mapped.occupy_any(is_thorough) {
+    /// Takes a slot in place of any that it has, after so many vain `looks`, or says why not.
+    #[cold]
+    pub(super) fn take_slot(&mut self, looks: usize) -> Result<Option<Overflow>> {
+        self.in_the_entrance(|lock| {
+            lock.vacate()?;
+            let mut process = match lock.occupy(looks) {
                 Ok(Some(process)) => process,
-                Ok(None) => {
-                    // No destroyer is in the entrance. Another program's lock would pass for a queue.
-                    let segment = &self.mapped.segment;
-                    let is_clear =
-                        || Ok((!segment.is_locked(liveness::DESTROYER)?).then_some(None));
-                    return segment.patiently(is_clear);
-                }
-                // The slots in use have their memory, and one of them will come free.
-                Err(error) if error.kind() == ErrorKind::NoSpace && self.lobby().members() > 0 => {
-                    return Ok(None);
-                }
-                Err(error) => return Err(error),
+                Ok(None) => return lock.why_no_slot().map(Some),
+                Err(error) => return lock.wait_for_room(error).map(Some),
             };
-            let host = Linux::new(&self.mapped, &self.canceller);
+            let host = Linux::new(&lock.mapped, &lock.canceller);
             let queue = Queue::take_over(&mut process, host)?;
             let place = &process.place;
-            host.store(place.layout.user().of(place.me), super::note::user(), Relaxed);
-            self.canceller.aim_at(Some(place.me));
-            Ok(Some(Box::new(Slot { process, queue, heirs: Heirs::default() })))
-        })?;
-        Ok(())
+            host.store(place.layout.user().of(place.me), note::user(), Relaxed);
+            lock.canceller.aim_at(Some(place.me));
+            lock.slot = Some(Box::new(Slot { process, queue, heirs: Heirs::default() }));
+            Ok(None)
+        })
     }
 
-    /// Waits up to `period` for a slot. If it gets one, returns what is left of that.
-    #[cold]
-    pub(super) fn wait_for_slot(
-        &mut self,
-        take: Take,
-        period: Duration,
-    ) -> Result<Option<Duration>> {
-        const PACE: Duration = Duration::from_millis(50);
-        let (_cancellation, start) = (Postponed::new(), Instant::now());
-        loop {
-            self.take_slot()?;
-            let left = period.saturating_sub(start.elapsed());
-            if self.slot.is_some() {
-                return self.set_overflow(None).map(|()| Some(left));
-            }
-            let is_full = self.lobby().members() == self.mapped.segment.layout.geometry.members;
-            self.set_overflow(Some(if is_full { Overflow::Full } else { Overflow::NoRoom }))?;
-            self.demand(take)?;
-            if self.canceller.take() {
-                return Err(CANCELLED);
-            } else if left.is_zero() {
-                return Ok(None);
-            }
-            std::thread::sleep(left.min(PACE));
-        }
+    fn occupy(&self, looks: usize) -> Result<Option<Box<Process>>> {
+        let (segment, lobby) = (&self.mapped.segment, self.lobby());
+        let used = segment.roster()?.members();
+        let is_probed = |slot| slot / PROBES == looks % used.div_ceil(PROBES);
+        let old = (0..used).filter(|&slot| is_probed(slot) || !lobby.ticket(slot).is_raised());
+        let new = used..segment.layout.geometry.members;
+        self.mapped.occupy_any(old.chain(new.take_while(|&slot| room::allows_slot(segment, slot))))
     }
 
-    /// Counts a vain look for a slot and tells those who list the queue, or ends that.
-    pub(super) fn set_overflow(&mut self, overflow: Option<Overflow>) -> Result<()> {
-        let (segment, before) = (&self.mapped.segment, self.overflow());
-        let looks = self.overflow.map_or(0, |(_, looks)| looks);
-        self.overflow = overflow.map(|overflow| (overflow, looks.wrapping_add(1)));
-        if overflow != before {
-            before.map(|before| segment.unlock(before.sign())).transpose()?;
-            overflow.map(|overflow| segment.try_share(overflow.sign())).transpose()?;
+    fn why_no_slot(&self) -> Result<Overflow> {
+        let segment = &self.mapped.segment;
+        // No destroyer is in the entrance, but another program's lock would pass for a queue.
+        segment.patiently(|| Ok((!segment.is_locked(liveness::DESTROYER)?).then_some(())))?;
+        let is_full = self.lobby().members() == segment.layout.geometry.members;
+        Ok(if is_full { Overflow::Full } else { Overflow::NoRoom })
+    }
+
+    /// Passes on `error`, unless it is a lack of space that another handle ends by leaving.
+    pub(super) fn wait_for_room(&self, error: Error) -> Result<Overflow> {
+        let segment = &self.mapped.segment;
+        let slots = liveness::slot(0).start..liveness::slot(segment.layout.geometry.members).start;
+        match error.kind() == ErrorKind::NoSpace && segment.is_locked(slots)? {
+            true => Ok(Overflow::NoRoom),
+            false => Err(error),
         }
-        Ok(())
     }
 
     /// Leaves the slot, which has no request.
     #[cold]
     pub(super) fn leave_slot(&mut self) -> Result<()> {
-        let _cancellation = Postponed::new();
-        let Some(slot) = self.slot.take().map(|slot| slot.process.place.me) else { return Ok(()) };
-        let segment = &self.mapped.segment;
+        if self.slot.is_none() {
+            return Ok(());
+        }
+        self.in_the_entrance(Self::vacate).and(self.release_slot())
+    }
+
+    fn vacate(&mut self) -> Result<()> {
+        let Some(slot) = self.slot.as_ref().map(|slot| slot.process.place.me) else {
+            return Ok(());
+        };
+        // If the lock has shrunk, the slot's record is a hole and must stay one.
+        if self.mapped.segment.record(slot)?.session & 1 != 0 {
+            self.mapped.vacate(slot);
+        }
+        self.release_slot()
+    }
+
+    fn release_slot(&mut self) -> Result<()> {
         self.canceller.aim_at(None);
-        let vacated = in_the_entrance(segment, || {
-            // If the lock has shrunk, the slot's record is a hole and must stay one.
-            if segment.record(slot)?.session != 0 {
-                self.mapped.vacate(slot);
-            }
-            Ok(())
-        });
-        self.mapped.release(slot).and(vacated)
+        self.slot.take().map_or(Ok(()), |slot| self.mapped.release(slot.process.place.me))
+    }
+
+    /// Runs `work` while nobody shrinks or destroys the lock.
+    fn in_the_entrance<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        let _cancellation = Postponed::new();
+        self.mapped.segment.enter()?;
+        let outcome = work(self);
+        self.mapped.segment.unlock(liveness::ENTRANCE).and(outcome)
     }
 }

@@ -68,14 +68,8 @@ impl Blueprint {
     /// Fails if there is no room for even one member, or could never be for all.
     pub(super) fn check_room(&self, name: &SegmentName, layout: &Layout) -> Result<()> {
         let Geometry { members, on_demand, .. } = self.geometry;
-        let up_to = |members: usize| {
-            let mut bytes = layout.foundation(Roster::EMPTY.with(members - 1, &self.geometry));
-            let least = Usage { readers: 0, buffers: 2, symbols: 2 };
-            bytes.extend(
-                (0..members).filter(|_| on_demand).flat_map(|it| layout.footprint(it, least)),
-            );
-            Pages::of(layout, bytes)
-        };
+        let least = Usage { readers: 0, buffers: 2, symbols: 2 };
+        let up_to = |members| Pages::of_members(layout, members, least);
         // The slots of a lock are a limit and no intention. Nor were a small segment's ever checked.
         if self.kind == Kind::Timestamps
             && members > SMALL

@@ -15,7 +15,7 @@ use crate::protocol::layout::records::SlotRecord;
 
 /// How long to wait for a process that only passes through a slot: one that repairs it, tries it
 /// for another name, or destroys the segment. Unless it is stopped, that takes microseconds.
-const PATIENCE: Duration = Duration::from_secs(10);
+pub(super) const PATIENCE: Duration = Duration::from_secs(10);
 
 impl Segment {
     /// Locks the name of a member and its slot. A new name gets a vacant slot if `may_join`.
@@ -71,8 +71,11 @@ impl Segment {
         })
     }
 
-    /// Locks a guest slot.
+    /// Locks a guest slot. The guest of a lock stays in its entrance, so that it does not shrink.
     pub fn claim_guest(&self) -> Result<usize> {
+        if self.kind == Kind::Lock {
+            self.enter()?;
+        }
         let geometry = &self.layout.geometry;
         self.patiently(|| match self.claim_any(geometry.members..geometry.slots())? {
             Some(slot) => self.roster().map(|_| Some(slot)),
@@ -88,6 +91,11 @@ impl Segment {
                 )
             }),
         })
+    }
+
+    /// Shares the [entrance](liveness::ENTRANCE) of a lock.
+    pub fn enter(&self) -> Result<()> {
+        self.patiently(|| Ok(self.try_share(liveness::ENTRANCE)?.then_some(())))
     }
 
     /// Locks the first of `slots` that nobody holds.
@@ -141,15 +149,16 @@ impl Segment {
                 Err(error) => return Err(error),
             }
             let waited = start.get_or_insert_with(Instant::now).elapsed();
-            if waited > PATIENCE {
+            if waited > self.patience {
                 // The users of a lock share some of its bytes.
                 let is_lock = self.kind == Kind::Lock;
                 let bytes = if is_lock { liveness::DESTROYER } else { liveness::EVERYTHING };
                 self.blame_reader(ErrorKind::Timeout, bytes)?;
                 fail!(
                     Timeout,
-                    "a stopped process is in the middle of attaching to, repairing or destroying \
-                     segment {}; continue it or kill it, or if there is none, run `ctsd check`",
+                    "a stopped process is in the middle of attaching to, repairing, shrinking or \
+                     destroying segment {}; continue it or kill it, or if there is none, run \
+                     `ctsd check`",
                     self.name
                 );
             }

@@ -16,7 +16,8 @@ pub const DESTROYER: Range<i64> = 1..2;
 /// Held by an unforced `destroy`, which so proves that nobody is attached and keeps it that way.
 pub const EVERYTHING: Range<i64> = 1..i64::MAX;
 
-/// Shared by those who take or leave a slot of a lock, and held alone by one who shrinks it.
+/// Shared by those who take or leave a slot of a lock and by its guests, and held alone by one who
+/// shrinks it.
 pub const ENTRANCE: Range<i64> = 2..3;
 
 /// Shared by the requests that wait for a place in a lock's queue, by the reason.

@@ -3,7 +3,6 @@
 use std::fs::File;
 use std::io;
 use std::ops::Range;
-use std::os::unix::fs::MetadataExt;
 
 use super::open::{Access, Segment};
 use super::space::{self, Pages};
@@ -58,7 +57,7 @@ impl Mapped {
     /// Makes sure of the pages that `wanted` needs, while the roster is `present`.
     pub(super) fn provide(&self, present: Roster, wanted: Roster) -> Result<()> {
         let segment = &self.segment;
-        let (layout, held) = (&segment.layout, segment.metadata()?.blocks() * 512);
+        let (layout, held) = (&segment.layout, segment.bytes_used()?);
         let there = Pages::foundation(layout, present);
         // The slots in use have too few pages only in a sparse copy, under a damaged roster, or
         // after a death in the middle of `wipe`.

@@ -1,12 +1,14 @@
 //! Starting a process in a slot, and leaving it.
 
+use std::os::unix::fs::FileExt;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::mapped::Mapped;
 use super::{liveness, space};
 use crate::error::Result;
 use crate::protocol::layout::Name;
-use crate::protocol::memory::{Growable, Memory};
+use crate::protocol::layout::records::SlotRecord;
+use crate::protocol::memory::Memory;
 use crate::protocol::timestamps::Process;
 
 impl Mapped {
@@ -38,21 +40,12 @@ impl Mapped {
         Ok(process)
     }
 
-    /// Occupies the lowest free slot of a lock or a decision, whose members have no names.
-    ///
-    /// Returns `None` if all are taken. Unless `thorough`, it passes over slots that look attached,
-    /// and so over those of the dead.
-    pub fn occupy_any(&self, thorough: bool) -> Result<Option<Box<Process>>> {
-        let (segment, layout) = (&self.segment, &self.segment.layout);
-        let roster = segment.roster()?;
-        if !thorough {
-            self.provide(roster, roster)?;
-            self.map(layout.least_size(roster))?;
-        }
-        let looks_free = |&slot: &usize| {
-            thorough || slot >= roster.members() || self.view().load(layout.session(slot)) & 1 == 0
-        };
-        let Some(slot) = segment.claim_any((0..layout.geometry.members).filter(looks_free))? else {
+    /// Occupies the first free one of `slots`, in a lock or a decision, whose members have no names.
+    /// The slots in use have their memory before the iterator runs.
+    pub fn occupy_any(&self, slots: impl Iterator<Item = usize>) -> Result<Option<Box<Process>>> {
+        let roster = self.segment.roster()?;
+        self.provide(roster, roster)?;
+        let Some(slot) = self.segment.claim_any(slots)? else {
             return Ok(None);
         };
         self.occupy(slot, Name::ANONYMOUS)
@@ -66,6 +59,25 @@ impl Mapped {
             let (session, memory) = (self.segment.layout.session(slot), self.view());
             memory.store(session, (memory.load(session) | 1).wrapping_add(1), Relaxed);
         }
+    }
+
+    /// [Wipes](Self::wipe) the slots, of which the caller may hold its `own`. The first goes on
+    /// with the attaches and the deaths of them all, which a monitor has perhaps not seen yet.
+    pub fn start_afresh(&self, own: Option<usize>) -> Result<()> {
+        let segment = &self.segment;
+        let mut sum: SlotRecord = bytemuck::Zeroable::zeroed();
+        for slot in 0..segment.roster()?.members() {
+            let record = segment.record(slot)?;
+            let is_open = record.session & 1;
+            let has_died = is_open != 0 && Some(slot) != own && !segment.is_held(slot)?;
+            sum.session = sum.session.wrapping_add(record.session).wrapping_add(is_open);
+            sum.deaths = sum.deaths.wrapping_add(record.deaths).wrapping_add(has_died.into());
+        }
+        self.wipe()?;
+        self.enrol(0)?;
+        let (bytes, offset) = (bytemuck::bytes_of(&sum), segment.layout.slot(0) as u64);
+        let written = segment.descriptor.file().and_then(|file| file.write_all_at(bytes, offset));
+        written.map_err(segment.cannot("shrink"))
     }
 
     /// Gives up a claimed slot.

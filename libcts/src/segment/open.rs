@@ -4,12 +4,13 @@ use std::fs::{self, Metadata};
 use std::io;
 use std::ops::Range;
 use std::os::unix::fs::{FileExt, MetadataExt};
+use std::time::Duration;
 
 use bytemuck::Pod;
 
 use super::header::{self, Kind};
-use super::liveness;
 use super::path::{DIRECTORY, SegmentName};
+use super::{claim, liveness};
 use crate::error::{Error, ErrorKind, Result, fail};
 use crate::escape::Escaped;
 use crate::protocol::applications::lock::Capacity;
@@ -29,6 +30,8 @@ pub struct Segment {
     pub kind: Kind,
     pub layout: Layout,
     pub descriptor: Descriptor,
+    /// How long to wait for a process that only passes through.
+    pub patience: Duration,
     pub(super) identity: (u64, u64),
 }
 
@@ -49,7 +52,8 @@ impl Segment {
             });
         };
         let layout = Layout::new(geometry);
-        let segment = Self { name, kind, layout, descriptor, identity: identity(&metadata) };
+        let (patience, identity) = (claim::PATIENCE, identity(&metadata));
+        let segment = Self { name, kind, layout, descriptor, patience, identity };
         segment.check_length(roster).map(|()| segment)
     }
 
@@ -111,6 +115,11 @@ impl Segment {
 
     pub fn metadata(&self) -> Result<Metadata> {
         self.descriptor.file().and_then(|file| file.metadata()).map_err(self.cannot("examine"))
+    }
+
+    /// How much of `/dev/shm` it really takes.
+    pub fn bytes_used(&self) -> Result<u64> {
+        Ok(self.metadata()?.blocks() * 512)
     }
 
     pub fn roster(&self) -> Result<Roster> {

@@ -16,7 +16,7 @@ use nix::sys::statvfs::statvfs;
 use super::path::{DIRECTORY, SegmentName};
 use crate::error::{Error, ErrorKind, Result};
 use crate::protocol::Fault;
-use crate::protocol::layout::{Layout, Roster};
+use crate::protocol::layout::{Layout, Roster, Usage};
 
 /// Whole pages of a segment, as ascending ranges of bytes that do not touch.
 pub struct Pages(Vec<Range<usize>>);
@@ -43,6 +43,15 @@ impl Pages {
     /// The pages that must be there under `roster`.
     pub fn foundation(layout: &Layout, roster: Roster) -> Self {
         Self::of(layout, layout.foundation(roster))
+    }
+
+    /// The pages that so many `members` need, if on demand each goes as far as `usage`.
+    pub fn of_members(layout: &Layout, members: usize, usage: Usage) -> Self {
+        let mut bytes = layout.foundation(Roster::EMPTY.with(members - 1, &layout.geometry));
+        if layout.geometry.on_demand {
+            bytes.extend((0..members).flat_map(|slot| layout.footprint(slot, usage)));
+        }
+        Self::of(layout, bytes)
     }
 
     /// Those of its ranges that `present` does not have just so.

@@ -7,18 +7,18 @@ use std::time::{Duration, Instant};
 
 use cts::ErrorKind::{AlreadyExists, Cancelled, Destroyed, Mismatch, NotFound, Unlinked};
 use cts::{Lock, LockConfig};
-use cts_system::{Flag, Process, Scratch, Shared, expect_error, until, with_private_shm};
+use cts_system::{Flag, Process, Scratch, Shared, expect_error, until};
 use nix::sys::signal::Signal::SIGCONT;
 use nix::unistd::{getegid, geteuid};
 
-use crate::{assert_sound, contender, enqueue, free_permits, new_lock, pids};
+use crate::{contender, enqueue, free_permits, new_lock, pids};
 
 /// Who has had a turn, in order.
 struct Turns(Shared);
 
 impl Turns {
     fn new() -> Self {
-        Self(Shared::new(1000))
+        Self(Shared::new(5))
     }
 
     fn take(&self, lock: &mut Lock, who: u64) {
@@ -29,37 +29,6 @@ impl Turns {
     fn taken(&self) -> Vec<u64> {
         (1..=self.0.get(0) as usize).map(|turn| self.0.get(turn)).collect()
     }
-}
-
-#[test]
-fn a_full_queue_sleeps_and_is_served_in_order_and_further_jobs_wait_for_a_slot() {
-    with_private_shm("size=256m", || {
-        let (mut holder, turns) = (Lock::open("l").unwrap(), Turns::new());
-        let guard = holder.acquire().unwrap();
-        let job = |who| turns.take(&mut Lock::open("l").unwrap(), who);
-        let queued: Vec<_> = (1..120).map(|who| enqueue("l", || job(who))).collect();
-        let further: Vec<_> = (120..150).map(|who| Process::start(|| job(who))).collect();
-        until("the further jobs wait", || further.iter().all(Process::is_asleep));
-        assert_eq!(pids("l")[1..], queued.iter().map(Process::pid).collect::<Vec<_>>());
-
-        let mut seatless = Lock::open("l").unwrap();
-        assert!(seatless.acquire_timeout(Duration::from_millis(10)).unwrap().is_none());
-
-        // A loaded host only makes wake-ups rarer.
-        let sleeps = || queued.iter().map(Process::sleeps).sum::<u64>();
-        let (start, before) = (Instant::now(), sleeps());
-        std::thread::sleep(Duration::from_secs(1));
-        let wakes_per_second = (sleeps() - before) as f64 / start.elapsed().as_secs_f64();
-        assert!(wakes_per_second < 1000.0, "{wakes_per_second}");
-
-        drop(guard);
-        queued.into_iter().chain(further).for_each(Process::join);
-        let mut taken = turns.taken();
-        taken[119..].sort();
-        assert_eq!(taken, (1..150).collect::<Vec<_>>());
-        assert!(!seatless.try_acquire().unwrap().unwrap().holder_died());
-        assert_sound("l");
-    });
 }
 
 #[test]

@@ -11,6 +11,7 @@ mod hot_path;
 mod liveness;
 mod lock_deaths;
 mod lock_permits;
+mod lock_room;
 mod lock_stops;
 mod locks;
 mod members;

@@ -32,6 +32,8 @@ pub struct Queue {
     pub(super) ticket: Ticket,
     /// Oldest first, as of the last scan.
     pub(super) ahead: Vec<Rival>,
+    /// How many were ahead when we left the doorway.
+    met: usize,
     /// How many waited before us at the last look.
     pub(super) position: usize,
     pub(super) capacity: Capacity,
@@ -55,6 +57,7 @@ impl Queue {
         let mut queue = Self {
             ticket: lobby.ticket(me),
             ahead: Vec::new(),
+            met: 0,
             position: 0,
             capacity: lobby.capacity()?,
             habits: Habits::default(),
@@ -71,6 +74,12 @@ impl Queue {
     #[inline]
     pub fn hand(&self) -> &Hand {
         &self.hand
+    }
+
+    /// How many requests the last one found in the doorway.
+    #[inline]
+    pub fn met(&self) -> usize {
+        self.met
     }
 
     /// Whether there is a request, which waits or holds.
@@ -114,6 +123,7 @@ impl Queue {
         }
         // Acquire: what was done under a request that we found ended comes before our turn.
         host.fence(Acquire);
+        self.met = self.ahead.len();
         self.habits.start();
         if self.ahead.is_empty() {
             self.check_capacity(lobby)?;

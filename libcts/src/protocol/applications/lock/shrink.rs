@@ -23,7 +23,7 @@ impl<H: Host> Lobby<'_, H> {
         self.host.store(self.layout.busy().of(slot), is_busy.into(), Release);
     }
 
-    /// Whether no living process has a request. The caller holds no slot.
+    /// Whether no living process has a request. The caller has none.
     pub fn is_drained(self) -> bool {
         (0..self.members()).all(|slot| !self.ticket(slot).is_raised() || !self.host.is_alive(slot))
     }

@@ -1,0 +1,267 @@
+//! Long queues: their order, the memory that they take, and what is left when they have drained.
+
+use std::fs;
+use std::time::{Duration, Instant};
+
+use cts::{ErrorKind, Lock, LockConfig, Overflow, Take};
+use cts_system::{Process, Shared, Step, Traced, at_every, expect_error, until, with_private_shm};
+use nix::sys::statvfs::statvfs;
+
+use crate::{assert_sound, contender, free_permits, new_lock, page_size};
+
+/// Jobs that join a lock's queue one after another, and note their turns.
+struct Jobs<'a> {
+    lock: &'a str,
+    /// How many have asked, how many have had a turn, and then who had each.
+    board: Shared,
+    processes: Vec<Process>,
+}
+
+impl<'a> Jobs<'a> {
+    fn start(lock: &'a str, count: usize) -> Self {
+        let board = Shared::new(2 + count);
+        let job = |who| {
+            let mut lock = Lock::open(lock).unwrap();
+            assert!(lock.poll(Take::ONE, Duration::ZERO).unwrap().is_none());
+            board.add(0, 1);
+            let _guard = lock.acquire().unwrap();
+            board.set(1 + board.add(1, 1) as usize, who);
+        };
+        let start = |who| {
+            let process = Process::start(|| job(who));
+            until("it has asked", || board.get(0) > who);
+            process
+        };
+        let processes = (0..count as u64).map(start).collect();
+        Self { lock, board, processes }
+    }
+
+    /// Checks that the first `queued` have their turns in order, and the others afterwards.
+    fn finish(self, queued: usize) {
+        let count = self.processes.len();
+        self.processes.into_iter().for_each(Process::join);
+        let mut turns: Vec<_> = (0..count).map(|turn| self.board.get(2 + turn)).collect();
+        turns[queued..].sort_unstable();
+        assert_eq!(turns, Vec::from_iter(0..count as u64));
+        assert_sound(self.lock);
+    }
+}
+
+/// What a lock takes, were pages 4 KiB.
+fn kib(lock: &str) -> u64 {
+    cts::info(lock).unwrap().bytes_used / page_size() * 4
+}
+
+fn page_tables_kib(process: &Process) -> u64 {
+    let status = fs::read_to_string(format!("/proc/{}/status", process.pid())).unwrap();
+    let line = status.lines().find_map(|line| line.strip_prefix("VmPTE:")).unwrap();
+    line.trim_end_matches("kB").trim().parse::<u64>().unwrap() * 4096 / page_size()
+}
+
+fn deaths(lock: &str) -> u64 {
+    cts::status(lock).unwrap().members.iter().map(|slot| slot.deaths).sum()
+}
+
+/// Takes all of a private `/dev/shm` but `quarters` of it.
+fn leave_free(quarters: f64) {
+    let shm = statvfs("/dev/shm").unwrap();
+    let pages = shm.blocks_free() - (shm.blocks() as f64 * quarters / 4.0) as u64;
+    fs::write("/dev/shm/filler", vec![1; (pages * shm.block_size()) as usize]).unwrap();
+}
+
+fn has_a_free_quarter() -> bool {
+    let shm = statvfs("/dev/shm").unwrap();
+    shm.blocks_free() >= shm.blocks() / 4
+}
+
+#[test]
+fn a_lock_that_one_job_has_used_is_small() {
+    let name = new_lock(1);
+    drop(Lock::open(&name).unwrap().acquire().unwrap());
+    assert!(kib(&name) <= 32, "{}", kib(&name));
+    assert!(cts::info(&name).unwrap().size <= 4 << 20);
+}
+
+#[test]
+fn a_full_queue_is_small_sleeps_and_keeps_its_order() {
+    with_private_shm(&format!("size={}", 16_384 * page_size()), || {
+        let mut holder = Lock::open("l").unwrap();
+        let guard = holder.acquire().unwrap();
+        let jobs = Jobs::start("l", 1030);
+        assert_eq!(cts::queue("l").unwrap().len(), 1024);
+        assert_eq!(cts::overflow("l").unwrap(), Some(Overflow::Full));
+        assert!(kib("l") <= 40 << 10, "{}", kib("l"));
+        assert!(jobs.processes.iter().map(page_tables_kib).max() <= Some(256));
+
+        // A loaded host only makes wake-ups rarer.
+        let sleeps = || jobs.processes.iter().map(Process::sleeps).sum::<u64>();
+        let (start, before) = (Instant::now(), sleeps());
+        std::thread::sleep(Duration::from_secs(1));
+        let wakes_per_second = (sleeps() - before) as f64 / start.elapsed().as_secs_f64();
+        assert!(wakes_per_second < 1000.0, "{wakes_per_second}");
+
+        let mut seatless = Lock::open("l").unwrap();
+        assert!(seatless.acquire_timeout(Duration::from_millis(10)).unwrap().is_none());
+        drop(guard);
+        jobs.finish(1023);
+        assert!(!seatless.try_acquire().unwrap().unwrap().holder_died());
+        assert_eq!(cts::overflow("l").unwrap(), None);
+    });
+}
+
+#[test]
+fn in_format_1_the_queue_is_full_at_120() {
+    with_private_shm("size=256m", || {
+        let mut holder = LockConfig::new().format(1).open("l").unwrap();
+        let guard = holder.acquire().unwrap();
+        let jobs = Jobs::start("l", 130);
+        assert_eq!(cts::overflow("l").unwrap(), Some(Overflow::Full));
+        drop(guard);
+        jobs.finish(119);
+    });
+}
+
+#[test]
+fn a_drained_queue_shrinks_and_keeps_its_settings_and_its_deaths() {
+    let name = new_lock(1);
+    cts::resize(&name, 3).unwrap();
+    let [mut holder, mut idle] = [(); 2].map(|()| Lock::open(&name).unwrap());
+    drop(idle.acquire().unwrap());
+    let guard = holder.take(Take::Count(2), None).unwrap().unwrap();
+    let doomed = contender(&name);
+    cts::resize(&name, 1).unwrap();
+    doomed.kill();
+
+    let jobs = Jobs::start(&name, 120);
+    assert!((257..=4 << 10).contains(&kib(&name)), "{}", kib(&name));
+    drop(guard);
+    jobs.finish(120);
+    assert!(kib(&name) <= 256, "{}", kib(&name));
+    assert_eq!((idle.permits(), deaths(&name)), (1, 1));
+
+    cts::resize(&name, 3).unwrap();
+    expect_error(cts::destroy(&name), ErrorKind::Busy, &[]);
+    let _guards = [holder.acquire().unwrap(), idle.acquire().unwrap()];
+    assert_eq!(free_permits(&name), [(2, true)]);
+    assert_sound(&name);
+}
+
+/// All wait together, and have their turns.
+fn rush(handles: &mut [Lock]) {
+    for handle in handles.iter_mut() {
+        std::mem::forget(handle.poll(Take::ONE, Duration::ZERO).unwrap());
+    }
+    for handle in handles {
+        if handle.guard().is_none() {
+            drop(handle.acquire().unwrap());
+        }
+    }
+}
+
+#[test]
+fn handles_that_stay_open_lose_their_memory_once_and_not_at_every_rush() {
+    let name = new_lock(1);
+    let mut handles: Vec<_> = (0..40).map(|_| Lock::open(&name).unwrap()).collect();
+    rush(&mut handles);
+    assert!(kib(&name) <= 256, "{}", kib(&name));
+
+    let start = Instant::now();
+    rush(&mut handles);
+    drop(Lock::open(&name).unwrap().acquire().unwrap());
+    assert!(kib(&name) > 256 || start.elapsed().as_secs() >= 10);
+    drop(handles);
+    assert!(kib(&name) <= 256, "{}", kib(&name));
+}
+
+#[test]
+fn a_queue_that_was_killed_is_shrunk_by_the_next_job() {
+    let name = new_lock(1);
+    let holder = contender(&name);
+    drop(Jobs::start(&name, 40));
+    holder.kill();
+    Lock::open(&name).unwrap().try_acquire().unwrap().unwrap().hand_back().unwrap();
+    assert!(kib(&name) <= 256, "{}", kib(&name));
+    assert_eq!((deaths(&name), free_permits(&name)), (41, vec![(0, true)]));
+}
+
+#[test]
+fn a_death_at_any_system_call_of_shrinking_loses_nothing() {
+    at_every(Step::SystemCall, |advance| {
+        let name = new_lock(2);
+        let mut idle = Lock::open(&name).unwrap();
+        idle.take(Take::All, None).unwrap().unwrap().abandon().unwrap();
+        let mut others: Vec<_> = (0..24).map(|_| Lock::open(&name).unwrap()).collect();
+        others.iter_mut().for_each(|it| it.acquire().unwrap().hand_back().unwrap());
+        // While these are open, closing the others leaves the lock as large as it is.
+        let keepers = Process::start(|| {
+            let _handles: Vec<_> = (0..8).map(|_| Lock::open(&name).unwrap()).collect();
+            cts_system::idle()
+        });
+        until("they are open", || cts::status(&name).unwrap().members.len() == 33);
+        drop(others);
+        keepers.kill();
+        assert!(kib(&name) > 256, "{}", kib(&name));
+
+        let close = |lock: &mut Option<Lock>| drop(lock.take());
+        let closer = advance(Traced::start(|| Lock::open(&name).ok(), close));
+        let has_finished = closer.map(Traced::kill).is_none();
+        assert!(!has_finished || kib(&name) <= 256);
+        assert!(idle.take(Take::All, None).unwrap().unwrap().holder_died());
+        assert_eq!(free_permits(&name).len(), 2);
+        assert_sound(&name);
+        (!has_finished).then_some(())
+    });
+}
+
+#[test]
+fn a_queue_leaves_the_last_quarter_and_says_so() {
+    for format in [1, 2] {
+        with_private_shm(&format!("size={}", 2048 * page_size()), || {
+            leave_free(2.0);
+            let mut holder = LockConfig::new().format(format).open("l").unwrap();
+            let guard = holder.acquire().unwrap();
+            let jobs = Jobs::start("l", 150);
+            let queued = cts::queue("l").unwrap().len() - 1;
+            assert!((8..150).contains(&queued) && has_a_free_quarter(), "{queued}");
+            assert_eq!(cts::overflow("l").unwrap(), Some(Overflow::NoRoom));
+            drop(guard);
+            until("all have had a turn", || {
+                assert!(has_a_free_quarter());
+                jobs.board.get(1) == 150
+            });
+            jobs.finish(queued);
+        });
+    }
+}
+
+#[test]
+fn a_few_requests_queue_even_in_the_last_quarter() {
+    with_private_shm("size=64m", || {
+        leave_free(0.5);
+        let mut holder = Lock::open("l").unwrap();
+        let guard = holder.acquire().unwrap();
+        let jobs = Jobs::start("l", 10);
+        assert_eq!(cts::queue("l").unwrap().len(), 8);
+        drop(guard);
+        jobs.finish(7);
+    });
+}
+
+#[test]
+fn a_label_without_memory_waits_for_the_queue_to_drain_and_fails_only_alone() {
+    with_private_shm("size=1m", || {
+        let [mut holder, mut waiter] = [(); 2].map(|()| Lock::open("l").unwrap());
+        let mut alone = Lock::open("other").unwrap();
+        let guard = holder.acquire().unwrap();
+        leave_free(0.0);
+        expect_error(alone.acquire(), ErrorKind::NoSpace, &["/dev/shm", "--shm-size"]);
+
+        assert!(waiter.poll(Take::ONE, Duration::from_millis(60)).unwrap().is_none());
+        assert_eq!(waiter.overflow(), Some(Overflow::NoRoom));
+        drop(guard);
+        assert!(!waiter.acquire().unwrap().holder_died());
+        assert_eq!(waiter.overflow(), None);
+        drop(holder.acquire().unwrap());
+        assert_sound("l");
+    });
+}
