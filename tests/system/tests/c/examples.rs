@@ -1,4 +1,5 @@
-//! Every example runs, and those of one name work together across languages.
+//! Every example runs, and those of one name work together across languages. Python's are run
+//! by its own tests.
 
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -6,7 +7,7 @@ use std::process::Command;
 use cts_system::{Run, Scratch, Talk, products, repository, until};
 use nix::sys::signal::Signal::SIGKILL;
 
-use crate::program::{Program, tool, with_products};
+use crate::program::{Program, with_products};
 
 fn rust(name: &str) -> PathBuf {
     products().join("examples").join(name)
@@ -38,14 +39,13 @@ fn check_failures(programs: &[PathBuf], arguments: &[&str]) {
 
 #[test]
 fn the_boards_share_one_segment() {
-    let (Some(c), Some(_)) = (Program::new("examples/c/board.c"), tool("python3")) else { return };
-    let programs = [rust("board"), c.path(), script("python/board.py"), script("shell/board.sh")];
-    let ([rust, c, python, shell], board) = (&programs, Scratch::name());
+    let Some(c) = Program::new("examples/c/board.c") else { return };
+    let programs = [rust("board"), c.path(), script("shell/board.sh")];
+    let ([rust, c, shell], board) = (&programs, Scratch::name());
     assert_eq!(output(rust, &[&board, "r", "\x1b1"]), "r\t\\x1b1\n");
     assert_eq!(output(c, &[&board, "c", "2"]), "r\t?1\nc\t2\n");
-    assert_eq!(output(python, &[&board, "p", "3"]), "r\t?1\nc\t2\np\t3\n");
-    assert_eq!(output(rust, &[&board, "r", "4"]), "c\t2\np\t3\nr\t4\n");
-    assert_eq!(output(shell, &[&board, "c", "-5"]), "p\t3\nr\t4\nc\t-5\n");
+    assert_eq!(output(rust, &[&board, "r", "4"]), "c\t2\nr\t4\n");
+    assert_eq!(output(shell, &[&board, "c", "-5"]), "r\t4\nc\t-5\n");
     check_failures(&programs, &["member", "text"]);
 }
 

@@ -1,4 +1,5 @@
 //! The README's examples work, one after the other, and its links and the docs' lead somewhere.
+//! The Python example is run by Python's own tests.
 
 use std::fs;
 use std::path::Path;
@@ -12,18 +13,21 @@ use crate::program::{Program, with_products};
 #[test]
 fn the_examples_run() {
     let mut readme = fs::read_to_string(repository().join("README.md")).unwrap();
-    let names = ["jobs", "gpus", "term-1"].map(|name| (name, Scratch::name()));
+    let names = ["jobs", "gpus"].map(|name| (name, Scratch::name()));
     for (name, scratch) in &names {
         readme = readme.replace(name, scratch);
     }
 
-    for exchange in format!("\n{}", blocks(&readme, "console")[0]).split("\n$ ").skip(1) {
+    let directory = tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR")).unwrap();
+    let sessions = blocks(&readme, "console");
+    assert_eq!(sessions.len(), 2);
+    for exchange in format!("\n{}", sessions.join("\n")).split("\n$ ").skip(1) {
         let (command, shown) = exchange.split_once('\n').unwrap_or((exchange, ""));
-        let output = with_products("/bin/sh").args(["-c", command]).finish().expect_success();
+        let mut shell = with_products("/bin/sh");
+        let output = shell.args(["-c", command]).current_dir(&directory).finish().expect_success();
         assert_eq!(output.trim_end(), shown.trim_end(), "{command}");
     }
 
-    let directory = tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR")).unwrap();
     let [rust, c, program] = ["app.rs", "app.c", "app"].map(|file| directory.path().join(file));
     fs::write(&rust, blocks(&readme, "rust")[0]).unwrap();
     let mut rustc = Command::new(Path::new(env!("CARGO")).with_file_name("rustc"));

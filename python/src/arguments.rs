@@ -1,0 +1,69 @@
+//! Python's values as the library's. Each refusal says what to pass instead.
+
+use std::time::Duration;
+
+use pyo3::exceptions::PyTypeError;
+use pyo3::prelude::*;
+use pyo3::types::{PyBytes, PyMemoryView, PyString};
+
+use crate::error::{Error, Result};
+
+/// The contents of anything that has the buffer protocol.
+pub fn bytes<'py>(data: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyBytes>> {
+    if let Ok(bytes) = data.cast::<PyBytes>() {
+        Ok(bytes.clone())
+    } else if data.is_instance_of::<PyString>() {
+        Err(PyTypeError::new_err("the data must be bytes, not str; pass `text.encode()`"))
+    } else {
+        Ok(PyMemoryView::from(data)?.call_method0("tobytes")?.cast_into()?)
+    }
+}
+
+/// A whole number that is not negative. The library checks the rest of its range.
+pub fn natural<T: TryFrom<i64>>(name: &str, number: &Bound<'_, PyAny>) -> Result<T> {
+    let whole = number.py().import("operator")?.call_method1("index", (number,))?;
+    let fitting = whole.extract::<i64>().ok().and_then(|whole| T::try_from(whole).ok());
+    fitting.ok_or_else(|| Error::invalid(format!("`{name}` is {whole}, which is out of range")))
+}
+
+/// A group's name or number.
+pub fn group(group: &Bound<'_, PyAny>) -> Result<u32> {
+    if !group.is_instance_of::<PyString>() {
+        return natural("group", group);
+    }
+    match group.py().import("grp")?.call_method1("getgrnam", (group,)) {
+        Ok(found) => Ok(found.getattr("gr_gid")?.extract()?),
+        Err(_) => {
+            Err(Error::invalid(format!("there is no group {group:?}; `getent group` lists them")))
+        }
+    }
+}
+
+/// Seconds. `None` is for ever, and so is -1, as in `threading`.
+pub fn timeout(seconds: Option<f64>) -> Result<Duration> {
+    match seconds {
+        None | Some(-1.0) => Ok(Duration::MAX),
+        Some(seconds @ 0.0..) => Ok(Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX)),
+        Some(seconds) => Err(Error::invalid(format!(
+            "the timeout is {seconds}; give 0 seconds or more, or None to wait for ever"
+        ))),
+    }
+}
+
+/// The seconds of a `timeout` argument, for the waits that are written in Python.
+#[pyfunction]
+pub fn seconds(timeout: Option<f64>) -> Result<f64> {
+    Ok(self::timeout(timeout)?.as_secs_f64())
+}
+
+/// A number of permits, or "all". `None` is one.
+pub fn take(take: Option<&Bound<'_, PyAny>>) -> Result<cts::Take> {
+    match take {
+        None => Ok(cts::Take::ONE),
+        Some(count) if !count.is_instance_of::<PyString>() => {
+            Ok(cts::Take::Count(natural("take", count)?))
+        }
+        Some(word) if word.eq("all")? => Ok(cts::Take::All),
+        Some(word) => Err(Error::invalid(format!("`take` is {word:?}; give a number or 'all'"))),
+    }
+}

@@ -1,0 +1,52 @@
+//! Raising the exceptions of `cts/_errors.py`.
+
+use pyo3::prelude::*;
+use pyo3::types::PyType;
+
+/// A failure on its way to Python. Making one runs no Python code, so it is safe under a mutex.
+pub enum Error {
+    Library(cts::Error),
+    /// The name of a class, and the message.
+    Own(&'static str, String),
+    Python(PyErr),
+}
+
+pub type Result<T> = std::result::Result<T, Error>;
+
+impl Error {
+    pub fn invalid(message: impl Into<String>) -> Self {
+        Self::Own("InvalidArgument", message.into())
+    }
+
+    pub fn misuse(message: impl Into<String>) -> Self {
+        Self::Own("Misuse", message.into())
+    }
+}
+
+impl From<cts::Error> for Error {
+    fn from(error: cts::Error) -> Self {
+        Self::Library(error)
+    }
+}
+
+impl From<PyErr> for Error {
+    fn from(error: PyErr) -> Self {
+        Self::Python(error)
+    }
+}
+
+impl From<Error> for PyErr {
+    fn from(error: Error) -> Self {
+        let (class, message) = match error {
+            Error::Library(error) => (format!("{:?}", error.kind()), error.to_string()),
+            Error::Own(class, message) => (class.into(), message),
+            Error::Python(error) => return error,
+        };
+        let exception = Python::attach(|py| {
+            let errors = py.import("cts._errors")?;
+            let class = errors.getattr(class).or_else(|_| errors.getattr("Error"))?;
+            Ok(Self::from_type(class.cast_into::<PyType>()?, message))
+        });
+        exception.unwrap_or_else(|failure| failure)
+    }
+}
