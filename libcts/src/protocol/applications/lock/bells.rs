@@ -44,7 +44,7 @@ impl<H: Host> Lobby<'_, H> {
 pub fn ring(process: &mut Process, host: impl Host) -> Result<(), Fault> {
     // Pairs with the fence before a waiter's last look.
     host.fence(SeqCst);
-    let outcome = process.place.refresh(host).and_then(|()| {
+    let outcome = process.refresh(host).and_then(|()| {
         let bells = process.place.layout.bell();
         let all_awake =
             (0..process.place.roster.members()).all(|m| host.load(bells.of(m)) == AWAKE);
