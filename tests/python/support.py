@@ -5,6 +5,8 @@ from pathlib import Path
 import cts
 
 REPOSITORY = Path(__file__).parents[2]
+ONE_HANDLE = 2
+"""Descriptors: its own, and that of the mappings which all handles on the lock share."""
 
 
 def until(condition):

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 import cts
-from support import descriptors, output, until, until_queued
+from support import ONE_HANDLE, descriptors, output, until, until_queued
 
 
 def held(name):
@@ -185,7 +185,7 @@ def test_threads_never_share_a_permit_and_leave_one_handle(name, permits):
 
     with ThreadPoolExecutor(8) as pool:
         list(pool.map(work, range(8)))
-    assert descriptors() == before + 1
+    assert descriptors() == before + ONE_HANDLE
     lock.close()
     assert descriptors() == before
     cts.destroy(name)

@@ -6,7 +6,7 @@ import pytest
 
 import cts
 from cts._tasks import MOST_IN_QUEUE
-from support import descriptors, until
+from support import ONE_HANDLE, descriptors, until
 
 
 async def hold(lock):
@@ -28,7 +28,7 @@ def test_a_crowd_is_served_in_order_with_bounded_threads_and_descriptors(name):
             tasks = [asyncio.create_task(work(number)) for number in range(crowd)]
             await asyncio.sleep(0)
             assert await lock.acquire_async(timeout=0.01) is False
-            assert descriptors() <= before[0] + MOST_IN_QUEUE + 1
+            assert descriptors() <= before[0] + ONE_HANDLE + MOST_IN_QUEUE
             assert threading.active_count() <= before[1] + MOST_IN_QUEUE
         await asyncio.gather(*tasks)
 
@@ -109,7 +109,7 @@ def test_cancellations_at_random_leak_nothing(name):
             await asyncio.wait(tasks)
             assert not any(task.result() for task in tasks if not task.cancelled())
             assert cts.queue(name) == []
-        assert descriptors() <= before + 1
+        assert descriptors() <= before + ONE_HANDLE
 
     asyncio.run(main())
 
