@@ -6,6 +6,7 @@
 PREFIX ?= /usr/local
 BINDIR ?= $(PREFIX)/bin
 LIBDIR ?= $(PREFIX)/lib
+LIBEXECDIR ?= $(PREFIX)/libexec
 INCLUDEDIR ?= $(PREFIX)/include
 DATADIR ?= $(PREFIX)/share
 MANDIR ?= $(DATADIR)/man
@@ -64,6 +65,8 @@ install: all
 		install -D -m 644 '$(dist)'/$$command.zsh "$(zsh_completion)"; \
 		install -D -m 644 '$(dist)'/$$command.fish "$(fish_completion)"; \
 	done
+	install -d -m 755 "$(DESTDIR)$(LIBEXECDIR)/cts"
+	ln -sfr "$(DESTDIR)$(BINDIR)/cts-cli" "$(DESTDIR)$(LIBEXECDIR)/cts/flock"
 	install -D -m 644 -t "$(DESTDIR)$(MANDIR)/man1" '$(dist)'/man/*.1
 	install -D -m 644 -t "$(DESTDIR)$(INCLUDEDIR)" include/libcts.h
 	install -D -m 644 -t "$(DESTDIR)$(LIBDIR)" '$(dist)/libcts.a'
@@ -87,7 +90,8 @@ uninstall:
 	for file in libcts.a libcts.so $(soname) libcts.so.$(version) pkgconfig/libcts.pc; do \
 		rm -f "$(DESTDIR)$(LIBDIR)/$$file"; \
 	done
-	rm -f "$(DESTDIR)$(INCLUDEDIR)/libcts.h" "$(DESTDIR)$(UNITDIR)/ctsd.service"
+	rm -f "$(DESTDIR)$(INCLUDEDIR)/libcts.h" "$(DESTDIR)$(UNITDIR)/ctsd.service" \
+		"$(DESTDIR)$(LIBEXECDIR)/cts/flock"
 
 header:
 	CTS_UPDATE_HEADER=1 $(CARGO) test -p cts-system --test header

@@ -78,6 +78,12 @@ build_and_run_the_c_example() {
     ctsd destroy "$segment"
 }
 
+use_the_link_named_flock() {
+    local -x PATH=$prefix/libexec/cts:$PATH
+    expect "the link's target" "$(realpath "$(command -v flock)")" "$(realpath "$prefix/bin/cts-cli")"
+    expect "a nested flock" "$(flock file -c 'flock -n -E 9 file true; echo $?')" 9
+}
+
 # The words after the first must complete to the first, in each shell that can be asked.
 expect_completion() {
     local share=$prefix/share expected=$1 words=("${@:2}") offered
@@ -114,19 +120,33 @@ check_the_completions() {
 }
 
 check_the_manual() {
-    for page in ctsd ctsd-serve cts-cli cts-cli-lock; do
+    for page in ctsd ctsd-serve cts-cli cts-cli-lock cts-cli-flock; do
         grep -q "^\.TH $page 1" "$prefix/share/man/man1/$page.1"
     done
 }
 
-check_the_unit() {
+verify_unit() {
+    has systemd-analyze || return 0
+    # A misspelt setting is only a warning, so look for any line about this unit.
+    systemd-analyze verify --man=no "$1" 2>verify.log || fail "$(cat verify.log)"
+    expect "systemd's warnings" "$(grep "${1##*/}" verify.log || true)" ""
+}
+
+check_the_supervisors_unit() {
     local unit=$prefix/lib/systemd/system/ctsd.service
     grep -qx "ExecStart=$prefix/bin/ctsd serve" "$unit"
-    if has systemd-analyze; then
-        # A misspelt setting is only a warning, so look for any line about this unit.
-        systemd-analyze verify --man=no "$unit" 2>verify.log || fail "$(cat verify.log)"
-        expect "systemd's warnings" "$(grep ctsd.service verify.log || true)" ""
-    fi
+    verify_unit "$unit"
+}
+
+run_the_documented_unit_for_a_lock() {
+    local unit=$scratch/gpus-lock.service
+    sed -n '/^# .*gpus-lock.service$/,/^WantedBy/p' "$checkout/docs/operating.md" |
+        sed "s|/usr/local|$prefix|; s|init gpus|init $segment|; s|--group gpu|--group $(id -g)|" >"$unit"
+    verify_unit "$unit"
+    sed -n 's/^ExecStart=//p' "$unit" | sh
+    expect "the lock's mode" "$(stat -c %a "/dev/shm/cts.$segment")" 660
+    expect "its permits" "$("$prefix/bin/cts-cli" lock --take all "$segment" printenv CTS_PERMIT)" 0,1,2,3
+    "$prefix/bin/ctsd" destroy "$segment"
 }
 
 check_the_licences_in_the_crates() {
@@ -152,9 +172,11 @@ package_and_install_the_crates() {
 cd "$scratch"
 install_by_way_of_a_stage
 build_and_run_the_c_example
+use_the_link_named_flock
 check_the_completions
 check_the_manual
-check_the_unit
+check_the_supervisors_unit
+run_the_documented_unit_for_a_lock
 run_make uninstall PREFIX="$prefix"
 expect "files left by make uninstall" "$(find "$prefix" ! -type d)" ""
 check_the_licences_in_the_crates

@@ -18,6 +18,6 @@ pub fn run(name: &str, format: Format) -> Outcome {
     if problems.is_empty() {
         return printed;
     }
-    let remedy = "stop its users, remove it with `ctsd destroy` and create it again";
+    let remedy = "stop its users, remove it with `ctsd destroy NAME` and create it again";
     Err(Failure::new(Failure::BAD_DATA, format!("segment \"{shown}\" is damaged; {remedy}")))
 }

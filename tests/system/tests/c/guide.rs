@@ -34,7 +34,8 @@ fn the_guides_code_runs() {
     let (jobs, gpus, term) = (Scratch::segment(Config::new()), Scratch::name(), Scratch::name());
     let names = [("jobs", &jobs), ("gpus", &gpus), ("term-1", &term)];
     let Some(output) = run(&blocks(&guide, "c"), &names) else { return };
-    assert_eq!(output, "worker-1: 5 bytes\nthe leader is node-a\n");
+    let lines = ["16 members of 256 bytes", "worker-1: 5 bytes", "worker-1 has left"];
+    assert_eq!(output, lines.join("\n") + "\nthe leader is node-a\n");
     assert_eq!(cts::Lock::open(&gpus).unwrap().permits(), 4);
 }
 
