@@ -120,11 +120,17 @@ Examples:
 Examples:
   # See what would go, then remove it
   ctsd prune --dry-run
-  ctsd prune")]
+  ctsd prune
+
+  # Spare the lock that was set up at boot
+  ctsd prune --keep gpus")]
     Prune {
         /// Only print their names
         #[arg(short = 'n', long)]
         dry_run: bool,
+        /// Leave this lock alone; give it once for each
+        #[arg(long, value_name = "LOCK")]
+        keep: Vec<String>,
     },
     /// Log joins and deaths, finish dead members' writes, and serve /metrics and /healthz
     ///

@@ -34,7 +34,7 @@ fn dispatch(Arguments { command }: Arguments) -> Outcome {
             cts::resize(&lock, permits).map_err(|error| Failure::from(error).suggest_near(&lock))
         }
         Command::Destroy { names, force } => remove::destroy(&names, force),
-        Command::Prune { dry_run } => remove::prune(dry_run),
+        Command::Prune { dry_run, keep } => remove::prune(dry_run, &keep),
         Command::Serve(arguments) => serve::run(arguments),
         Command::Repair { name } => serve::repair::run(&name),
         Command::Describe(description) => description.run(Arguments::command()),

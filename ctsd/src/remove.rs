@@ -11,14 +11,15 @@ pub fn destroy(names: &[String], force: bool) -> Outcome {
     each(names, |name| remove(name).map_err(|error| Failure::from(error).suggest_near(name)))
 }
 
-pub fn prune(dry_run: bool) -> Outcome {
+pub fn prune(dry_run: bool, keep: &[String]) -> Outcome {
     let caller = geteuid();
     let is_idle_lock = |name: &String| {
         let is_ours = |uid| caller.is_root() || uid == caller.as_raw();
         cts::info(name).is_ok_and(|info| info.kind == Kind::Lock && is_ours(info.uid))
             && cts::status(name).is_ok_and(|status| survey::attached(&status) == 0)
     };
-    let idle: Vec<_> = cts::list()?.into_iter().filter(is_idle_lock).collect();
+    let mut idle = cts::list()?;
+    idle.retain(|name| keep.iter().all(|kept| survey::bare(kept) != name) && is_idle_lock(name));
     let mut removed = String::new();
     let outcome = each(&idle, |name| {
         use ErrorKind::{Busy, NotFound, PermissionDenied};

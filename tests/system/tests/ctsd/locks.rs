@@ -78,6 +78,7 @@ fn prune_removes_idle_locks_and_nothing_else() {
         let _guard = held.acquire().unwrap();
         drop(idle);
 
+        assert_eq!(ctsd(&["prune", "--keep", "x", "--keep", "/idle"]).finish().expect_success(), "");
         assert_eq!(ctsd(&["prune", "--dry-run"]).finish().expect_success(), "idle\n");
         assert_eq!(ctsd(&["prune"]).finish().expect_success(), "idle\n");
         assert_eq!(cts::list().unwrap(), ["board", "decision", "held", "junk", "open"]);
