@@ -2,8 +2,8 @@
  * libcts: who acted last, and in what order, among the processes of one Linux host.
  *
  * A member labels to publish data with a timestamp. A member or a guest scans to get everybody's
- * latest data, oldest first. Neither locks, retries, allocates or calls the kernel, so a process
- * that is stopped or killed holds up nobody. On top stand fair locks and consensus.
+ * latest data, oldest first. Neither locks, retries or waits, so a process that is stopped or
+ * killed holds up nobody. On top stand fair locks and consensus.
  *
  *     cts_handle *h;
  *     const cts_entry *entries;
@@ -28,6 +28,11 @@
  *   Continue them or kill them.
  * - Names use up slots. A member keeps its slot until cts_forget, attached or not. Name members
  *   after their roles, not their process IDs.
+ * - Memory on demand. Above 120 slots, a label or a scan calls the kernel when the segment grows,
+ *   and can then return CTS_ERR_NO_SPACE. Otherwise neither ever allocates or calls the kernel. To
+ *   have that at any size, create the segment with CTS_RESERVED.
+ * - Older programs. One with a libcts that knows only format 1 gets CTS_ERR_VERSION from what this
+ *   one creates. Relink it, or set CTS_FORMAT=1 in the environment of every creator.
  * - Results are borrowed. Copy what you need of a scan before the next call on its handle.
  * - Removed segments. After rm, handles go on among themselves. Call cts_verify to find out.
  * - Descriptors. A handle has one, which proves that its process lives. Do not close it behind the
@@ -41,12 +46,13 @@
  * - Signals. The library installs no handler. Only cts_lock_cancel is meant to be called from one.
  * - Trust. Scanning needs write permission, and whoever may write a segment can corrupt it. That
  *   yields an error or a wrong answer, never an access out of bounds, but truncating the file
- *   raises SIGBUS. Keep its mode narrow.
+ *   raises SIGBUS. Keep its mode narrow. Any user can take a name first: create with a mode and
+ *   CTS_EXIST_OK to refuse a wider segment of theirs.
  *
  * Contents
  *
  *   errors      CTS_OK, CTS_ERR_*, cts_strerror, cts_last_error
- *   segments    cts_create, cts_destroy, cts_force_destroy
+ *   segments    cts_create, cts_create_with, cts_get_limits, cts_destroy, cts_force_destroy
  *   timestamps  cts_attach, cts_label, cts_scan, cts_latest, cts_verify, cts_detach, cts_forget
  *   boards      cts_watch_open, _wait, _state, _close
  *   locks       cts_lock_create, _resize, _open, _reopen, _acquire, _take, _poll, _withdraw,
@@ -194,6 +200,40 @@
 #define CTS_ERR_INTERNAL -22
 
 /**
+ * In place of a group: the caller's own.
+ */
+#define CTS_OWN_GROUP 4294967295
+
+/**
+ * A flag for creating: succeed if it exists, unless it differs in a setting that was not left to
+ * its default. Another mode is accepted, but a wider one gives `CTS_ERR_PERMISSION` unless the
+ * file belongs to the caller or to root.
+ */
+#define CTS_EXIST_OK 1
+
+/**
+ * A flag for creating: format 1, for programs built with a libcts that knows no other. Without
+ * this or `CTS_FORMAT_2`, the environment variable CTS_FORMAT decides, and then format 2.
+ */
+#define CTS_FORMAT_1 2
+
+/**
+ * A flag for creating: format 2, whatever the environment says.
+ */
+#define CTS_FORMAT_2 4
+
+/**
+ * A flag of `cts_create_with`: attaching takes all the memory that labels and scans can need.
+ * This is the default up to 120 slots.
+ */
+#define CTS_RESERVED 8
+
+/**
+ * A flag of `cts_create_with`: memory follows the load. This is the default above 120 slots.
+ */
+#define CTS_ON_DEMAND 16
+
+/**
  * A flag of `cts_watch_open`: it also counts as a change when a member attaches, detaches or dies.
  */
 #define CTS_WATCH_STATES 1
@@ -220,9 +260,24 @@
 #define CTS_TAKE_ALL 4294967295
 
 /**
- * In place of a group: the caller's own.
+ * A flag of a request: its process is stopped.
  */
-#define CTS_OWN_GROUP 4294967295
+#define CTS_REQUEST_STOPPED 1
+
+/**
+ * A flag of a request: later ones go before it until it runs again.
+ */
+#define CTS_REQUEST_PASSED_OVER 2
+
+/**
+ * Further requests wait for a place in the queue, because every slot has a handle.
+ */
+#define CTS_QUEUE_FULL 1
+
+/**
+ * They wait because the queue would have to grow into the last quarter of /dev/shm.
+ */
+#define CTS_QUEUE_NO_ROOM 2
 
 /**
  * The most bytes that `cts_propose` takes or returns.
@@ -240,9 +295,44 @@ typedef struct cts_handle cts_handle;
 typedef struct cts_lock cts_lock;
 
 /**
+ * A copy of a lock's queue.
+ */
+typedef struct cts_queue cts_queue;
+
+/**
  * Tells when a segment is worth scanning again, and whether its members are still there.
  */
 typedef struct cts_watcher cts_watcher;
+
+/**
+ * What a segment, a lock or a decision can hold. Later releases can add fields at the end.
+ */
+typedef struct cts_limits {
+  /**
+   * How many members it can have, or how many requests a lock keeps in order.
+   */
+  uint32_t slots;
+  /**
+   * How many guests it can have at a time.
+   */
+  uint32_t guest_slots;
+  /**
+   * The most bytes that a label can carry.
+   */
+  uint32_t data_size;
+  /**
+   * A lock's permits as of now, or 0.
+   */
+  uint32_t permits;
+  /**
+   * The version of its layout.
+   */
+  uint32_t format;
+  /**
+   * `CTS_RESERVED` or `CTS_ON_DEMAND`.
+   */
+  uint32_t memory;
+} cts_limits;
 
 /**
  * One member's latest data. It and all it points to stay valid and unchanged until the next call
@@ -254,7 +344,7 @@ typedef struct cts_entry {
    */
   const char *member;
   /**
-   * The data, where it lies in shared memory, aligned to 64 bytes. No zero byte ends it.
+   * The data, in the handle or in shared memory, aligned to 64 bytes. No zero byte ends it.
    */
   const void *data;
   /**
@@ -266,6 +356,43 @@ typedef struct cts_entry {
    */
   uint32_t slot;
 } cts_entry;
+
+/**
+ * A holder of a lock, or a waiter for it. Later releases can add fields at the end.
+ */
+typedef struct cts_request {
+  /**
+   * Its command line: `command_len` bytes of anything, and then a zero. Escape it to show it.
+   */
+  const char *command;
+  size_t command_len;
+  /**
+   * The permits that it holds, in ascending order. A waiter has none.
+   */
+  const uint32_t *permits;
+  size_t permit_count;
+  /**
+   * When it joined the queue, in nanoseconds since 1970.
+   */
+  uint64_t arrived_ns;
+  /**
+   * When it got its permits, or 0.
+   */
+  uint64_t granted_ns;
+  /**
+   * How many it has asked for, or `CTS_TAKE_ALL`.
+   */
+  uint32_t take;
+  /**
+   * Its process and user IDs, in its own namespaces. An unknown user is `(uint32_t)-1`.
+   */
+  uint32_t pid;
+  uint32_t uid;
+  /**
+   * Any of `CTS_REQUEST_STOPPED` and `CTS_REQUEST_PASSED_OVER`.
+   */
+  uint32_t flags;
+} cts_request;
 
 #ifdef __cplusplus
 extern "C" {
@@ -287,13 +414,40 @@ const char *cts_last_error(void);
 /**
  * Creates a timestamp segment, atomically. A zero asks for the default.
  *
- * - `slots`: how many members it can have, up to 120 (default 16).
+ * - `slots`: how many members it can have, up to 1,024 (default 16).
  * - `data_size`: the most bytes that a label can carry, up to 1 MiB (default 256).
  * - `mode`: the permissions of its file, which no umask narrows (default 0600).
  *
  * Returns `CTS_ERR_EXISTS` if the name is taken. Of racing creators, exactly one succeeds.
  */
 int cts_create(const char *segment, uint32_t slots, uint32_t data_size, uint32_t mode);
+
+/**
+ * As `cts_create`, with the `group` of its file or `CTS_OWN_GROUP`, and any of the flags
+ * `CTS_EXIST_OK`, `CTS_FORMAT_1` or `CTS_FORMAT_2`, and `CTS_RESERVED` or `CTS_ON_DEMAND`.
+ */
+int cts_create_with(const char *segment,
+                    uint32_t slots,
+                    uint32_t data_size,
+                    uint32_t mode,
+                    uint32_t group,
+                    uint32_t flags);
+
+/**
+ * Creates a lock with up to 1,024 `permits` (0 for 1), for instance for several users. The rest is
+ * as for `cts_create_with`, but a lock has no choice of memory.
+ */
+int cts_lock_create(const char *name,
+                    uint32_t permits,
+                    uint32_t mode,
+                    uint32_t group,
+                    uint32_t flags);
+
+/**
+ * Gets the limits of a segment, a lock or a decision. Read permission is enough. Pass
+ * `sizeof *out` as `size`: any fields that this release does not know are set to 0.
+ */
+int cts_get_limits(const char *segment, struct cts_limits *out, size_t size);
 
 /**
  * Removes a segment, a lock or a decision. Returns `CTS_ERR_BUSY` while any handle is attached.
@@ -311,7 +465,7 @@ int cts_force_destroy(const char *segment);
  *
  * A new name gets a free slot. A known one carries on where its last handle stopped, even if that
  * was killed in the middle of a label. Returns `CTS_ERR_BUSY` at once when a live handle holds the
- * member (or all 8 guest slots), and `CTS_ERR_FULL` when no slot is left for a new name.
+ * member (or every guest slot), and `CTS_ERR_FULL` when no slot is left for a new name.
  */
 int cts_attach(const char *segment, const char *member, struct cts_handle **out);
 
@@ -326,7 +480,7 @@ int cts_label(struct cts_handle *h, const void *data, size_t len);
 
 /**
  * Gets the latest data of each member that has labelled, oldest first. It is wait-free, and
- * copies no data.
+ * copies at most 256 bytes of each: larger data is lent where it lies.
  */
 int cts_scan(struct cts_handle *h, const struct cts_entry **entries, size_t *count);
 
@@ -384,17 +538,6 @@ int cts_watch_state(const struct cts_watcher *w, const struct cts_entry *entry, 
  * Frees a watcher. NULL is ignored.
  */
 void cts_watch_close(struct cts_watcher *w);
-
-/**
- * Creates a lock, atomically, for instance for several users.
- *
- * - `permits`: up to 1,024 (0 for 1).
- * - `mode`: the permissions of its file, which no umask narrows (0 for 0600).
- * - `group`: the group of its file, or `CTS_OWN_GROUP`.
- *
- * Returns `CTS_ERR_EXISTS` if the name is taken.
- */
-int cts_lock_create(const char *name, uint32_t permits, uint32_t mode, uint32_t group);
 
 /**
  * Changes the number of a lock's permits, even while it is busy. Holders keep what they have, and
@@ -478,6 +621,28 @@ int cts_lock_verify(struct cts_lock *l);
  * Frees a handle, and releases any permits that it holds. NULL is ignored.
  */
 void cts_lock_close(struct cts_lock *l);
+
+/**
+ * Copies the queue of the lock `name`: its live holders, then its live waiters, each in the order
+ * of their arrival. Free the copy with `cts_queue_free`.
+ */
+int cts_queue_list(const char *name, struct cts_queue **out);
+
+/**
+ * The request at `index`, from 0, which lasts as long as the copy. It is NULL past the end.
+ */
+const struct cts_request *cts_queue_get(const struct cts_queue *q, size_t index);
+
+/**
+ * Returns `CTS_QUEUE_FULL` or `CTS_QUEUE_NO_ROOM` if there were requests that are not listed
+ * because they wait for a place, and otherwise 0.
+ */
+int cts_queue_overflow(const struct cts_queue *q);
+
+/**
+ * Frees a copy. NULL is ignored.
+ */
+void cts_queue_free(struct cts_queue *q);
 
 /**
  * Proposes `len` bytes for a decision, and gets the one value that every proposer gets, now or

@@ -4,6 +4,7 @@ use std::net::SocketAddr;
 use std::time::Duration;
 
 use clap::{Args, Parser, Subcommand};
+use cts::Memory;
 use cts_command::parse::{bytes, count, group, mode, seconds};
 use cts_command::{Format, SelfDescription};
 
@@ -158,17 +159,23 @@ pub struct Segment {
     pub name: String,
 }
 
+const NOT_FOR_A_LOCK: [&str; 4] = ["slots", "data_size", "memory", "ticks"];
+
 #[derive(Args)]
 #[command(allow_negative_numbers = true)]
 pub struct InitArguments {
     #[command(flatten)]
     pub segment: Segment,
-    /// How many members it can have, up to 120 [default: 16]
+    /// How many members it can have, up to 1024 [default: 16]
     #[arg(long, value_name = "N", value_parser = count::<usize>)]
     pub slots: Option<usize>,
     /// The most data that a member can publish at a time, up to 1MB; a KB is 1024 bytes [default: 256]
     #[arg(long, value_name = "BYTES", value_parser = bytes)]
     pub data_size: Option<usize>,
+    /// When it takes its memory: `reserved` as members attach, so that labels and scans never call
+    /// the kernel, or `on-demand` as the load grows [default: reserved up to 120 slots]
+    #[arg(long, value_name = "WHEN", value_parser = memory)]
+    pub memory: Option<Memory>,
     /// Who may use it, whatever the umask; scanning needs write access too [default: 0600]
     #[arg(long, value_name = "OCTAL", value_parser = mode)]
     pub mode: Option<u32>,
@@ -176,12 +183,16 @@ pub struct InitArguments {
     #[arg(long, value_name = "GROUP", value_parser = group)]
     pub group: Option<u32>,
     /// Create a lock, for `cts-cli lock` and the like
-    #[arg(long, conflicts_with_all = ["slots", "data_size", "ticks"])]
+    #[arg(long, conflicts_with_all = NOT_FOR_A_LOCK)]
     pub lock: bool,
     /// How many jobs the lock admits at a time, up to 1024 [default: 1]
     #[arg(long, value_name = "K", value_parser = count::<usize>, requires = "lock")]
-    #[arg(conflicts_with_all = ["slots", "data_size", "ticks"])]
+    #[arg(conflicts_with_all = NOT_FOR_A_LOCK)]
     pub permits: Option<usize>,
+    /// The version of its layout: 2, or 1 for programs built with a cts that knows no other
+    /// [default: $CTS_FORMAT, or else 2]
+    #[arg(long, value_name = "1|2", value_parser = format)]
+    pub format: Option<u32>,
     /// For tests: how many labels a member publishes between clean-ups of its old timestamps;
     /// fewer is slower, and changes no result [default: 65536]
     #[arg(long, value_name = "W", value_parser = count::<u32>)]
@@ -204,6 +215,15 @@ pub struct ServeArguments {
     #[arg(long, value_name = "SECS", value_parser = interval, default_value = "0.5")]
     #[arg(allow_negative_numbers = true)]
     pub interval: Duration,
+}
+
+fn memory(text: &str) -> Result<Memory, &'static str> {
+    let named = [Memory::Reserved, Memory::OnDemand].into_iter().find(|it| it.to_string() == text);
+    named.ok_or("expected reserved or on-demand")
+}
+
+fn format(text: &str) -> Result<u32, &'static str> {
+    text.parse().map_err(|_| "expected 1 or 2")
 }
 
 fn address(text: &str) -> Result<SocketAddr, &'static str> {

@@ -25,6 +25,8 @@ pub fn run(arguments: &InitArguments) -> Outcome {
 fn board(arguments: &InitArguments) -> Config {
     let config = arguments.slots.into_iter().fold(Config::new(), Config::slots);
     let config = arguments.data_size.into_iter().fold(config, Config::data_size);
+    let config = arguments.memory.into_iter().fold(config, Config::memory);
+    let config = arguments.format.into_iter().fold(config, Config::format);
     let config = arguments.ticks.into_iter().fold(config, Config::ticks);
     let config = arguments.mode.into_iter().fold(config, Config::mode);
     arguments.group.into_iter().fold(config, Config::group)
@@ -32,6 +34,7 @@ fn board(arguments: &InitArguments) -> Config {
 
 fn lock(arguments: &InitArguments) -> LockConfig {
     let config = arguments.permits.into_iter().fold(LockConfig::new(), LockConfig::permits);
+    let config = arguments.format.into_iter().fold(config, LockConfig::format);
     let config = arguments.mode.into_iter().fold(config, LockConfig::mode);
     arguments.group.into_iter().fold(config, LockConfig::group)
 }

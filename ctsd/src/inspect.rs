@@ -66,7 +66,7 @@ fn settings(Status { info, members, guests, .. }: &Status) -> String {
         ("Slots", Some(format!("{} of {} used", members.len(), info.slots))),
         ("Guests", is_board.then(|| format!("{guests} of {} attached", info.guest_slots))),
         ("Data size", is_board.then(|| format!("{} bytes", info.data_size))),
-        ("Memory", Some(memory(info.bytes_used))),
+        ("Memory", Some(format!("{}, {}", memory(info.bytes_used), info.memory))),
         ("Owner", Some(format!("{}:{}, mode {:04o}", user(info.uid), group(info.gid), info.mode))),
     ];
     lines.into_iter().filter_map(|(key, value)| Some(format!("{key:11}{}\n", value?))).collect()

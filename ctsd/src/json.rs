@@ -38,6 +38,7 @@ struct Summary<'a> {
     gid: u32,
     size: u64,
     bytes_used: u64,
+    memory: String,
 }
 
 #[derive(Serialize)]
@@ -125,6 +126,7 @@ fn summary(status: &Status) -> Summary<'_> {
         gid: info.gid,
         size: info.size,
         bytes_used: info.bytes_used,
+        memory: info.memory.to_string(),
     }
 }
 

@@ -62,13 +62,13 @@ static void null_is_an_error_for_locks_and_decisions(void) {
 
 static void oversized_settings_create_nothing(void) {
     cts_lock *l;
-    FAILS(CTS_ERR_INVALID, "120", cts_create(segment, 121, 0, 0));
-    FAILS(CTS_ERR_INVALID, "120", cts_create(segment, UINT32_MAX, 0, 0));
+    FAILS(CTS_ERR_INVALID, "1024", cts_create(segment, 1025, 0, 0));
+    FAILS(CTS_ERR_INVALID, "1024", cts_create(segment, UINT32_MAX, 0, 0));
     RETURNS(CTS_ERR_INVALID, cts_create(segment, 0, (1 << 20) + 1, 0));
     RETURNS(CTS_ERR_INVALID, cts_create(segment, 0, UINT32_MAX, 0));
     FAILS(CTS_ERR_INVALID, "mode", cts_create(segment, 0, 0, UINT32_MAX));
-    FAILS(CTS_ERR_INVALID, "120", cts_lock_open(segment, 121, &l));
-    FAILS(CTS_ERR_INVALID, "120", cts_lock_open(segment, UINT32_MAX, &l));
+    FAILS(CTS_ERR_INVALID, "1024", cts_lock_open(segment, 1025, &l));
+    FAILS(CTS_ERR_INVALID, "1024", cts_lock_open(segment, UINT32_MAX, &l));
     CHECK(access(path, F_OK) != 0);
 }
 

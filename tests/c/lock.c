@@ -137,8 +137,8 @@ static void a_removed_lock_says_so(void) {
 static void several_permits_come_at_once_and_their_number_can_change(void) {
     uint32_t held[3] = {77, 77, 77};
     struct stat file;
-    OK(cts_lock_create(segment, 3, 0660, (uint32_t)getegid()));
-    RETURNS(CTS_ERR_EXISTS, cts_lock_create(segment, 0, 0, CTS_OWN_GROUP));
+    OK(cts_lock_create(segment, 3, 0660, (uint32_t)getegid(), 0));
+    RETURNS(CTS_ERR_EXISTS, cts_lock_create(segment, 0, 0, CTS_OWN_GROUP, 0));
     CHECK(stat(path, &file) == 0 && (file.st_mode & 0777) == 0660);
 
     cts_lock *a = open_lock(3), *b = open_lock(0);

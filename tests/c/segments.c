@@ -38,6 +38,95 @@ static void a_segment_is_created_once_with_its_exact_mode(void) {
     FAILS(CTS_ERR_NOT_FOUND, segment, cts_destroy(segment));
 }
 
+static cts_limits limits(void) {
+    cts_limits found;
+    OK(cts_get_limits(segment, &found, sizeof found));
+    return found;
+}
+
+static void flags_choose_the_format_and_the_memory(void) {
+    static const struct {
+        uint32_t slots, flags, format, memory;
+    } cases[] = {
+        {120, 0, 2, CTS_RESERVED},
+        {121, 0, 2, CTS_ON_DEMAND},
+        {121, CTS_RESERVED, 2, CTS_RESERVED},
+        {4, CTS_FORMAT_2 | CTS_ON_DEMAND, 2, CTS_ON_DEMAND},
+        {4, CTS_FORMAT_1, 1, CTS_RESERVED},
+    };
+    for (size_t i = 0; i < sizeof cases / sizeof *cases; i++) {
+        OK(cts_create_with(segment, cases[i].slots, 64, 0, CTS_OWN_GROUP, cases[i].flags));
+        cts_limits found = limits();
+        CHECK(found.slots == cases[i].slots && found.data_size == 64 && found.permits == 0);
+        CHECK(found.format == cases[i].format && found.memory == cases[i].memory);
+        OK(cts_destroy(segment));
+    }
+    OK(cts_lock_create(segment, 3, 0, CTS_OWN_GROUP, CTS_FORMAT_1));
+    CHECK(limits().permits == 3 && limits().slots == 120 && limits().format == 1);
+}
+
+static void flags_that_cannot_be_obeyed_create_nothing(void) {
+    const uint32_t own = CTS_OWN_GROUP;
+    FAILS(CTS_ERR_INVALID, "0x20", cts_create_with(segment, 0, 0, 0, own, 32));
+    RETURNS(CTS_ERR_INVALID, cts_create_with(segment, 0, 0, 0, own, CTS_FORMAT_1 | CTS_FORMAT_2));
+    RETURNS(CTS_ERR_INVALID, cts_create_with(segment, 0, 0, 0, own, CTS_RESERVED | CTS_ON_DEMAND));
+    RETURNS(CTS_ERR_INVALID, cts_create_with(segment, 0, 0, 0, own, CTS_FORMAT_1 | CTS_ON_DEMAND));
+    FAILS(CTS_ERR_INVALID, "120", cts_create_with(segment, 121, 0, 0, own, CTS_FORMAT_1));
+    FAILS(CTS_ERR_INVALID, "memory", cts_lock_create(segment, 0, 0, own, CTS_RESERVED));
+    CHECK(access(path, F_OK) != 0);
+}
+
+static void exist_ok_compares_only_what_was_given(void) {
+    const uint32_t own = CTS_OWN_GROUP;
+    OK(cts_create_with(segment, 3, 0, 0660, (uint32_t)getegid(), CTS_EXIST_OK));
+    OK(cts_create_with(segment, 0, 0, 0, own, CTS_EXIST_OK));
+    FAILS(CTS_ERR_EXISTS, "3 slots", cts_create_with(segment, 4, 0, 0, own, CTS_EXIST_OK));
+    CHECK(mode() == 0660);
+    OK(cts_destroy(segment));
+
+    OK(cts_lock_create(segment, 3, 0, own, CTS_EXIST_OK));
+    OK(cts_lock_create(segment, 0, 0, own, CTS_EXIST_OK));
+    FAILS(CTS_ERR_EXISTS, "3 permit", cts_lock_create(segment, 2, 0, own, CTS_EXIST_OK));
+}
+
+static void limits_serve_a_program_built_for_a_later_release(void) {
+    struct {
+        cts_limits known;
+        uint32_t added;
+    } later = {.added = 7};
+    RETURNS(CTS_ERR_NOT_FOUND, cts_get_limits(segment, &later.known, sizeof later));
+    OK(cts_create(segment, 0, 0, 0));
+    FAILS(CTS_ERR_INVALID, "NULL", cts_get_limits(NULL, &later.known, sizeof later));
+    FAILS(CTS_ERR_INVALID, "NULL", cts_get_limits(segment, NULL, sizeof later));
+    FAILS(CTS_ERR_INVALID, "sizeof", cts_get_limits(segment, &later.known, sizeof(void *)));
+    CHECK(later.added == 7);
+    OK(cts_get_limits(segment, &later.known, sizeof later));
+    CHECK(later.known.slots == 16 && later.known.guest_slots == 8 && later.added == 0);
+}
+
+/* Labels and scans make it grow, so this is where they call the kernel. */
+static void a_segment_of_1024_slots_grows_under_its_handles(void) {
+    const cts_entry *entries;
+    size_t count;
+    char name[8];
+    OK(cts_create(segment, 1024, 4096, 0));
+    CHECK(limits().slots == 1024 && limits().guest_slots >= 64);
+    cts_handle *first = attach("first"), *guest = attach(NULL);
+    for (size_t members = 2; members <= 140; members++) {
+        snprintf(name, sizeof name, "%zu", members);
+        cts_handle *h = attach(name);
+        OK(label(first, name));
+        OK(label(h, name));
+        OK(cts_scan(h, &entries, &count));
+        cts_detach(h);
+        OK(cts_scan(guest, &entries, &count));
+        CHECK(count == members && has(&entries[count - 2], "first", name));
+        CHECK(has(&entries[count - 1], name, name));
+    }
+    cts_detach(first);
+    cts_detach(guest);
+}
+
 static void a_member_has_one_handle_and_outlives_it(void) {
     cts_handle *other = NULL;
     OK(cts_create(segment, 1, 0, 0));
@@ -119,6 +208,11 @@ static void another_kind_of_file_is_refused(void) {
 void test_segments(void) {
     RUN(zero_asks_for_the_defaults);
     RUN(a_segment_is_created_once_with_its_exact_mode);
+    RUN(flags_choose_the_format_and_the_memory);
+    RUN(flags_that_cannot_be_obeyed_create_nothing);
+    RUN(exist_ok_compares_only_what_was_given);
+    RUN(limits_serve_a_program_built_for_a_later_release);
+    RUN(a_segment_of_1024_slots_grows_under_its_handles);
     RUN(a_member_has_one_handle_and_outlives_it);
     RUN(eight_guests_scan_a_full_segment);
     RUN(only_force_destroys_a_segment_in_use);

@@ -7,13 +7,11 @@ use std::time::Duration;
 use super::arguments::{self, null};
 use super::result::{CTS_OK, CTS_OK_HOLDER_DIED, boundary, hot_boundary};
 use crate::protocol::applications::lock::Ending;
-use crate::{Canceller, Error, ErrorKind, Guard, Lock, LockConfig, Result, Take};
+use crate::{Canceller, Error, ErrorKind, Guard, Lock, Result, Take};
 
 /// In place of a number of permits: all that the lock has. Nobody else gets in meanwhile, even if
 /// permits are added. With one permit for each reader, this makes a fair reader-writer lock.
 pub const CTS_TAKE_ALL: u32 = 0xffff_ffff;
-/// In place of a group: the caller's own.
-pub const CTS_OWN_GROUP: u32 = 0xffff_ffff;
 
 /// A handle on a first-come-first-served lock. It makes one request at a time.
 pub struct cts_lock {
@@ -52,34 +50,6 @@ fn keep(guard: Option<Guard<'_>>) -> Result<c_int> {
 unsafe fn lock<'a>(l: *mut cts_lock) -> Result<&'a mut Lock> {
     // SAFETY: promises 2 and 3.
     (!l.is_null()).then(|| unsafe { &mut (*l).lock }).ok_or(null!(l))
-}
-
-/// Creates a lock, atomically, for instance for several users.
-///
-/// - `permits`: up to 1,024 (0 for 1).
-/// - `mode`: the permissions of its file, which no umask narrows (0 for 0600).
-/// - `group`: the group of its file, or `CTS_OWN_GROUP`.
-///
-/// Returns `CTS_ERR_EXISTS` if the name is taken.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn cts_lock_create(
-    name: *const c_char,
-    permits: u32,
-    mode: u32,
-    group: u32,
-) -> c_int {
-    boundary(|| {
-        // SAFETY: promise 1.
-        let name = unsafe { arguments::name("lock", name) }?.ok_or(null!(name))?;
-        let mut config = LockConfig::new().permits(permits.max(1) as usize);
-        if mode != 0 {
-            config = config.mode(mode);
-        }
-        if group != CTS_OWN_GROUP {
-            config = config.group(group);
-        }
-        config.create(name).map(|()| CTS_OK)
-    })
 }
 
 /// Changes the number of a lock's permits, even while it is busy. Holders keep what they have, and

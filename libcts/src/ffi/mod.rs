@@ -10,6 +10,7 @@
 
 mod arguments;
 mod consensus;
+mod create;
 mod lock;
 mod queue;
 mod result;

@@ -1,4 +1,4 @@
-//! Segments, labels and scans.
+//! Labels and scans.
 
 use std::ffi::{c_char, c_int, c_void};
 use std::mem::MaybeUninit;
@@ -7,7 +7,7 @@ use super::arguments::{self, null};
 use super::result::{CTS_ERR_EMPTY, CTS_OK, boundary, failure, hot_boundary};
 use crate::segment::Attachment;
 use crate::timestamps::handle;
-use crate::{Config, Entries, Entry};
+use crate::{Entries, Entry};
 
 /// A member's or a guest's attachment to a segment.
 pub struct cts_handle {
@@ -45,58 +45,6 @@ impl From<Entry<'_>> for cts_entry {
 #[inline(never)]
 fn update(entries: &mut [MaybeUninit<cts_entry>], news: Entries<'_>) {
     entries.iter_mut().zip(news).for_each(|(place, entry)| _ = place.write(entry.into()));
-}
-
-/// Creates a timestamp segment, atomically. A zero asks for the default.
-///
-/// - `slots`: how many members it can have, up to 1,024 (default 16).
-/// - `data_size`: the most bytes that a label can carry, up to 1 MiB (default 256).
-/// - `mode`: the permissions of its file, which no umask narrows (default 0600).
-///
-/// Returns `CTS_ERR_EXISTS` if the name is taken. Of racing creators, exactly one succeeds.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn cts_create(
-    segment: *const c_char,
-    slots: u32,
-    data_size: u32,
-    mode: u32,
-) -> c_int {
-    boundary(|| {
-        // SAFETY: promise 1.
-        let segment = unsafe { arguments::name("segment", segment) }?.ok_or(null!(segment))?;
-        let mut config = Config::new();
-        if slots != 0 {
-            config = config.slots(slots as usize);
-        }
-        if data_size != 0 {
-            config = config.data_size(data_size as usize);
-        }
-        if mode != 0 {
-            config = config.mode(mode);
-        }
-        config.create(segment).map(|()| CTS_OK)
-    })
-}
-
-/// Removes a segment, a lock or a decision. Returns `CTS_ERR_BUSY` while any handle is attached.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn cts_destroy(segment: *const c_char) -> c_int {
-    boundary(|| {
-        // SAFETY: promise 1.
-        let segment = unsafe { arguments::name("segment", segment) }?.ok_or(null!(segment))?;
-        crate::destroy(segment).map(|()| CTS_OK)
-    })
-}
-
-/// Removes a segment even while it is in use. The next call on each attached handle returns
-/// `CTS_ERR_DESTROYED`.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn cts_force_destroy(segment: *const c_char) -> c_int {
-    boundary(|| {
-        // SAFETY: promise 1.
-        let segment = unsafe { arguments::name("segment", segment) }?.ok_or(null!(segment))?;
-        crate::force_destroy(segment).map(|()| CTS_OK)
-    })
 }
 
 /// Attaches as `member`, or as a guest, which only scans, if `member` is NULL.

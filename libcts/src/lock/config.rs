@@ -88,9 +88,15 @@ impl LockConfig {
     /// # Errors
     ///
     /// As for [`Config::create_if_missing`](crate::Config::create_if_missing), with
-    /// [`AlreadyExists`](ErrorKind::AlreadyExists) if it has other permits than were set here.
+    /// [`AlreadyExists`](ErrorKind::AlreadyExists) if its permits or format are not as set here.
     pub fn create_if_missing(&self, name: &str) -> Result<bool> {
-        let accept = |segment| self.accept(&segment, ErrorKind::AlreadyExists);
+        let accept = |segment: Segment| {
+            self.accept(&segment, ErrorKind::AlreadyExists)?;
+            let (name, found) = (segment.name, segment.layout.geometry.format as u32);
+            let Some(wanted) = self.format.filter(|&wanted| wanted != found) else { return Ok(()) };
+            let remedy = format!("remove it with `ctsd destroy {}`", name.as_argument());
+            fail!(AlreadyExists, "lock {name} has format {found}, not {wanted}; {remedy}")
+        };
         Ok(self.blueprint()?.open_or_create(SegmentName::new(name)?, Access::Read, accept)?.1)
     }
 

@@ -6,7 +6,7 @@ use cts_system::repository;
 fn the_committed_header_is_current() {
     let (library, path) = (repository().join("libcts"), repository().join("include/libcts.h"));
     let config = cbindgen::Config::from_file(library.join("cbindgen.toml")).unwrap();
-    let sources = ["result", "timestamps", "watch", "lock", "consensus"];
+    let sources = ["result", "create", "timestamps", "watch", "lock", "queue", "consensus"];
     let builder =
         sources.iter().fold(cbindgen::Builder::new().with_config(config), |builder, file| {
             builder.with_src(library.join(format!("src/ffi/{file}.rs")))

@@ -128,9 +128,9 @@ fn list_shows_every_kind_and_goes_on_past_what_it_cannot_read() {
             "NAME KIND SLOTS ATTACHED MEMORY MODE OWNER",
             "board timestamps 0/16 0 ",
             "fifo (damaged) - ",
-            "gpu lock 1/120 1 ",
+            "gpu lock 1/1024 1 ",
             "junk (damaged) - ",
-            "leader decision 1/120 0 ",
+            "leader decision 1/1024 0 ",
         ];
         assert_eq!(table.lines().count(), starts.len(), "{table}");
         for (line, start) in table.lines().zip(starts) {

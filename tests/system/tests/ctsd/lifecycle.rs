@@ -1,8 +1,9 @@
 //! `init` and `destroy`.
 
 use std::fs;
+use std::process::Command;
 
-use cts::{ErrorKind, Lock, Member};
+use cts::{ErrorKind, Lock, Member, Memory};
 use cts_system::{Run, Scratch, cli, ctsd, expect_error, products, with_private_shm};
 
 use crate::support::{after, file, segment};
@@ -28,6 +29,45 @@ fn init_takes_every_flag_whatever_the_umask() {
 }
 
 #[test]
+fn the_slots_choose_the_memory_unless_a_flag_does() {
+    for (flags, memory) in [
+        (&["--slots", "120"][..], Memory::Reserved),
+        (&["--slots", "121"], Memory::OnDemand),
+        (&["--slots", "1024"], Memory::OnDemand),
+        (&["--slots", "121", "--memory", "reserved"], Memory::Reserved),
+        (&["--memory", "on-demand"], Memory::OnDemand),
+    ] {
+        let name = Scratch::name();
+        ctsd(&["init", &name]).args(flags).finish().expect_success();
+        assert_eq!(cts::info(&name).unwrap().memory, memory, "{flags:?}");
+    }
+}
+
+#[test]
+fn every_creator_takes_its_format_from_a_flag_and_then_from_the_environment() {
+    let format = |variable, create: &dyn Fn(&str) -> Command| {
+        let name = Scratch::name();
+        create(&name).env("CTS_FORMAT", variable).finish().expect_success();
+        cts::info(&name).unwrap().format
+    };
+    let creators: [&dyn Fn(&str) -> Command; 4] = [
+        &|name| ctsd(&["init", name]),
+        &|name| ctsd(&["init", name, "--lock"]),
+        &|name| cli(&["lock", name, "true"]),
+        &|name| cli(&["propose", name, "x"]),
+    ];
+    for create in creators {
+        assert_eq!(["", "1", "2"].map(|variable| format(variable, create)), [2, 1, 2]);
+        let finished = create(&Scratch::name()).env("CTS_FORMAT", "3").finish();
+        finished.expect_failure(64, &["CTS_FORMAT", "1 or 2"]);
+    }
+    for other in ["--exist-ok", "--lock"] {
+        assert_eq!(format("2", &|name| ctsd(&["init", name, other, "--format", "1"])), 1);
+        assert_eq!(format("1", &|name| ctsd(&["init", name, other, "--format", "2"])), 2);
+    }
+}
+
+#[test]
 fn an_argument_names_the_segment_before_the_environment_does() {
     let [variable, argument] = [Scratch::name(), Scratch::name()];
     let slashed = format!("/{}", &*argument);
@@ -50,6 +90,8 @@ fn exist_ok_accepts_a_segment_unless_a_given_number_differs() {
     init(&["--exist-ok", "--slots", "16"]).expect_failure(73, &["3 slots, not 16"]);
     init(&["--exist-ok", "--data-size", "1K"]).expect_failure(73, &["256 bytes", "not 1024"]);
     init(&["--exist-ok", "--ticks", "1"]).expect_failure(73, &["65536 ticks, not 1"]);
+    init(&["--exist-ok", "--format", "1"]).expect_failure(73, &["format 2, not 1"]);
+    init(&["--exist-ok", "--memory", "on-demand"]).expect_failure(73, &["reserved memory"]);
     assert_eq!(Member::attach(&name, "a").unwrap().latest().unwrap().unwrap().data(), b"kept");
 }
 
@@ -64,8 +106,11 @@ fn exist_ok_refuses_a_lock() {
 fn bad_settings_are_usage_errors_and_create_nothing() {
     let name = Scratch::name();
     for (flag, value, phrase) in [
-        ("--slots", "0", "from 1 to 120"),
-        ("--slots", "121", "from 1 to 120"),
+        ("--slots", "0", "from 1 to 1024"),
+        ("--slots", "1025", "from 1 to 1024"),
+        ("--format", "3", "1 or 2"),
+        ("--format", "paper", "1 or 2"),
+        ("--memory", "lazy", "reserved or on-demand"),
         ("--slots", "-1", "whole number"),
         ("--data-size", "2M", "1048576"),
         ("--data-size", "1X", "64K"),

@@ -29,6 +29,8 @@ fn exist_ok_accepts_a_lock_unless_given_permits_differ() {
     init(&["--exist-ok", "--permits", "3"]).expect_success();
     init(&["--exist-ok", "--permits", "2"]).expect_failure(73, &["3 permit", "ctsd resize"]);
 
+    init(&["--exist-ok", "--format", "1"]).expect_failure(73, &["format 2, not 1"]);
+
     let board = segment();
     let finished = ctsd(&["init", &board, "--lock", "--exist-ok"]).finish();
     finished.expect_failure(65, &["not a lock"]);
@@ -41,6 +43,8 @@ fn settings_that_no_lock_has_create_nothing() {
         ("--permits", "0", "from 1 to"),
         ("--permits", "1025", "from 1 to"),
         ("--slots", "4", "cannot be used with"),
+        ("--memory", "reserved", "cannot be used with"),
+        ("--format", "3", "1 or 2"),
         ("--data-size", "4", "cannot be used with"),
     ] {
         ctsd(&["init", &name, "--lock", flag, value]).finish().expect_failure(64, &[phrase]);
@@ -78,7 +82,10 @@ fn prune_removes_idle_locks_and_nothing_else() {
         let _guard = held.acquire().unwrap();
         drop(idle);
 
-        assert_eq!(ctsd(&["prune", "--keep", "x", "--keep", "/idle"]).finish().expect_success(), "");
+        assert_eq!(
+            ctsd(&["prune", "--keep", "x", "--keep", "/idle"]).finish().expect_success(),
+            ""
+        );
         assert_eq!(ctsd(&["prune", "--dry-run"]).finish().expect_success(), "idle\n");
         assert_eq!(ctsd(&["prune"]).finish().expect_success(), "idle\n");
         assert_eq!(cts::list().unwrap(), ["board", "decision", "held", "junk", "open"]);
