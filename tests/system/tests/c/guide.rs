@@ -42,7 +42,8 @@ fn the_guides_code_runs() {
 #[test]
 fn the_headers_code_runs() {
     let header = fs::read_to_string(repository().join("include/libcts.h")).unwrap();
-    let lines = header.split_inclusive('\n').filter_map(|line| line.strip_prefix(" *     "));
+    let (opening, _) = header.split_once("Caveats").unwrap();
+    let lines = opening.split_inclusive('\n').filter_map(|line| line.strip_prefix(" *     "));
     let segment = Scratch::segment(Config::new());
     if run(&[&lines.collect::<String>()], &[("default", &segment)]).is_some() {
         let mut guest = cts::Guest::attach(&segment).unwrap();

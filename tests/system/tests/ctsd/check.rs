@@ -83,9 +83,9 @@ fn a_truncated_segment_exits_65() {
     }
 }
 
-#[test]
-fn every_invariant_is_one_that_some_damage_breaks() {
-    let segment = Scratch::segment(Config::new().slots(2).data_size(8).ticks(1));
+/// What `check` says as each word of a segment in turn is damaged.
+fn findings(format: u32) -> BTreeSet<String> {
+    let segment = Scratch::segment(Config::new().format(format).slots(2).data_size(8).ticks(1));
     let mut members = ["a", "b"].map(|name| Member::attach(&segment, name).unwrap());
     for turn in 0..8 {
         members[turn % 2].label(b"x").unwrap();
@@ -106,17 +106,26 @@ fn every_invariant_is_one_that_some_damage_breaks() {
             }
         }
     }
-    for phrase in [
+    found
+}
+
+#[test]
+fn every_invariant_is_one_that_some_damage_breaks() {
+    let shared = [
         "checksum",
         "name is not valid",
         "current label",
         "pinned",
-        "has lent",
-        "one of its orders",
         "do not fit the pool",
         "handshake",
         "no member can issue",
-    ] {
-        assert!(found.iter().any(|found| found.contains(phrase)), "{phrase} in {found:#?}");
+    ];
+    for (format, own) in
+        [(1, ["has lent", "one of its orders"]), (2, ["does not place", "more of its slot"])]
+    {
+        let found = findings(format);
+        for phrase in shared.iter().chain(&own) {
+            assert!(found.iter().any(|found| found.contains(phrase)), "{phrase} in {found:#?}");
+        }
     }
 }

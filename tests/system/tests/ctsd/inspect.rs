@@ -33,6 +33,7 @@ fn status_has_these_fields_and_values() {
         "guest_slots": 8, "attached": 1, "data_size": 32, "ticks": 7, "permits": null,
         "pool": cts::info(&segment).unwrap().pool, "mode": "0640", "uid": file.uid(),
         "gid": file.gid(), "size": file.len(), "bytes_used": file.blocks() * 512,
+        "memory": "reserved",
     });
     assert_eq!(listed(&json(&["list"]), &segment), summary);
 
