@@ -126,6 +126,7 @@ pub(crate) const REBUILD: &str = "remove it with `ctsd destroy --force` and crea
 
 impl From<Fault> for Error {
     #[cold]
+    #[inline(never)]
     fn from(fault: Fault) -> Self {
         let kind = match fault {
             Fault::Destroyed => ErrorKind::Destroyed,

@@ -5,9 +5,11 @@ use std::mem::MaybeUninit;
 
 use super::arguments::{self, null};
 use super::result::{CTS_ERR_EMPTY, CTS_OK, boundary, failure, hot_boundary};
+use crate::Entry;
+use crate::protocol::timestamps::Process;
 use crate::segment::Attachment;
+use crate::sys::mapping::View;
 use crate::timestamps::handle;
-use crate::{Entries, Entry};
 
 /// A member's or a guest's attachment to a segment.
 pub struct cts_handle {
@@ -42,9 +44,17 @@ impl From<Entry<'_>> for cts_entry {
     }
 }
 
+/// Rewrites the entries from `first` on.
 #[inline(never)]
-fn update(entries: &mut [MaybeUninit<cts_entry>], news: Entries<'_>) {
-    entries.iter_mut().zip(news).for_each(|(place, entry)| _ = place.write(entry.into()));
+fn update(
+    entries: &mut [MaybeUninit<cts_entry>],
+    process: &Process,
+    memory: View<'_>,
+    first: usize,
+) {
+    for (entry, &slot) in entries[first..].iter_mut().zip(&process.ranking()[first..]) {
+        entry.write(Entry::new(process, memory, slot.into()).into());
+    }
 }
 
 /// Attaches as `member`, or as a guest, which only scans, if `member` is NULL.
@@ -105,7 +115,7 @@ pub unsafe extern "C" fn cts_scan(
         let (entries, count) = (entries.ok_or(null!(entries))?, count.ok_or(null!(count))?);
         let (scan, unchanged) = h.attachment.scan()?;
         if unchanged < scan.len() {
-            update(&mut h.entries[unchanged..], scan.iter_from(unchanged));
+            update(&mut h.entries, scan.process, scan.memory, unchanged);
         }
         entries.write(h.entries.as_ptr().cast());
         count.write(scan.len());

@@ -22,8 +22,8 @@ use crate::sys::mapping::View;
 /// ```
 #[derive(Clone, Copy)]
 pub struct Scan<'a> {
-    process: &'a Process,
-    memory: View<'a>,
+    pub(crate) process: &'a Process,
+    pub(crate) memory: View<'a>,
 }
 
 impl<'a> Scan<'a> {
@@ -42,12 +42,7 @@ impl<'a> Scan<'a> {
     /// The entries, oldest first.
     #[inline]
     pub fn iter(&self) -> Entries<'a> {
-        self.iter_from(0)
-    }
-
-    #[inline]
-    pub(crate) fn iter_from(&self, first: usize) -> Entries<'a> {
-        Entries { scan: *self, slots: self.process.ranking()[first..].iter() }
+        Entries { scan: *self, slots: self.process.ranking().iter() }
     }
 }
 
@@ -118,7 +113,7 @@ pub struct Entry<'a> {
 
 impl<'a> Entry<'a> {
     #[inline]
-    fn new(process: &'a Process, memory: View<'a>, slot: usize) -> Self {
+    pub(crate) fn new(process: &'a Process, memory: View<'a>, slot: usize) -> Self {
         let data = match process.data(slot) {
             Data::Copied(bytes) => bytes,
             Data::Lent { offset, len } => memory.bytes(offset, len),

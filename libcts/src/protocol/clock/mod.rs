@@ -7,9 +7,26 @@ pub mod compact;
 pub mod paper;
 
 use super::layout::{Buffer, Place, Symbol, Value};
-use super::memory::Memory;
+use super::memory::{Address, Memory};
 use super::traceable::{Lender, Reader};
 use super::{Fault, layout, memory, traceable};
+
+/// A member's label, as a scan took it. Format 1 needs only its vector.
+#[derive(Clone, Copy)]
+pub struct Label {
+    /// In the held buffer, or our own current one.
+    vector: Address<u32>,
+    /// Labels of one class have been found to have equal symbols. Those of two may have.
+    class: u32,
+    since: u32,
+    sum: u32,
+}
+
+impl Default for Label {
+    fn default() -> Self {
+        Self { vector: Address::at(0), class: 0, since: 0, sum: 0 }
+    }
+}
 
 /// One process's part in the labels of a format.
 pub trait Clock: Lender {
@@ -39,28 +56,26 @@ pub trait Clock: Lender {
     );
 
     /// Takes the label in `buffer`, which is held or is our own, as that of `member`.
-    fn note(&mut self, memory: impl Memory, place: &Place, member: usize, buffer: Buffer);
+    fn note(
+        &mut self,
+        memory: impl Memory,
+        place: &Place,
+        labels: &mut [Label],
+        member: usize,
+        buffer: Buffer,
+    );
 
-    /// Tries to take a later label of `member`, under the symbol of the noted one, from a `buffer`
-    /// that may be changing. If that fails or the buffer did change, the caller notes another.
-    fn follow(&mut self, memory: impl Memory, member: usize, buffer: Buffer) -> bool;
+    /// Tries to take a later label, under the symbol of the noted one, from a `buffer` that may be
+    /// changing. If that fails or the buffer did change, the caller notes another.
+    fn follow(memory: impl Memory, label: &mut Label, buffer: Buffer) -> bool;
 
-    /// SCAN 2.1: whether the label taken for member `a` precedes that of member `b`.
+    /// SCAN 2.1: whether the label of member `a` precedes that of member `b`.
     fn precedes(
         &mut self,
         memory: impl Memory,
         place: &mut Place,
+        labels: &mut [Label],
         a: usize,
         b: usize,
     ) -> Result<bool, Fault>;
-}
-
-/// The entry for `member` of a table that grows within its first allocation, so that a process
-/// pays for the members in use and not for the slots.
-#[inline]
-pub fn entry<T: Clone>(table: &mut Vec<T>, member: usize, blank: T) -> &mut T {
-    if member >= table.len() {
-        table.resize(member + 1, blank);
-    }
-    &mut table[member]
 }

@@ -188,9 +188,18 @@ impl Layout {
     #[inline(always)]
     pub fn buffer(&self, owner: usize, index: usize) -> Buffer {
         let shelf = &self.slots.shelf;
-        shelf.buffer_at(match &self.details {
-            Details::Compact(compact) if index >= shelf.len => compact.later_buffer(owner, index),
-            _ => shelf.first.of(owner) + index * shelf.buffer,
+        shelf.buffer_at(match index < shelf.len {
+            true => shelf.first.of(owner) + index * shelf.buffer,
+            false => self.later_buffer(owner, index),
         })
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn later_buffer(&self, owner: usize, index: usize) -> usize {
+        match &self.details {
+            Details::Compact(compact) => compact.later_buffer(owner, index),
+            Details::Paper(_) => unreachable!("format 1 has all its buffers on the shelf"),
+        }
     }
 }

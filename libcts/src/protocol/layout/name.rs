@@ -70,7 +70,11 @@ impl Name {
     /// Whether this name is stored at `at`. It reads no further than the terminating zero.
     #[inline]
     pub fn is_at(&self, memory: impl Memory, at: Address<u64>) -> bool {
-        let mut words = self.words.iter().take(self.len / size_of::<u64>() + 1).enumerate();
-        words.all(|(i, &word)| memory.load(at.nth(i)) == word)
+        for (i, &word) in self.words[..self.len / size_of::<u64>() + 1].iter().enumerate() {
+            if memory.load(at.nth(i)) != word {
+                return false;
+            }
+        }
+        true
     }
 }

@@ -226,10 +226,25 @@ impl Place {
         segment: impl Growable,
         mut operation: impl FnMut(&mut Self) -> Result<T, Fault>,
     ) -> Result<T, Fault> {
+        match operation(self) {
+            Ok(result) => Ok(result),
+            Err(fault) => self.retry(segment, fault, operation),
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn retry<T>(
+        &mut self,
+        segment: impl Growable,
+        mut fault: Fault,
+        mut operation: impl FnMut(&mut Self) -> Result<T, Fault>,
+    ) -> Result<T, Fault> {
         loop {
+            self.grow(segment, fault)?;
             match operation(self) {
                 Ok(result) => return Ok(result),
-                Err(fault) => self.grow(segment, fault)?,
+                Err(another) => fault = another,
             }
         }
     }

@@ -13,12 +13,12 @@ const WORDS: usize = LINE / size_of::<u64>();
 #[repr(C, align(64))]
 pub struct Line([u64; WORDS]);
 
-/// Fills `lines` from the words at `from`.
-#[inline(always)]
-pub fn load_lines(memory: impl Memory, from: Address<u64>, lines: &mut [Line]) {
-    for (i, Line(words)) in lines.iter_mut().enumerate() {
-        let cells = memory.cells(from.nth(i * WORDS).row(WORDS));
-        for (i, word) in words.iter_mut().enumerate() {
+impl Line {
+    /// Copies line `index` of the data at `from`.
+    #[inline(always)]
+    pub fn load(&mut self, memory: impl Memory, from: Address<u64>, index: usize) {
+        let cells = memory.cells(from.nth(index * WORDS).row(WORDS));
+        for (i, word) in self.0.iter_mut().enumerate() {
             *word = cells.load(i);
         }
     }

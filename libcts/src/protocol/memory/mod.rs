@@ -8,7 +8,7 @@ use std::ops::Range;
 use std::sync::atomic::Ordering;
 
 pub use self::address::{Address, Column, Run, Word};
-pub use self::lines::{LINE, Line, load_lines, store_words};
+pub use self::lines::{LINE, Line, store_words};
 pub use self::sweep::{differences, sweep};
 use super::Fault;
 

@@ -25,10 +25,10 @@ impl Scanner {
     ) -> Result<Option<usize>, Fault> {
         let mut is_first = true;
         loop {
-            self.collect(memory, place, reader, clock)?;
+            self.ranking.is_sorted &= self.collect(memory, place, reader, clock)? == 0;
             self.find_newest(memory, place, clock)?;
 
-            let news = self.news.iter().map(|&member| usize::from(member));
+            let news = self.noted.iter().map(|&member| usize::from(member));
             let is_tombstone = |head: Head| !head.is_listed(C::FORMAT) && head != Head::INITIAL;
             let mut buried = news.filter(|&member| is_tombstone(reader.seen[member])).peekable();
             if buried.peek().is_none() {
@@ -61,16 +61,16 @@ impl Scanner {
         place: &mut Place,
         clock: &mut impl Clock,
     ) -> Result<(), Fault> {
-        let mut newest = self.newest.filter(|&member| self.ranking.is_listed(member));
-        let rivals = if newest.is_some() { &self.news } else { self.ranking.members() };
-        for rival in rivals.iter().map(|&member| usize::from(member)) {
-            let wins = match newest {
-                _ if !self.ranking.is_listed(rival) => false,
-                Some(member) => member != rival && clock.precedes(memory, place, member, rival)?,
-                None => true,
-            };
-            if wins {
-                newest = Some(rival);
+        let Self { ranking, labels, is_new, .. } = self;
+        let mut newest = self.newest.filter(|&member| ranking.is_listed(member));
+        let is_open = newest.is_none();
+        for (rival, &is_new) in is_new.iter().enumerate() {
+            if !(is_new || is_open) || !ranking.is_listed(rival) || newest == Some(rival) {
+                continue;
+            }
+            match newest {
+                Some(member) if !clock.precedes(memory, place, labels, member, rival)? => {}
+                _ => newest = Some(rival),
             }
         }
         self.newest = newest;

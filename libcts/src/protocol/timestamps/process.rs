@@ -111,7 +111,7 @@ impl Process {
         let is_finished = with_clock!(clock, |clock| place.attempt(
             segment,
             #[inline(always)]
-            |place| { labeler.labeling(segment.memory(), place, reader, clock, data, listed) }
+            move |place| { labeler.labeling(segment.memory(), place, reader, clock, data, listed) }
         ))?;
         if !is_finished {
             // The label has happened, so any fault is for the next operation to report.
@@ -131,7 +131,7 @@ impl Process {
     #[inline(always)]
     pub fn scan(&mut self, segment: impl Growable) -> Result<(), Fault> {
         if self.scanner.is_quiet(segment.memory(), &self.place, &self.reader)
-            && self.scanner.ranking.is_sorted()
+            && self.scanner.ranking.is_sorted
         {
             return Ok(());
         }
@@ -152,7 +152,7 @@ impl Process {
     #[inline(always)]
     pub fn scan_named(&mut self, segment: impl Growable) -> Result<usize, Fault> {
         self.scan(segment)?;
-        Ok(self.scanner.drop_namesakes())
+        Ok(self.scanner.drop_namesakes(&mut self.reader))
     }
 
     /// The member whose data was the newest listed at some instant of the call.

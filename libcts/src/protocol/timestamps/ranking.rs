@@ -2,20 +2,12 @@
 
 use super::Fault;
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Standing {
-    Unlisted,
-    Placed,
-    /// It has a new label, and stands where its last one did.
-    Moved,
-}
-
 /// The listed members. Once sorted, they stand oldest label first.
 pub struct Ranking {
     order: Vec<u16>,
-    standings: Box<[Standing]>,
-    /// How many have moved.
-    moved: usize,
+    is_listed: Box<[bool]>,
+    /// Unless this is so, any member may be out of place.
+    pub is_sorted: bool,
     /// Scratch space: those that are out of `order` to be placed again.
     waiting: Vec<u16>,
     /// How many of the first places are as they were at the last [`mark`](Self::mark).
@@ -26,8 +18,8 @@ impl Ranking {
     pub fn new(members: usize) -> Self {
         Self {
             order: Vec::with_capacity(members),
-            standings: vec![Standing::Unlisted; members].into(),
-            moved: 0,
+            is_listed: vec![false; members].into(),
+            is_sorted: true,
             waiting: Vec::with_capacity(members),
             untouched: 0,
         }
@@ -40,12 +32,7 @@ impl Ranking {
 
     #[inline]
     pub fn is_listed(&self, member: usize) -> bool {
-        self.standings[member] != Standing::Unlisted
-    }
-
-    #[inline]
-    pub fn is_sorted(&self) -> bool {
-        self.moved == 0
+        self.is_listed[member]
     }
 
     /// Returns how many of the first places have kept their member and its label since last time.
@@ -56,68 +43,80 @@ impl Ranking {
 
     pub fn clear(&mut self) {
         self.order.clear();
-        self.standings.fill(Standing::Unlisted);
-        (self.moved, self.untouched) = (0, 0);
+        self.is_listed.fill(false);
+        self.untouched = 0;
     }
 
-    /// Lists `member` with a new label.
+    /// Lists `member`, and returns whether that is new.
     #[inline(always)]
-    pub fn list(&mut self, member: usize) {
-        match std::mem::replace(&mut self.standings[member], Standing::Moved) {
-            Standing::Placed => {}
-            Standing::Moved => return,
-            Standing::Unlisted => self.order.push(member as u16),
+    pub fn list(&mut self, member: usize) -> bool {
+        let is_new = !std::mem::replace(&mut self.is_listed[member], true);
+        if is_new {
+            self.order.push(member as u16);
         }
-        self.moved += 1;
+        is_new
     }
 
     pub fn unlist(&mut self, member: usize) {
         if let Some(position) = self.order.iter().position(|&it| usize::from(it) == member) {
             self.order.remove(position);
             self.untouched = self.untouched.min(position);
-            let standing = std::mem::replace(&mut self.standings[member], Standing::Unlisted);
-            self.moved -= usize::from(standing == Standing::Moved);
+            self.is_listed[member] = false;
         }
     }
 
-    /// Places those that have moved. After an error the ranking must be cleared.
+    /// Places the listed members with new labels, of which there are `count`. After an error the
+    /// ranking must be cleared.
     #[inline(always)]
     pub fn sort(
         &mut self,
+        is_new: &[bool],
+        count: usize,
         mut precedes: impl FnMut(usize, usize) -> Result<bool, Fault>,
     ) -> Result<(), Fault> {
-        let Self { order, standings, waiting, untouched, .. } = self;
-        // From the end, which is where the busy members are.
-        let mut first = order.len();
-        while self.moved > 0 {
-            first -= 1;
-            self.moved -= usize::from(standings[usize::from(order[first])] == Standing::Moved);
-        }
-        *untouched = first.min(*untouched);
-
-        waiting.clear();
-        let mut len = first;
-        for position in first..order.len() {
-            let member = order[position];
-            match std::mem::replace(&mut standings[usize::from(member)], Standing::Placed) {
-                Standing::Moved => waiting.push(member),
-                _ => (order[len], len) = (member, len + 1),
-            }
+        let mut placed = 0;
+        if self.is_sorted && count < self.order.len() {
+            self.send_back(is_new, count);
+            placed = self.order.len() - count;
+        } else {
+            self.untouched = 0;
         }
 
         // They wait in their old order. Members that take turns keep that, and a new label is most
         // often the newest, so each usually costs one comparison.
-        for &member in waiting.iter() {
-            let mut is_after = |position: usize| precedes(order[position].into(), member.into());
-            let mut position = len;
-            if len > 0 && !is_after(len - 1)? {
-                position = bisect(len - 1, is_after)?;
-                order.copy_within(position..len, position + 1);
-                *untouched = position.min(*untouched);
+        let order = &mut self.order[..];
+        for end in placed.max(1)..order.len() {
+            let member = order[end].into();
+            if !precedes(order[end - 1].into(), member)? {
+                let position = bisect(end - 1, |probe| precedes(order[probe].into(), member))?;
+                order.copy_within(position..end, position + 1);
+                order[position] = member as u16;
+                self.untouched = self.untouched.min(position);
             }
-            (order[position], len) = (member, len + 1);
         }
+        self.is_sorted = true;
         Ok(())
+    }
+
+    /// Moves those members behind the others. It looks from the end, where the busy ones are.
+    fn send_back(&mut self, is_new: &[bool], count: usize) {
+        let order = &mut self.order[..];
+        let mut first = order.len();
+        self.waiting.clear();
+        while self.waiting.len() < count {
+            first -= 1;
+            if is_new[usize::from(order[first])] {
+                self.waiting.push(order[first]);
+            }
+        }
+        self.untouched = self.untouched.min(first);
+
+        let mut kept = first;
+        for position in first..order.len() {
+            order[kept] = order[position];
+            kept += usize::from(!is_new[usize::from(order[position])]);
+        }
+        order[kept..].iter_mut().zip(self.waiting.iter().rev()).for_each(|(to, from)| *to = *from);
     }
 }
 

@@ -1,21 +1,18 @@
 //! The name and the data that a scan has found for each member.
 
 use super::Fault;
-use super::clock::entry;
 use super::layout::{Buffer, Name, Place};
-use super::memory::{LINE, Line, Memory, load_lines};
+use super::memory::{LINE, Line, Memory};
 
 /// What is known of a member, apart from its label.
 #[derive(Clone, Copy)]
 pub struct Record {
     pub name: Name,
-    /// Where the data lies in the segment, or [`COPIED`].
+    /// Where the data lies: among the copies, or else in the segment.
+    is_copied: bool,
     offset: usize,
     len: usize,
 }
-
-/// No data lies where the header does.
-const COPIED: usize = 0;
 
 /// Where a member's data is. Either way it is aligned to a line.
 #[derive(Clone, Copy)]
@@ -28,13 +25,12 @@ pub enum Data<'a> {
     },
 }
 
-/// A record for each member that has been seen, and room for a copy of its data.
+/// A record for each member in use, and room for a copy of its data.
 pub struct Records {
     records: Vec<Record>,
     copies: Vec<Line>,
-    /// The most bytes in a copy, and the lines that it has.
+    /// The most bytes in a copy.
     limit: usize,
-    lines: usize,
 }
 
 impl Records {
@@ -42,13 +38,18 @@ impl Records {
     pub fn new(place: &Place, copied: usize) -> Self {
         let geometry = &place.layout.geometry;
         let limit = geometry.data_size.min(copied);
-        let lines = limit.div_ceil(LINE).max(1);
         Self {
             records: Vec::with_capacity(geometry.members),
-            copies: Vec::with_capacity(geometry.members * lines),
+            copies: Vec::with_capacity(geometry.members * limit.div_ceil(LINE)),
             limit,
-            lines,
         }
+    }
+
+    /// Grows within the first allocation.
+    pub fn admit(&mut self, members: usize) {
+        let blank = Record { name: Name::ANONYMOUS, is_copied: true, offset: 0, len: 0 };
+        self.records.resize(members, blank);
+        self.copies.resize(members * self.limit.div_ceil(LINE), bytemuck::Zeroable::zeroed());
     }
 
     #[inline]
@@ -58,17 +59,15 @@ impl Records {
 
     #[inline]
     pub fn data(&self, member: usize) -> Data<'_> {
-        match self.records[member] {
-            Record { offset: COPIED, len, .. } => {
-                let start = member * self.lines * LINE;
-                Data::Copied(&bytemuck::cast_slice(&self.copies)[start..start + len])
-            }
-            Record { offset, len, .. } => Data::Lent { offset, len },
+        let Record { is_copied, offset, len, .. } = self.records[member];
+        match is_copied {
+            true => Data::Copied(&bytemuck::cast_slice(&self.copies)[offset..offset + len]),
+            false => Data::Lent { offset, len },
         }
     }
 
     /// Takes the name in a held `buffer`, and the place of its data. Returns whether the name is new.
-    #[inline]
+    #[inline(always)]
     pub fn note(
         &mut self,
         memory: impl Memory,
@@ -76,10 +75,9 @@ impl Records {
         member: usize,
         buffer: Buffer,
     ) -> Result<bool, Fault> {
-        let blank = Record { name: Name::ANONYMOUS, offset: COPIED, len: 0 };
-        let record = entry(&mut self.records, member, blank);
+        let record = &mut self.records[member];
         record.len = checked_len(place, memory.load(buffer.len()) & !Buffer::CARRIED)?;
-        record.offset = buffer.data().offset();
+        (record.is_copied, record.offset) = (false, buffer.data().offset());
         let is_new = !record.name.is_at(memory, buffer.name);
         if is_new {
             let name = Name::load(memory, buffer.name);
@@ -88,6 +86,27 @@ impl Records {
         Ok(is_new)
     }
 
+    #[inline(always)]
+    pub fn copier(&mut self, members: usize) -> Copier<'_> {
+        let Self { records, copies, limit } = self;
+        Copier {
+            records: &mut records[..members],
+            copies,
+            limit: *limit,
+            lines: limit.div_ceil(LINE),
+        }
+    }
+}
+
+/// The records, borrowed for a pass over the members.
+pub struct Copier<'a> {
+    records: &'a mut [Record],
+    copies: &'a mut [Line],
+    limit: usize,
+    lines: usize,
+}
+
+impl Copier<'_> {
     /// Copies the data in a `buffer` that may be changing, if it is small. If it is not or the
     /// buffer did change, the caller notes another.
     #[inline(always)]
@@ -96,11 +115,11 @@ impl Records {
         if len > self.limit {
             return false;
         }
-        let start = member * self.lines;
-        entry(&mut self.copies, start + self.lines - 1, bytemuck::Zeroable::zeroed());
-        load_lines(memory, buffer.data(), &mut self.copies[start..start + len.div_ceil(LINE)]);
-        let record = &mut self.records[member];
-        (record.offset, record.len) = (COPIED, len);
+        let (record, first) = (&mut self.records[member], member * self.lines);
+        (record.is_copied, record.offset, record.len) = (true, first * LINE, len);
+        for line in 0..len.div_ceil(LINE) {
+            self.copies[first + line].load(memory, buffer.data(), line);
+        }
         true
     }
 }

@@ -6,8 +6,8 @@
 use std::sync::atomic::Ordering::{Acquire, Relaxed};
 
 use super::Fault;
-use super::clock::Clock;
 use super::clock::compact::Compact;
+use super::clock::{Clock, Label};
 use super::layout::{Head, Place, Roster};
 use super::memory::{Cells, Memory, differences};
 use super::ranking::Ranking;
@@ -20,12 +20,15 @@ pub struct Scanner {
     pub ranking: Ranking,
     /// The listed member with the newest label.
     pub newest: Option<usize>,
+    /// One for each member in use, meaningful for those that are listed.
+    pub(super) labels: Vec<Label>,
     /// The members whose labels the last collect took.
-    pub(super) news: Vec<u16>,
+    pub(super) is_new: Vec<bool>,
     /// How many tombstones this `latest` has found in each slot.
     pub(super) tombstones: Box<[u8]>,
-    /// Scratch space.
-    members: Vec<u16>,
+    /// Of those, the ones that it could not copy, and of these, the ones that it shook hands with.
+    pub(super) noted: Vec<u16>,
+    greeted: Vec<u16>,
     /// Whether a name has been listed since `drop_namesakes` looked.
     has_new_names: bool,
     /// Mirrors `scans`.
@@ -39,9 +42,11 @@ impl Scanner {
             records: Records::new(place, Compact::COPIED),
             ranking: Ranking::new(members),
             newest: None,
-            news: Vec::with_capacity(members),
+            labels: Vec::with_capacity(members),
+            is_new: Vec::with_capacity(members),
             tombstones: vec![0; members].into(),
-            members: Vec::with_capacity(members),
+            noted: Vec::with_capacity(members),
+            greeted: Vec::with_capacity(members),
             has_new_names: false,
             scans: memory.load(place.at.scans),
         }
@@ -75,17 +80,20 @@ impl Scanner {
         reader: &mut Reader,
         clock: &mut impl Clock,
     ) -> Result<(), Fault> {
-        self.collect(memory, place, reader, clock)?;
+        let count = self.collect(memory, place, reader, clock)?;
         // Statement 2.
+        let labels = &mut self.labels[..];
         self.ranking.sort(
+            &self.is_new,
+            count,
             #[inline(always)]
-            |a, b| clock.precedes(memory, place, a, b),
+            |a, b| clock.precedes(memory, place, labels, a, b),
         )?;
         self.newest = self.ranking.members().last().map(|&member| member.into());
         Ok(())
     }
 
-    /// Statement 1: takes each label that is new to us.
+    /// Statement 1: takes each label that is new to us. Returns how many of those are listed.
     #[inline(always)]
     pub(super) fn collect<C: Clock>(
         &mut self,
@@ -93,86 +101,104 @@ impl Scanner {
         place: &mut Place,
         reader: &mut Reader,
         clock: &mut C,
-    ) -> Result<(), Fault> {
+    ) -> Result<usize, Fault> {
         place.refresh(memory)?;
-        self.news.clear();
-        self.members.clear();
+        if self.labels.len() < place.roster.members() {
+            self.admit(place.roster.members());
+        }
+        let mut count = self.follow::<C>(memory, place, reader)?;
+        if !self.greeted.is_empty() {
+            reader.traceable_read(memory, place, &self.greeted);
+        }
+        for i in 0..self.noted.len() {
+            let member = usize::from(self.noted[i]);
+            let head = reader.held[member];
+            reader.seen[member] = head;
+            if head.is_listed(C::FORMAT) {
+                let buffer = place.buffer(memory, member, head.buffer(C::FORMAT))?;
+                let is_renamed = self.records.note(memory, place, member, buffer)?;
+                clock.note(memory, place, &mut self.labels, member, buffer);
+                self.has_new_names |= self.ranking.list(member) | is_renamed;
+                count += 1;
+            } else {
+                self.ranking.unlist(member);
+            }
+        }
+        Ok(count)
+    }
+
+    /// The tables grow within their first allocation, so that a process pays for the members in
+    /// use and not for the slots.
+    #[cold]
+    fn admit(&mut self, members: usize) {
+        self.labels.resize(members, Label::default());
+        self.is_new.resize(members, false);
+        self.records.admit(members);
+    }
+
+    /// Finds the new labels, and copies those that it can, with one attempt each. Returns how many
+    /// it has copied, and leaves the others in `noted`.
+    #[inline(never)]
+    fn follow<C: Clock>(
+        &mut self,
+        memory: impl Memory,
+        place: &mut Place,
+        reader: &mut Reader,
+    ) -> Result<usize, Fault> {
         let c = memory.cells(place.in_use.c);
-        for member in 0..c.count() {
-            let (head, seen) = (Head(c.load(member)), reader.seen[member]);
-            if head == seen {
+        let members = c.count();
+        let (seen, labels) = (&mut reader.seen[..members], &mut self.labels[..members]);
+        let (is_new, mut records) = (&mut self.is_new[..members], self.records.copier(members));
+        self.noted.clear();
+        self.greeted.clear();
+        let mut count = 0;
+        for member in 0..members {
+            let head = Head(c.load(member));
+            is_new[member] = head != seen[member];
+            if head == seen[member] {
                 continue;
             }
-            self.news.push(member as u16);
-            if C::COPIED > 0 && head.continues(C::FORMAT, seen) {
+            if C::COPIED > 0 && head.continues(C::FORMAT, seen[member]) {
                 // Acquire: the buffer is filled.
                 memory.fence(Acquire);
                 let buffer = place.buffer(memory, member, head.buffer(C::FORMAT))?;
-                if clock.follow(memory, member, buffer) && self.records.copy(memory, member, buffer)
+                if C::follow(memory, &mut labels[member], buffer)
+                    && records.copy(memory, member, buffer)
                 {
                     // Acquire: if we have loaded anything that a later labeling stored, we see
                     // that `c` has moved. It cannot have come round again under a held symbol.
                     memory.fence(Acquire);
                     if Head(c.load(member)) == head {
-                        reader.seen[member] = head;
-                        self.ranking.list(member);
+                        seen[member] = head;
+                        count += 1;
                         continue;
                     }
                 }
             }
+            self.noted.push(member as u16);
             // Our own head needs no handshake, nor does one that we hold (H3).
-            if member == place.me || head == reader.held[member] {
-                self.note(memory, place, clock, member, head)?;
-                reader.seen[member] = head;
-            } else {
-                self.members.push(member as u16);
+            if member == place.me {
+                reader.held[member] = head;
+            } else if head != reader.held[member] {
+                self.greeted.push(member as u16);
             }
         }
-
-        reader.traceable_read(memory, place, &self.members);
-        for i in 0..self.members.len() {
-            let member = usize::from(self.members[i]);
-            self.note(memory, place, clock, member, reader.held[member])?;
-            reader.seen[member] = reader.held[member];
-        }
-        Ok(())
-    }
-
-    /// Takes a label that stays as it is.
-    #[inline(always)]
-    fn note<C: Clock>(
-        &mut self,
-        memory: impl Memory,
-        place: &mut Place,
-        clock: &mut C,
-        member: usize,
-        head: Head,
-    ) -> Result<(), Fault> {
-        if !head.is_listed(C::FORMAT) {
-            self.ranking.unlist(member);
-            return Ok(());
-        }
-        let buffer = place.buffer(memory, member, head.buffer(C::FORMAT))?;
-        let is_renamed = self.records.note(memory, place, member, buffer)?;
-        self.has_new_names |= is_renamed || !self.ranking.is_listed(member);
-        clock.note(memory, place, member, buffer);
-        self.ranking.list(member);
-        Ok(())
+        Ok(count)
     }
 
     /// A member can be forgotten and join again in a later slot while a scan passes from the one
     /// to the other. This lists only its newer label, and then [marks](Ranking::mark) the ranking.
     #[inline(always)]
-    pub fn drop_namesakes(&mut self) -> usize {
+    pub fn drop_namesakes(&mut self, reader: &mut Reader) -> usize {
         if self.has_new_names {
-            self.find_namesakes();
+            self.find_namesakes(reader);
         }
         self.ranking.mark()
     }
 
     #[cold]
-    fn find_namesakes(&mut self) {
-        let Self { records, ranking, members, news: positions, .. } = self;
+    fn find_namesakes(&mut self, reader: &mut Reader) {
+        let Self { records, ranking, noted: members, greeted: positions, .. } = self;
         let order = ranking.members();
         let name = |&position: &u16| &records.get(order[usize::from(position)].into()).name;
         positions.clear();
@@ -181,8 +207,10 @@ impl Scanner {
         let outdated = positions.windows(2).filter(|pair| name(&pair[0]) == name(&pair[1]));
         members.clear();
         members.extend(outdated.map(|pair| order[usize::from(pair[0])]));
-        // Their heads have moved, so the next scan notes them anew.
-        members.iter().for_each(|&member| ranking.unlist(member.into()));
+        for member in members.iter().map(|&member| usize::from(member)) {
+            ranking.unlist(member);
+            reader.let_go(member);
+        }
         self.has_new_names = false;
     }
 }

@@ -7,7 +7,6 @@ use super::layout::{Format, Head};
 /// A buffer is handed out for the first time only when all lower ones are taken, so a member
 /// with k readers stays within its first 2k + 2 buffers, and only those need memory.
 pub struct Buffers {
-    format: Format,
     pins: Box<[u16]>,
     /// The free buffers below `unused`, the next one last. It never outgrows its allocation.
     free: Vec<u16>,
@@ -19,8 +18,8 @@ impl Buffers {
     /// before the current one is not free until the caller passes it to [`next`](Self::next).
     pub fn new(format: Format, count: usize, current: Head, pins: &[Head]) -> Self {
         let free = Vec::with_capacity(count);
-        let mut buffers = Self { format, pins: vec![0; count].into(), free, unused: 0 };
-        pins.iter().for_each(|&pin| buffers.pin(pin));
+        let mut buffers = Self { pins: vec![0; count].into(), free, unused: 0 };
+        pins.iter().for_each(|&pin| buffers.pin(format, pin));
         let recent = [current.buffer(format), current.old_buffer(format)];
         let is_taken = |index: &usize| buffers.pins[*index] != 0 || recent.contains(index);
         buffers.unused = (0..count).rfind(is_taken).map_or(0, |last| last + 1);
@@ -36,6 +35,7 @@ impl Buffers {
         if self.pins[old] == 0 { Some(old) } else { self.another() }
     }
 
+    #[cold]
     pub fn another(&mut self) -> Option<usize> {
         if let Some(index) = self.free.pop() {
             return Some(index.into());
@@ -47,10 +47,10 @@ impl Buffers {
     /// Moves a reader's pins from one head to the current one.
     ///
     /// Pinning first keeps the current and the old buffer off the free list.
-    #[inline]
-    pub fn repin(&mut self, from: Head, current: Head) {
-        self.pin(current);
-        for index in pinned_by(from, self.format) {
+    #[inline(always)]
+    pub fn repin(&mut self, format: Format, from: Head, current: Head) {
+        self.pin(format, current);
+        for index in pinned_by(from, format) {
             let pins = &mut self.pins[index];
             *pins = pins.wrapping_sub(1);
             if *pins == 0 && self.free.len() < self.free.capacity() {
@@ -61,8 +61,8 @@ impl Buffers {
 
     // The counts wrap only on a damaged segment, where a wrong count does no further harm.
     #[inline]
-    fn pin(&mut self, head: Head) {
-        for index in pinned_by(head, self.format) {
+    fn pin(&mut self, format: Format, head: Head) {
+        for index in pinned_by(head, format) {
             self.pins[index] = self.pins[index].wrapping_add(1);
         }
     }

@@ -9,7 +9,7 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 
 use super::buffers::Buffers;
 use super::layout::{Format, Head, Place, Usage};
-use super::memory::{Memory, differences};
+use super::memory::{Cells, Memory, differences};
 use super::{Fault, Mask};
 
 /// The part of a write that tells other members which of their symbols are in use.
@@ -38,6 +38,8 @@ pub struct Writer {
     answered: Box<[u64]>,
     /// Mirrors `copylabel[me,·]`.
     pins: Box<[Head]>,
+    /// Scratch space: the readers that a write answers.
+    asking: Vec<u16>,
 }
 
 impl Writer {
@@ -66,9 +68,12 @@ impl Writer {
             answered: (0..geometry.slots()).map(|reader| spread(w.get(reader))).collect(),
             w,
             pins,
+            asking: Vec::with_capacity(geometry.slots()),
         };
-        if !head.is_unfinished(format, writer.finished) {
-            writer.choose_spare(format);
+        if head == Head::INITIAL {
+            writer.spare = writer.buffers.another();
+        } else if !head.is_unfinished(format, writer.finished) {
+            writer.spare = writer.buffers.next(head.old_buffer(format));
         }
         Ok(writer)
     }
@@ -150,11 +155,14 @@ impl Writer {
         place.refresh(memory)?;
 
         // Statement 4.1, on the bet that nobody asks.
-        let guests = &self.answered[place.layout.geometry.members..];
-        let differences = differences(memory.cells(place.in_use.r), &self.answered, |&it| it)
-            | differences(memory.cells(place.in_use.guests_r), guests, |&it| it);
-        if differences & place.at.bit != 0 {
-            self.answer(memory, place, lender)?;
+        let mut bits = differences(memory.cells(place.in_use.r), &self.answered, |&it| it);
+        if place.in_use.guests_r.count() > 0 {
+            let guests = &self.answered[place.layout.geometry.members..];
+            bits |= differences(memory.cells(place.in_use.guests_r), guests, |&it| it);
+        }
+        if bits & place.at.bit != 0 {
+            self.find_asking(memory, place)?;
+            self.answer(memory, place, lender);
         }
         // Statements 5 and 6. They come after the readers' loans, and a renewal loads the two in
         // the opposite order, so a symbol that moves from here to there is never missed in both.
@@ -163,52 +171,51 @@ impl Writer {
         // Release: a successor that finds the write finished finds all of it.
         self.finished = self.finished.wrapping_add(1);
         memory.store(place.at.labelings, self.finished, Release);
-        self.choose_spare(L::FORMAT);
+        self.spare = self.buffers.next(self.head.old_buffer(L::FORMAT));
         Ok(())
     }
 
-    #[inline(always)]
-    fn choose_spare(&mut self, format: Format) {
-        // Only the initial head names one buffer twice.
-        self.spare = match self.head.old_buffer(format) {
-            old if old != self.head.buffer(format) => self.buffers.next(old),
-            _ => self.buffers.another(),
-        };
+    /// Lists the readers that have begun a traceable read since their last answer, and makes room
+    /// for their pins.
+    #[inline(never)]
+    fn find_asking(&mut self, memory: impl Memory, place: &mut Place) -> Result<(), Fault> {
+        let (members, bit) = (place.layout.geometry.members, place.at.bit);
+        self.asking.clear();
+        for (first, run) in [(members, place.in_use.guests_r), (0, place.in_use.r)] {
+            let r = memory.cells(run);
+            for (i, answered) in self.answered[first..first + r.count()].iter().enumerate() {
+                if (r.load(i) ^ answered) & bit != 0 {
+                    self.asking.push((first + i) as u16);
+                }
+            }
+        }
+        match self.asking.last() {
+            Some(&last) if (place.used.readers..members).contains(&last.into()) => {
+                place.extend(memory, Usage { readers: place.roster.members(), ..place.used })
+            }
+            _ => Ok(()),
+        }
     }
 
-    /// Statement 4.2, for the readers that have begun a traceable read since their last answer.
+    /// Statement 4.2.
     #[inline(never)]
-    fn answer(
-        &mut self,
-        memory: impl Memory,
-        place: &mut Place,
-        lender: &mut impl Lender,
-    ) -> Result<(), Fault> {
-        let (me, head) = (place.me, self.head);
-        let answered = place.layout.slots(place.roster).try_for_each(|reader| {
-            let r = memory.load(place.layout.r(reader).nth(me / 64));
-            if (r ^ self.answered[reader]) & place.at.bit == 0 {
-                return Ok(());
-            }
-            // Acquire: the reader is done with what its old pins protect, and has lent what it
-            // took from there.
-            memory.fence(Acquire);
-            if (place.used.readers..place.roster.members()).contains(&reader) {
-                place.extend(memory, Usage { readers: place.roster.members(), ..place.used })?;
-            }
+    fn answer<L: Lender>(&mut self, memory: impl Memory, place: &Place, lender: &mut L) {
+        let head = self.head;
+        // Acquire: each reader is done with what its old pins protect, and has lent what it took
+        // from there.
+        memory.fence(Acquire);
+        for reader in self.asking.iter().map(|&reader| usize::from(reader)) {
             // 4.2.1. The store to `w` below publishes it.
-            memory.store(place.layout.copylabel(me, reader), head.0, Relaxed);
+            memory.store(place.layout.copylabel(place.me, reader), head.0, Relaxed);
             // 4.2.2.
-            self.buffers.repin(std::mem::replace(&mut self.pins[reader], head), head);
+            self.buffers.repin(L::FORMAT, std::mem::replace(&mut self.pins[reader], head), head);
             lender.lend(memory, place, reader, head);
             self.w.toggle(reader);
-            self.answered[reader] = spread(self.w.get(reader));
-            Ok(())
-        });
+            self.answered[reader] = !self.answered[reader];
+        }
         // 4.2.3. Release: a reader that sees its answer sees `copylabel` and the buffer.
         memory.fence(Release);
         self.w.share(memory);
-        answered
     }
 }
 

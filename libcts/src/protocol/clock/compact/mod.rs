@@ -17,32 +17,19 @@ use std::sync::atomic::Ordering::Relaxed;
 use self::renewal::Renewal;
 use self::vector::Vector;
 use super::layout::{Buffer, CompactLayout, Format, Head, Place, Symbol, Value};
-use super::memory::{Address, Cells, Memory};
+use super::memory::{Cells, Memory};
 use super::traceable::{Lender, Reader};
-use super::{Clock, Fault, entry, layout, memory, traceable};
+use super::{Clock, Fault, Label, layout, memory, traceable};
 
 /// The clock of format 2.
 pub struct Compact {
     layout: CompactLayout,
     vector: Vector,
     renewal: Renewal,
-    /// One for each member, meaningful for those that are listed.
-    labels: Vec<Label>,
     /// The last class that was given out.
     classes: u32,
     /// Whether our own vector is still the one that was noted.
     is_noted: bool,
-}
-
-/// A member's label, as a scan took it.
-#[derive(Clone, Copy)]
-struct Label {
-    /// In the held buffer, or our own current one.
-    symbols: Address<u32>,
-    /// Labels of one class have been found to have equal symbols. Those of two may have.
-    class: u32,
-    since: u32,
-    sum: u32,
 }
 
 impl Compact {
@@ -51,34 +38,35 @@ impl Compact {
             layout,
             vector: Vector::new(place),
             renewal: Renewal::new(place),
-            labels: Vec::with_capacity(place.layout.geometry.members),
             classes: 0,
             is_noted: false,
         }
     }
 
-    fn new_class(&mut self) -> u32 {
+    fn new_class(&mut self, labels: &mut [Label]) -> u32 {
         if self.classes == u32::MAX {
-            (0..).zip(&mut self.labels).for_each(|(class, label)| label.class = class);
-            self.classes = self.labels.len() as u32;
+            self.classes = labels.len() as u32;
+            (0..).zip(labels).for_each(|(class, label)| label.class = class);
         }
         self.classes += 1;
         self.classes
     }
 
     /// Whether the symbols of `a` precede those of `b`, unless they are equal.
+    #[cold]
     #[inline(never)]
     fn compare_symbols(
         &mut self,
         memory: impl Memory,
         place: &mut Place,
+        labels: &mut [Label],
         a: usize,
         b: usize,
     ) -> Result<Option<bool>, Fault> {
         // Both labels have been acquired, so neither knows of a member that this roster lacks.
         place.refresh(memory)?;
         let members = place.roster.members();
-        let [x, y] = [a, b].map(|member| memory.cells(self.labels[member].symbols.row(members)));
+        let [x, y] = [a, b].map(|member| memory.cells(labels[member].vector.row(members)));
         for owner in 0..members {
             let symbols = (x.load(owner), y.load(owner));
             if symbols.0 != symbols.1 {
@@ -86,8 +74,8 @@ impl Compact {
             }
         }
         // The older class has the most members.
-        let class = self.labels[a].class.min(self.labels[b].class);
-        (self.labels[a].class, self.labels[b].class) = (class, class);
+        let class = labels[a].class.min(labels[b].class);
+        (labels[a].class, labels[b].class) = (class, class);
         Ok(None)
     }
 }
@@ -129,22 +117,27 @@ impl Clock for Compact {
         memory.store(buffer.sum(), sum, Relaxed);
     }
 
-    #[inline]
-    fn note(&mut self, memory: impl Memory, place: &Place, member: usize, buffer: Buffer) {
+    #[inline(always)]
+    fn note(
+        &mut self,
+        memory: impl Memory,
+        place: &Place,
+        labels: &mut [Label],
+        member: usize,
+        buffer: Buffer,
+    ) {
         let keeps_class = member == place.me && std::mem::replace(&mut self.is_noted, true);
-        let label = Label {
-            symbols: buffer.label(),
-            class: if keeps_class { self.labels[member].class } else { self.new_class() },
+        labels[member] = Label {
+            vector: buffer.label(),
+            class: if keeps_class { labels[member].class } else { self.new_class(labels) },
             since: memory.load(buffer.since()),
             sum: memory.load(buffer.sum()),
         };
-        *entry(&mut self.labels, member, label) = label;
     }
 
     /// Under one symbol, an equal `since` means equal symbols, which the held buffer has too.
     #[inline(always)]
-    fn follow(&mut self, memory: impl Memory, member: usize, buffer: Buffer) -> bool {
-        let label = &mut self.labels[member];
+    fn follow(memory: impl Memory, label: &mut Label, buffer: Buffer) -> bool {
         label.sum = memory.load(buffer.sum());
         label.since == memory.load(buffer.since())
     }
@@ -154,15 +147,16 @@ impl Clock for Compact {
         &mut self,
         memory: impl Memory,
         place: &mut Place,
+        labels: &mut [Label],
         a: usize,
         b: usize,
     ) -> Result<bool, Fault> {
-        let (x, y) = (self.labels[a], self.labels[b]);
+        let (x, y) = (labels[a], labels[b]);
         if x.class != y.class
-            && let Some(is_older) = self.compare_symbols(memory, place, a, b)?
+            && let Some(is_older) = self.compare_symbols(memory, place, labels, a, b)?
         {
             return Ok(is_older);
         }
-        Ok((x.sum, a) < (y.sum, b))
+        Ok(x.sum < y.sum || x.sum == y.sum && a < b)
     }
 }

@@ -10,9 +10,9 @@ use self::loans::Loans;
 use self::order::OrderReader;
 use self::renewal::Renewal;
 use super::layout::{Buffer, Format, Head, PaperLayout, Place, Symbol, Value};
-use super::memory::{Address, Cells, Memory, sweep};
+use super::memory::{Cells, Memory, sweep};
 use super::traceable::{Lender, Reader};
-use super::{Clock, Fault, entry, layout, memory, traceable};
+use super::{Clock, Fault, Label, layout, memory, traceable};
 
 /// The clock of format 1.
 pub struct Paper {
@@ -24,8 +24,6 @@ pub struct Paper {
     renewed: Vec<u16>,
     renewal: Renewal,
     loans: Loans,
-    /// One for each member, meaningful for those that are listed.
-    labels: Vec<Address<u32>>,
     orders: OrderReader,
 }
 
@@ -38,7 +36,6 @@ impl Paper {
             renewed: Vec::with_capacity(geometry.members),
             renewal: Renewal::new(geometry),
             loans: Loans::new(geometry),
-            labels: Vec::with_capacity(geometry.members),
             orders: OrderReader::take_over(memory, place, &layout),
         }
     }
@@ -123,12 +120,19 @@ impl Clock for Paper {
     }
 
     #[inline]
-    fn note(&mut self, _: impl Memory, _: &Place, member: usize, buffer: Buffer) {
-        *entry(&mut self.labels, member, buffer.label()) = buffer.label();
+    fn note(
+        &mut self,
+        _: impl Memory,
+        _: &Place,
+        labels: &mut [Label],
+        member: usize,
+        buffer: Buffer,
+    ) {
+        labels[member].vector = buffer.label();
     }
 
     /// Every labeling has a vector of its own.
-    fn follow(&mut self, _: impl Memory, _: usize, _: Buffer) -> bool {
+    fn follow(_: impl Memory, _: &mut Label, _: Buffer) -> bool {
         false
     }
 
@@ -139,11 +143,12 @@ impl Clock for Paper {
         &mut self,
         memory: impl Memory,
         place: &mut Place,
+        labels: &mut [Label],
         a: usize,
         b: usize,
     ) -> Result<bool, Fault> {
         let len = a.max(b) + 1;
-        let label = |member: usize| memory.cells(self.labels[member].row(len));
+        let label = |member: usize| memory.cells(labels[member].vector.row(len));
         let (a, b) = (label(a), label(b));
         for k in 0..len {
             let (x, y) = (Value(a.load(k).into()), Value(b.load(k).into()));
