@@ -228,7 +228,7 @@ impl Place {
     ) -> Result<T, Fault> {
         match operation(self) {
             Ok(result) => Ok(result),
-            Err(fault) => self.retry(segment, fault, operation),
+            Err(fault) => Ok(self.retry(segment, fault, operation)?),
         }
     }
 

@@ -5,13 +5,13 @@ use std::sync::atomic::Ordering::Relaxed;
 use super::Fault;
 use super::clock::Clock;
 use super::layout::{Buffer, Name, Place, Value};
-use super::memory::{Memory, store_words};
+use super::memory::{Growable, Memory, store_words};
 use super::records::checked_len;
 use super::traceable::{Reader, Writer};
 
 /// What a member has and a guest has not.
 pub struct Labeler {
-    pub writer: Writer,
+    writer: Writer,
     /// Every buffer carries the name, so that no scan can pair it with another member's data.
     name: Name,
     /// The buffers that carry it already.
@@ -40,7 +40,10 @@ impl Labeler {
         if data.len() > limit {
             return Err(Fault::TooLarge { len: data.len(), limit });
         }
-        let index = self.writer.spare(memory, place, clock)?;
+        let index = match self.writer.spare {
+            Some(index) if self.is_named[index] => index,
+            _ => self.prepare(memory, place, clock)?,
+        };
 
         // Statements 1 to 4, once the ticks have run out.
         let old = self.writer.head;
@@ -55,18 +58,39 @@ impl Labeler {
         store_data::<C>(memory, buffer, data);
         let carried = if listed { 0 } else { Buffer::CARRIED };
         memory.store(buffer.len(), data.len() as u32 | carried, Relaxed);
-        if !self.is_named[index] {
-            self.name.store(memory, buffer.name);
-            self.is_named[index] = true;
-        }
 
         // Statements 5 and 6.
         clock.compose(memory, place, reader, (index, buffer), value);
 
-        // Statement 7. Nothing pins our labels for ourselves, so our head can come round again.
-        reader.let_go(place.me);
+        // Statement 7.
+        reader.has_labelled = true;
         let head = old.successor(C::FORMAT, value, index, listed);
         Ok(self.writer.traceable_write(memory, place, clock, head))
+    }
+
+    /// Finishes the last write if it is unfinished.
+    #[cold]
+    pub fn finish(
+        &mut self,
+        segment: impl Growable,
+        place: &mut Place,
+        clock: &mut impl Clock,
+    ) -> Result<(), Fault> {
+        place.attempt(segment, |place| self.writer.resume(segment.memory(), place, clock))
+    }
+
+    /// Finds the buffer to fill, and puts our name in it.
+    #[cold]
+    fn prepare(
+        &mut self,
+        memory: impl Memory,
+        place: &mut Place,
+        clock: &mut impl Clock,
+    ) -> Result<usize, Fault> {
+        let index = self.writer.find_spare(memory, place, clock)?;
+        self.name.store(memory, place.layout.buffer(place.me, index).name);
+        self.is_named[index] = true;
+        Ok(index)
     }
 
     /// The data of our current label, if scans list that.

@@ -79,7 +79,9 @@ impl Process {
             },
             place,
         });
-        process.finish_write(segment)?;
+        if let Self { place, labeler: Some(labeler), clock, .. } = &mut *process {
+            with_clock!(clock, |clock| labeler.finish(segment, place, clock))?;
+        }
         Ok(process)
     }
 
@@ -108,23 +110,17 @@ impl Process {
     fn write(&mut self, segment: impl Growable, data: &[u8], listed: bool) -> Result<(), Fault> {
         let Self { place, reader, labeler, clock, .. } = self;
         let labeler = labeler.as_mut().ok_or(Fault::Guest)?;
-        let is_finished = with_clock!(clock, |clock| place.attempt(
+        with_clock!(clock, |clock| place.attempt(
             segment,
             #[inline(always)]
-            move |place| { labeler.labeling(segment.memory(), place, reader, clock, data, listed) }
-        ))?;
-        if !is_finished {
-            // The label has happened, so any fault is for the next operation to report.
-            let _ = self.finish_write(segment);
-        }
-        Ok(())
-    }
-
-    #[cold]
-    fn finish_write(&mut self, segment: impl Growable) -> Result<(), Fault> {
-        let Self { place, labeler: Some(labeler), clock, .. } = self else { return Ok(()) };
-        with_clock!(clock, |clock| place
-            .attempt(segment, |place| { labeler.writer.resume(segment.memory(), place, clock) }))
+            move |place| {
+                if !labeler.labeling(segment.memory(), place, reader, clock, data, listed)? {
+                    // The label has happened, so any fault is for the next operation to report.
+                    let _ = labeler.finish(segment, place, clock);
+                }
+                Ok(())
+            }
+        ))
     }
 
     /// SCAN: brings the [`ranking`](Self::ranking) and the records up to date.
@@ -141,10 +137,14 @@ impl Process {
     #[inline(never)]
     fn scan_news(&mut self, segment: impl Growable) -> Result<(), Fault> {
         let Self { place, reader, scanner, clock, .. } = self;
-        with_clock!(clock, |clock| place.attempt(segment, |place| {
-            let scanned = scanner.scan(segment.memory(), place, reader, clock);
-            scanned.inspect_err(|_| scanner.start_afresh(reader))
-        }))
+        with_clock!(clock, |clock| place.attempt(
+            segment,
+            #[inline(always)]
+            move |place| {
+                let scanned = scanner.scan(segment.memory(), place, reader, clock);
+                scanned.inspect_err(|_| scanner.start_afresh(reader))
+            }
+        ))
     }
 
     /// A scan of members that each have a name of their own. Returns how many of the first entries

@@ -67,7 +67,7 @@ impl Scanner {
         self.scans = self.scans.wrapping_add(1);
         memory.store(place.at.scans, self.scans, Relaxed);
         // Our own label is the likeliest news, and costs nothing to ask about.
-        !reader.has_let_go(place.me)
+        !reader.has_labelled
             && memory.load(Roster::address()) == place.roster.word
             && differences(memory.cells(place.in_use.c), &reader.seen, |head| head.0) == 0
     }
@@ -105,6 +105,10 @@ impl Scanner {
         place.refresh(memory)?;
         if self.labels.len() < place.roster.members() {
             self.admit(place.roster.members());
+        }
+        if std::mem::take(&mut reader.has_labelled) {
+            // Nothing pins our labels for ourselves, so our head can come round again.
+            reader.let_go(place.me);
         }
         let mut count = self.follow::<C>(memory, place, reader)?;
         if !self.greeted.is_empty() {

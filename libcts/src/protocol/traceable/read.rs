@@ -24,6 +24,8 @@ pub struct Reader {
     /// Each member's head as the last scan took it, or [`UNSEEN`] once we have let go of the pin
     /// on which that rested.
     pub seen: Box<[Head]>,
+    /// Whether we have labelled since the last scan.
+    pub has_labelled: bool,
 }
 
 /// No member writes this head, which has a tick and no symbol.
@@ -34,19 +36,13 @@ impl Reader {
     pub fn take_over(memory: impl Memory, place: &Place) -> Self {
         let initial = || vec![Head::INITIAL; place.layout.geometry.members].into();
         let r = Mask::take_over(memory, place, place.layout.r(place.me));
-        Self { r, held: initial(), seen: initial() }
+        Self { r, held: initial(), seen: initial(), has_labelled: false }
     }
 
     /// Has the next scan take the label of `member` anew, even if its head has come round again.
     #[inline]
     pub fn let_go(&mut self, member: usize) {
         self.seen[member] = UNSEEN;
-    }
-
-    /// Whether that is pending for `slot`.
-    #[inline]
-    pub fn has_let_go(&self, slot: usize) -> bool {
-        self.seen.get(slot) == Some(&UNSEEN)
     }
 
     /// Lets go of what is held of `peers`, and holds a current head of each.

@@ -28,7 +28,7 @@ pub struct Writer {
     /// Mirrors `c[me]`.
     pub head: Head,
     /// The buffer to fill next, which is chosen when a write finishes.
-    spare: Option<usize>,
+    pub spare: Option<usize>,
     buffers: Buffers,
     /// Mirrors `labelings`.
     finished: u64,
@@ -78,22 +78,8 @@ impl Writer {
         Ok(writer)
     }
 
-    /// The buffer to fill next. It is ours to write.
-    #[inline(always)]
-    pub fn spare(
-        &mut self,
-        memory: impl Memory,
-        place: &mut Place,
-        lender: &mut impl Lender,
-    ) -> Result<usize, Fault> {
-        match self.spare {
-            Some(index) if index < place.used.buffers => Ok(index),
-            _ => self.find_spare(memory, place, lender),
-        }
-    }
-
-    #[cold]
-    fn find_spare(
+    /// Makes sure that there is a spare buffer, and that it is ours to write.
+    pub fn find_spare(
         &mut self,
         memory: impl Memory,
         place: &mut Place,

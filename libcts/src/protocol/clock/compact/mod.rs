@@ -112,7 +112,7 @@ impl Clock for Compact {
     ) {
         let sum = self.vector.add_ticks(memory, place, index, own).unwrap_or_else(|| {
             self.is_noted = false;
-            self.vector.rewrite(memory, place, reader, (index, buffer), own)
+            self.vector.rewrite(memory, place, reader, index, own)
         });
         memory.store(buffer.sum(), sum, Relaxed);
     }

@@ -7,7 +7,7 @@
 
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 
-use super::layout::{Buffer, Format, Head, Place, Value};
+use super::layout::{Format, Head, Place, Value};
 use super::memory::{Cells, Memory, sweep};
 use super::traceable::Reader;
 
@@ -69,9 +69,10 @@ impl Vector {
         memory: impl Memory,
         place: &Place,
         reader: &mut Reader,
-        (index, buffer): (usize, Buffer),
+        index: usize,
         own: Value,
     ) -> u32 {
+        let buffer = place.layout.buffer(place.me, index);
         let c = memory.cells(place.in_use.c);
         let value_of = |peer| Head(c.load(peer)).value(Format::Compact);
         let symbols = memory.cells(buffer.label().row(c.count()));
