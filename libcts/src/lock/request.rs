@@ -103,7 +103,12 @@ impl Lock {
                 Ok(true)
             }
             Ok(false) if then == TimeUp::Stay => Ok(false),
-            outcome => outcome.and(self.withdraw()).map(|()| false),
+            Ok(false) => self.withdraw().map(|()| false),
+            Err(error) => {
+                // The first error says more.
+                let _ = self.withdraw();
+                Err(error)
+            }
         }
     }
 
@@ -212,6 +217,9 @@ impl Lock {
             host.store(deaths, host.load(deaths).wrapping_add(1), Relaxed);
         }
         slot.queue.leave(&mut slot.process, host, ending)?;
+        if slot.queue.is_out_of_step() {
+            std::thread::yield_now();
+        }
         let was_long = slot.queue.met() >= room::LONG_QUEUE && slot.queue.has_slept();
         // An heir that lives on would make a later request in this slot look alive.
         if slot.heirs.any() {
@@ -237,8 +245,12 @@ impl Slot {
         then: TimeUp,
     ) -> Result<bool, Refusal> {
         let Self { process, queue, .. } = self;
-        Ok(!queue.has_request() && queue.arrive(process, host, arrival, note)?
-            || queue.wait(process, host, period)?
-            || then == TimeUp::Leave && queue.last_try(process, host)?)
+        if !queue.has_request() && queue.arrive(process, host, arrival, note)? {
+            return Ok(true);
+        }
+        match queue.wait(process, host, period)? {
+            false if then == TimeUp::Leave => queue.last_try(process, host),
+            has_entered => Ok(has_entered),
+        }
     }
 }

@@ -70,19 +70,28 @@ impl Lock {
     pub(super) fn shrink_if(&self, is_wanted: impl Fn() -> Result<bool>) -> Result<bool> {
         let (_cancellation, start) = (Postponed::new(), Instant::now());
         let (segment, lobby) = (&self.mapped.segment, self.lobby());
-        let own = self.slot.as_ref().map(|slot| slot.process.place.me);
         while segment.layout.has_desk() && is_wanted()? && lobby.is_drained() {
-            if segment.try_lock(liveness::ENTRANCE)? {
-                let wiped = lobby.close_era().then(|| self.mapped.start_afresh(own)).transpose();
-                if segment.unlock(liveness::ENTRANCE).and(wiped)?.is_some() {
-                    return Ok(true);
-                }
-            }
-            if start.elapsed() > PATIENCE {
+            if self.try_shrink()? {
+                return Ok(true);
+            } else if start.elapsed() > PATIENCE {
                 break;
             }
             std::thread::sleep(PATIENCE / 200);
         }
         Ok(false)
+    }
+
+    /// Does nothing while anybody attaches, lists the queue or uses the labels.
+    fn try_shrink(&self) -> Result<bool> {
+        let segment = &self.mapped.segment;
+        if !segment.try_lock(liveness::ENTRANCE)? {
+            return Ok(false);
+        }
+        let own = self.slot.as_ref().map(|slot| slot.process.place.me);
+        let outcome = match self.lobby().close_era() {
+            true => self.mapped.start_afresh(own).map(|()| true),
+            false => Ok(false),
+        };
+        segment.unlock(liveness::ENTRANCE).and(outcome)
     }
 }

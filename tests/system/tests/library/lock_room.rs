@@ -83,6 +83,15 @@ fn a_lock_that_one_job_has_used_is_small() {
 }
 
 #[test]
+fn a_holder_releases_a_lock_that_has_grown_meanwhile() {
+    let name = new_lock(1);
+    let mut holder = Lock::open(&name).unwrap();
+    let guard = holder.acquire().unwrap();
+    let _others: Vec<_> = (0..100).map(|_| Lock::open(&name).unwrap()).collect();
+    guard.release().unwrap();
+}
+
+#[test]
 fn a_full_queue_is_small_sleeps_and_keeps_its_order() {
     with_private_shm(&format!("size={}", 16_384 * page_size()), || {
         let mut holder = Lock::open("l").unwrap();

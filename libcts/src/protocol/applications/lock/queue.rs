@@ -108,6 +108,8 @@ impl Queue {
     ) -> Result<bool, Refusal> {
         self.raise_ticket(process, host, demand, date)?;
         process.labeling(host, note)?;
+        // A labeling that has put off its last steps has not looked at the roster since its fence.
+        process.refresh(host)?;
         let (lobby, me) = (lobby(process, host), process.place.me);
         self.ticket = self.ticket.queued();
         // Release: whoever sees us queued finds this request's label.
@@ -157,7 +159,8 @@ impl Queue {
         host.fence(SeqCst);
         if self.is_stale(process, host) {
             self.ticket = self.ticket.ended();
-            host.store(address, self.ticket.0, Release);
+            // The fence above has released our earlier turns.
+            host.store(address, self.ticket.0, Relaxed);
             lobby.set_busy(me, false);
             lobby.wake_all();
             return Err(Refusal::Stale);

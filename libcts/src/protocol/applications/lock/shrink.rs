@@ -43,6 +43,9 @@ impl<H: Host> Lobby<'_, H> {
             return false;
         }
         // Nobody would look at their seats again. Their permits keep the news.
-        busy.into_iter().all(|slot| self.end_if_dead(slot))
+        for slot in busy {
+            self.end_if_dead(slot);
+        }
+        true
     }
 }

@@ -39,7 +39,9 @@ pub struct Habits {
     crowd: usize,
     /// How many more waits are to go without lingering.
     rest: u8,
-    /// This request has been about to sleep.
+    /// This request has lingered behind another waiter.
+    is_out_of_step: bool,
+    /// It has been about to sleep.
     has_slept: bool,
     /// It has slept without being woken.
     is_settled: bool,
@@ -51,7 +53,8 @@ impl Habits {
     /// For a new request.
     #[inline]
     pub fn start(&mut self) {
-        (self.has_slept, self.is_settled, self.woke_unrung) = (false, false, false);
+        *self =
+            Self { watched: self.watched, crowd: self.crowd, rest: self.rest, ..Self::default() };
     }
 }
 
@@ -60,6 +63,16 @@ impl Queue {
     #[inline]
     pub fn has_slept(&self) -> bool {
         self.habits.has_slept
+    }
+
+    /// Whether the request was given a processor before its turn, and got in without sleeping.
+    ///
+    /// Waiters that yield are run in the kernel's order, so each grant can cost a whole round of
+    /// switches. If such a request yields once more when it has left, its next one joins the queue
+    /// where the kernel has put it, and soon the two orders agree.
+    #[inline]
+    pub fn is_out_of_step(&self) -> bool {
+        self.habits.is_out_of_step && !self.habits.has_slept
     }
 
     /// Waits up to `period` to enter, and returns whether it has. If not, the request stands.
@@ -122,9 +135,11 @@ impl Queue {
         self.watch_if_time(process, host)?;
         loop {
             let before = self.position;
-            let news = host.linger(before == 0, || match self.try_enter(process, host) {
-                Ok(false) if self.position >= before => None,
-                news => Some(news),
+            let news = host.linger(before == 0, || {
+                let outcome = self.try_enter(process, host);
+                self.habits.is_out_of_step |= self.position > 0;
+                let is_news = outcome != Ok(false) || self.position < before;
+                is_news.then_some(outcome)
             });
             match news {
                 Some(Ok(false)) => {}
