@@ -6,7 +6,7 @@ use std::os::unix::fs::MetadataExt;
 use cts::ErrorKind::{
     AlreadyExists, InvalidArgument, Mismatch, NoSpace, NotFound, PermissionDenied, WrongKind,
 };
-use cts::{Config, Guest, Lock, Member, Register};
+use cts::{Config, Guest, Lock, Member, Memory, Register};
 use cts_system::{
     Flag, Process, Scratch, Shared, Step, Traced, at_every, expect_error, have, with_private_shm,
 };
@@ -87,16 +87,31 @@ fn an_existing_segment_is_kept_and_must_match_what_was_asked() {
     assert!(!Config::new().slots(3).create_if_missing(&segment).unwrap());
     let larger = Config::new().slots(4).create_if_missing(&segment);
     expect_error(larger, AlreadyExists, &["3 slots, not 4"]);
+    let older = Config::new().format(1).create_if_missing(&segment);
+    expect_error(older, AlreadyExists, &["format 2, not 1"]);
+    let growing = Config::new().memory(Memory::OnDemand).create_if_missing(&segment);
+    expect_error(growing, AlreadyExists, &["reserved memory, not on-demand"]);
     assert_eq!(board(&segment), ["a=kept"]);
+}
+
+#[test]
+fn a_large_segment_grows_on_demand_and_has_more_guests() {
+    for (slots, memory, guests) in [(120, Memory::Reserved, 8), (121, Memory::OnDemand, 64)] {
+        let info = cts::info(&Scratch::segment(Config::new().slots(slots))).unwrap();
+        assert_eq!((info.format, info.memory, info.guest_slots), (2, memory, guests));
+    }
 }
 
 #[test]
 fn settings_out_of_range_create_nothing() {
     let segment = Scratch::name();
     for (config, phrase) in [
-        (Config::new().slots(0), "from 1 to 120"),
-        (Config::new().slots(121), "from 1 to 120"),
-        (Config::new().slots(usize::MAX), "from 1 to 120"),
+        (Config::new().slots(0), "from 1 to 1024"),
+        (Config::new().slots(1025), "from 1 to 1024"),
+        (Config::new().slots(usize::MAX), "from 1 to 1024"),
+        (Config::new().format(1).slots(121), "at most 120 slots"),
+        (Config::new().format(1).memory(Memory::OnDemand), "use format 2"),
+        (Config::new().format(3), "1 or 2"),
         (Config::new().data_size(usize::MAX), "from 0 to 1048576"),
         (Config::new().ticks(0), "from 1 to 65536"),
         (Config::new().ticks(65_537), "from 1 to 65536"),
@@ -104,8 +119,8 @@ fn settings_out_of_range_create_nothing() {
     ] {
         expect_error(config.create(&segment), InvalidArgument, &[phrase]);
     }
-    for permits in [0, 121] {
-        expect_error(Lock::open_with_permits(&segment, permits), InvalidArgument, &["1 to 120"]);
+    for permits in [0, 1025] {
+        expect_error(Lock::open_with_permits(&segment, permits), InvalidArgument, &["1 to 1024"]);
     }
     expect_error(Member::attach(&segment, "a"), NotFound, &["ctsd init"]);
 }

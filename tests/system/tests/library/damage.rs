@@ -13,10 +13,11 @@ use crate::labelled;
 
 /// Overwrites a field of the header, and mends the checksum.
 pub fn forge(file: &File, offset: u64, value: u32) {
-    let mut covered = [0; 40];
+    let mut header = [0; 52];
     file.write_all_at(&value.to_ne_bytes(), offset).unwrap();
-    file.read_exact_at(&mut covered, 0).unwrap();
-    file.write_all_at(&hash(&covered).to_ne_bytes(), 40).unwrap();
+    file.read_exact_at(&mut header, 0).unwrap();
+    let on_demand = if header[8..12] == 1u32.to_ne_bytes() { &[] } else { &header[48..] };
+    file.write_all_at(&hash(&[&header[..40], on_demand].concat()).to_ne_bytes(), 40).unwrap();
 }
 
 pub fn open(path: impl AsRef<std::path::Path>) -> File {
@@ -89,7 +90,7 @@ fn a_truncated_segment_is_refused_and_verify_tells_those_attached() {
 fn any_flipped_bit_in_the_header_is_noticed() {
     let segment = Scratch::segment(Config::new());
     let (file, mut byte) = (open(segment.path()), [0]);
-    for bit in 0..48 * 8 {
+    for bit in 0..52 * 8 {
         file.read_exact_at(&mut byte, bit / 8).unwrap();
         file.write_all_at(&[byte[0] ^ 1 << (bit % 8)], bit / 8).unwrap();
         let kind = Guest::attach(&segment).unwrap_err().kind();
@@ -102,11 +103,11 @@ fn any_flipped_bit_in_the_header_is_noticed() {
 #[test]
 fn a_newer_format_and_an_impossible_geometry_are_named() {
     for (offset, value, kind, phrase) in [
-        (8, 2, NewerFormat, "format 2"),
+        (8, 3, NewerFormat, "format 3"),
         (12, 4, NewerFormat, "upgrade"),
         (16, 0, Damaged, "number of slots is 0"),
         (16, u32::MAX, Damaged, "number of slots is 4294967295"),
-        (20, 9, Damaged, "guest slots is 9"),
+        (20, 65, Damaged, "guest slots is 65"),
         (24, u32::MAX, Damaged, "data size"),
         (24, 1 << 20, Damaged, "cut to"),
         (28, 0, Damaged, "ticks"),

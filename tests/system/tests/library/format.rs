@@ -1,24 +1,25 @@
-//! Format 1 for ever: segments that its first release wrote, and the locks of `docs/format.md`.
+//! Each format for ever: segments that its first release wrote, and the locks of `docs/format.md`.
 //!
 //! The files in `tests/system/golden` are never changed. They are from a little-endian host with
 //! pages of 4 KiB. Each test also runs on a fresh segment, made as the golden one was. A new format
 //! gets its files from `CTS_GOLDEN=DIRECTORY`, where those fresh segments are then saved.
 
+use std::fmt::Display;
 use std::fs::{self, File};
 
 use cts::ErrorKind::{Busy, Mismatch};
 use cts::SlotState::{Detached, Died};
-use cts::{Config, Kind, Lock, Member};
-use cts_system::{Image, Scratch, Traced, expect_error, have, idle, repository, until};
+use cts::{Config, Kind, Lock, LockConfig, Member, Memory};
+use cts_system::{Image, Run, Scratch, Traced, cli, expect_error, have, idle, repository, until};
 use nix::fcntl::{FcntlArg, fcntl};
 use nix::libc;
 
-use crate::{assert_sound, board, enqueue, free_permits, labelled, new_lock, page_size};
+use crate::{FORMATS, assert_sound, board, enqueue, free_permits, labelled, page_size};
 
-/// The committed segment of one kind, if this host can read it.
-pub fn golden(kind: Kind) -> Option<Image> {
+/// The committed segment of one format and kind, if this host can read it.
+pub fn golden(format: u32, kind: impl Display) -> Option<Image> {
     let suits = cfg!(target_endian = "little") && page_size() == 4096;
-    let path = repository().join(format!("tests/system/golden/format-1-{kind}.hex"));
+    let path = repository().join(format!("tests/system/golden/format-{format}-{kind}.hex"));
     have("a little-endian host with pages of 4 KiB", suits)
         .then(|| Image::parse(&fs::read_to_string(path).unwrap()))
 }
@@ -30,12 +31,12 @@ pub fn hash(bytes: &[u8]) -> u64 {
 }
 
 /// A copy of the fresh segment, then one of the golden one.
-fn copies(kind: Kind, fresh: Option<Image>) -> impl Iterator<Item = Scratch> {
+fn copies(format: u32, kind: impl Display, fresh: Option<Image>) -> impl Iterator<Item = Scratch> {
     if let (Ok(directory), Some(fresh)) = (std::env::var("CTS_GOLDEN"), &fresh) {
-        let format = cts::info(&Scratch::copy(fresh)).unwrap().format;
         fs::write(format!("{directory}/format-{format}-{kind}.hex"), fresh.to_string()).unwrap();
     }
-    fresh.into_iter().chain(golden(kind)).map(|image| Scratch::copy(&image))
+    let copies = fresh.into_iter().chain(golden(format, kind)).map(|image| Scratch::copy(&image));
+    copies.inspect(move |copy| assert_eq!(cts::info(copy).unwrap().format, format))
 }
 
 /// Locks one byte of a segment, as a process of another release would.
@@ -47,9 +48,18 @@ fn lock_byte(segment: &Scratch, byte: u64) -> File {
     file
 }
 
+/// Labels as `member`, which must so move to the end of `order`.
+#[track_caller]
+fn label_last(segment: &str, member: &str, order: &mut Vec<String>) {
+    labelled(segment, member, "on");
+    order.retain(|entry| !entry.starts_with(member));
+    order.push(format!("{member}=on"));
+    assert_eq!(board(segment), *order);
+}
+
 /// Symbols have been recycled, a slot is vacant again, and "ann" has died inside a write.
-fn timestamps() -> Image {
-    let segment = Scratch::segment(Config::new().slots(5).data_size(24).ticks(2));
+fn timestamps(config: Config) -> Image {
+    let segment = Scratch::segment(config.slots(5).data_size(24).ticks(2));
     for round in 0..7 {
         for member in ["ann", "gone", "bob", "çelik"] {
             labelled(&segment, member, &format!("{member} {round}"));
@@ -68,8 +78,9 @@ fn timestamps() -> Image {
 }
 
 #[test]
-fn timestamps_of_format_1_open_and_carry_on() {
-    for segment in copies(Kind::Timestamps, Traced::is_possible().then(timestamps)) {
+fn timestamps_open_and_carry_on() {
+    let fresh = |format| Traced::is_possible().then(|| timestamps(Config::new().format(format)));
+    for segment in FORMATS.into_iter().flat_map(|it| copies(it, Kind::Timestamps, fresh(it))) {
         let cts::Status { info, members, .. } = cts::status(&segment).unwrap();
         assert_eq!((info.slots, info.guest_slots, info.data_size, info.ticks), (5, 8, 24, 2));
         let slots: Vec<_> = members
@@ -86,10 +97,7 @@ fn timestamps_of_format_1_open_and_carry_on() {
 
         let mut order = board(&segment);
         for member in ["new", "bob", "ann", "last", "çelik"].repeat(6) {
-            labelled(&segment, member, "on");
-            order.retain(|entry| !entry.starts_with(member));
-            order.push(format!("{member}=on"));
-            assert_eq!(board(&segment), order);
+            label_last(&segment, member, &mut order);
         }
         assert_sound(&segment);
 
@@ -99,9 +107,38 @@ fn timestamps_of_format_1_open_and_carry_on() {
     }
 }
 
+/// "busy" has gone into its second tier, for a reader in the second word of the masks.
+fn grown() -> Image {
+    let segment = Scratch::segment(Config::new().slots(130).data_size(24).ticks(2));
+    let mut busy = labelled(&segment, "busy", "");
+    let mut readers: Vec<_> = (1..66).map(|i| Member::attach(&segment, &i.to_string())).collect();
+    for reader in readers.iter_mut().skip(60).flatten() {
+        reader.label(b"read").unwrap();
+        reader.scan().unwrap();
+        ["1", "2", "last"].iter().for_each(|data| busy.label(data.as_bytes()).unwrap());
+    }
+    Image::read(&segment.path())
+}
+
+#[test]
+fn a_grown_segment_opens_and_carries_on() {
+    for segment in copies(2, "grown", Some(grown())) {
+        assert_eq!(cts::info(&segment).unwrap().memory, Memory::OnDemand);
+        let mut order: Vec<_> = (61..66).map(|i| format!("{i}=read")).collect();
+        order.push("busy=last".into());
+        assert_eq!(board(&segment), order);
+        assert_sound(&segment);
+        for member in ["65", "busy", "new", "1"].repeat(6) {
+            label_last(&segment, member, &mut order);
+        }
+        assert_sound(&segment);
+    }
+}
+
 /// Slots 0 and 1 hold the two permits, and slot 2 waits.
-fn lock() -> Image {
-    let name = new_lock(2);
+fn lock(format: u32) -> Image {
+    let name = Scratch::name();
+    LockConfig::new().format(format).permits(2).create(&name).unwrap();
     let request = |command| {
         let mut lock = Lock::open(&name).unwrap();
         lock.set_command(command);
@@ -113,8 +150,8 @@ fn lock() -> Image {
 }
 
 #[test]
-fn a_lock_of_format_1_opens_and_carries_on() {
-    for name in copies(Kind::Lock, Some(lock())) {
+fn a_lock_opens_and_carries_on() {
+    for name in FORMATS.into_iter().flat_map(|it| copies(it, Kind::Lock, Some(lock(it)))) {
         // Either byte of a slot brings its request to life.
         let alive = [16, 19, 20].map(|byte| lock_byte(&name, byte));
         let queue = cts::queue(&name).unwrap();
@@ -130,11 +167,16 @@ fn a_lock_of_format_1_opens_and_carries_on() {
     }
 }
 
+fn decision(format: u32) -> Image {
+    let name = Scratch::name();
+    let mut propose = cli(&["propose", &name, "alpha"]);
+    propose.env("CTS_FORMAT", format.to_string()).finish().expect_success();
+    Image::read(&name.path())
+}
+
 #[test]
-fn a_decision_of_format_1_stands() {
-    let fresh = Scratch::name();
-    cts::propose(&fresh, b"alpha").unwrap();
-    for name in copies(Kind::Decision, Some(Image::read(&fresh.path()))) {
+fn a_decision_stands() {
+    for name in FORMATS.into_iter().flat_map(|it| copies(it, Kind::Decision, Some(decision(it)))) {
         assert_eq!(cts::decision(&name).unwrap().unwrap(), b"alpha");
         assert_eq!(cts::propose(&name, b"beta").unwrap(), b"alpha");
         assert_sound(&name);

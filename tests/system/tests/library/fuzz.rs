@@ -78,7 +78,7 @@ fn read(result: impl std::fmt::Debug) {
 
 /// Runs `work` for every seed, or for one in `cost` where a case takes longer.
 fn fuzz(kind: Kind, cost: u64, work: impl Fn(&mut Case<'_>)) {
-    let Some(image) = golden(kind).filter(|_| may_unshare()) else { return };
+    let Some(image) = golden(1, kind).filter(|_| may_unshare()) else { return };
     let (first, count) = (setting("CTS_SEED", 0), setting("CTS_SEEDS", 3000).div_ceil(cost));
     let rows: Vec<_> = image.offsets().collect();
     let (current, noticed) = (Shared::new(1), Shared::new(1));

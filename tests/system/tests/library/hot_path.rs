@@ -12,7 +12,7 @@ use nix::sys::resource::{Resource, setrlimit};
 use nix::sys::signal::Signal::{self, SIGSEGV, SIGSYS};
 use nix::sys::wait::WaitStatus;
 
-use crate::{assert_sound, board, labelled, shown};
+use crate::{FORMATS, assert_sound, board, labelled, shown};
 
 /// Each way through label and scan: first calls, renewals, news from a peer, none, and an error.
 fn operations(segment: &str) -> impl FnMut() + use<> {
@@ -39,20 +39,35 @@ fn operations(segment: &str) -> impl FnMut() + use<> {
 /// Uncontended turns, beside a holder of the other permit and a handle that is idle.
 fn turns(lock: &str) -> impl FnMut() + use<> {
     let mut locks = [(); 3].map(|()| Lock::open_with_permits(lock, 2).unwrap());
-    move || {
+    grown(move || {
         let [first, second, _idle] = &mut locks;
         (0..70_000).for_each(|_| first.acquire().unwrap().release().unwrap());
         let _held = first.acquire().unwrap();
         drop(second.try_acquire().unwrap().unwrap());
         drop(second.acquire_timeout(std::time::Duration::MAX).unwrap().unwrap());
-    }
+    })
+}
+
+/// Runs `load` until a segment with memory on demand has what it needs for it.
+fn grown(mut load: impl FnMut()) -> impl FnMut() {
+    (0..4).for_each(|_| load());
+    load
+}
+
+/// Both formats, with rare renewals and with constant ones.
+fn reserved_segments() -> impl Iterator<Item = Scratch> {
+    let config = |format| [65_536, 1].map(|ticks| Config::new().format(format).ticks(ticks));
+    FORMATS.into_iter().flat_map(config).map(Scratch::segment)
+}
+
+fn growing_segment() -> Scratch {
+    Scratch::segment(Config::new().slots(1024).ticks(100))
 }
 
 #[test]
 fn operations_and_uncontended_turns_do_not_allocate() {
-    for config in [Config::new(), Config::new().ticks(1)] {
-        assert_eq!(allocations(operations(&Scratch::segment(config))), 0);
-    }
+    reserved_segments().for_each(|segment| assert_eq!(allocations(operations(&segment)), 0));
+    assert_eq!(allocations(grown(operations(&growing_segment()))), 0);
     assert_eq!(allocations(turns(&Scratch::name())), 0);
     assert_ne!(allocations(|| drop(cts::list())), 0);
 }
@@ -63,15 +78,15 @@ fn operations_and_uncontended_turns_make_no_system_call() {
     if !have("seccomp", unsafe { libc::prctl(libc::PR_GET_SECCOMP) } >= 0) {
         return;
     }
-    let (default, recycling) = (Config::new(), Config::new().ticks(1));
-    let [default, recycling] = [default, recycling].map(Scratch::segment);
-    let lock = Scratch::name();
-    assert_eq!(death_of(|| without_the_kernel(operations(&default))), None);
-    assert_eq!(death_of(|| without_the_kernel(operations(&recycling))), None);
+    for segment in reserved_segments() {
+        assert_eq!(death_of(|| without_the_kernel(operations(&segment))), None);
+    }
+    let (growing, lock) = (growing_segment(), Scratch::name());
+    assert_eq!(death_of(|| without_the_kernel(grown(operations(&growing)))), None);
     assert_eq!(death_of(|| without_the_kernel(turns(&lock))), None);
 
     let verify = || {
-        let guest = Guest::attach(&default).unwrap();
+        let guest = Guest::attach(&growing).unwrap();
         without_the_kernel(move || guest.verify().unwrap());
     };
     assert_eq!(death_of(verify), Some(SIGSYS));
@@ -82,22 +97,24 @@ fn a_peer_goes_on_at_every_instruction_of_a_label_and_a_scan() {
     if !Traced::is_possible() {
         return;
     }
-    let segment = Scratch::segment(Config::new().slots(2).ticks(1));
-    let mut peer = labelled(&segment, "peer", "");
-    let mut slow = Traced::start(
-        || labelled(&segment, "slow", "old"),
-        |member| {
-            member.label(b"new").unwrap();
-            assert_eq!(member.scan().unwrap().len(), 2);
-        },
-    );
-    let mut seen = Vec::new();
-    while slow.step(Step::Instructions(1)) {
-        peer.label(b"").unwrap();
-        seen.push(shown(peer.scan().unwrap()).join(" "));
+    for format in FORMATS {
+        let segment = Scratch::segment(Config::new().format(format).slots(2).ticks(1));
+        let mut peer = labelled(&segment, "peer", "");
+        let mut slow = Traced::start(
+            || labelled(&segment, "slow", "old"),
+            |member| {
+                member.label(b"new").unwrap();
+                assert_eq!(member.scan().unwrap().len(), 2);
+            },
+        );
+        let mut seen = Vec::new();
+        while slow.step(Step::Instructions(1)) {
+            peer.label(b"").unwrap();
+            seen.push(shown(peer.scan().unwrap()).join(" "));
+        }
+        seen.dedup();
+        assert_eq!(seen, ["slow=old peer=", "slow=new peer="]);
     }
-    seen.dedup();
-    assert_eq!(seen, ["slow=old peer=", "slow=new peer="]);
 }
 
 #[test]
@@ -117,14 +134,22 @@ fn a_stray_write_to_another_slot_faults_and_harms_nobody() {
 }
 
 #[test]
-fn a_handle_can_write_one_slot_and_not_the_header() {
+fn handles_share_a_mapping_in_which_only_their_own_slots_are_writable() {
     let segment = Scratch::segment(Config::new());
-    labelled(&segment, "first", "");
-    let _handle = labelled(&segment, "second", "");
+    let mut handles = Vec::from(["a", "b", "c"].map(|name| labelled(&segment, name, "")));
+    assert_eq!(access(&segment), ["r--s", "rw-s", "r--s", "rw-s", "r--s", "rw-s", "r--s"]);
+    handles.remove(1);
+    assert_eq!(access(&segment), ["r--s", "rw-s", "r--s", "rw-s", "r--s"]);
+    handles.iter_mut().for_each(|handle| handle.label(b"").unwrap());
+    handles.clear();
+    assert_eq!(access(&segment), [""; 0]);
+}
+
+/// The permissions of each stretch of the segment that this process has mapped.
+fn access(segment: &str) -> Vec<String> {
     let maps = std::fs::read_to_string("/proc/self/maps").unwrap();
-    let maps = maps.lines().filter(|line| line.ends_with(&*segment));
-    let access: Vec<_> = maps.map(|line| line.split(' ').nth(1).unwrap()).collect();
-    assert_eq!(access, ["r--s", "rw-s", "r--s"]);
+    let maps = maps.lines().filter(|line| line.ends_with(segment));
+    maps.map(|line| line.split(' ').nth(1).unwrap().into()).collect()
 }
 
 /// The signal that kills a process that runs `body`, if any does.

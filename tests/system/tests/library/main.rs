@@ -6,6 +6,7 @@ mod crowd;
 mod damage;
 mod format;
 mod fuzz;
+mod growth;
 mod histories;
 mod hot_path;
 mod liveness;
@@ -22,6 +23,8 @@ mod spawn;
 
 use cts::{Guest, Lock, Member, Scan};
 use cts_system::{Flag, Process, Scratch, idle, until};
+
+const FORMATS: [u32; 2] = [1, 2];
 
 /// Attaches as `member` and labels.
 #[track_caller]

@@ -7,7 +7,7 @@ use cts_system::{
 };
 use nix::sys::signal::Signal;
 
-use crate::{assert_sound, board, labelled, shown};
+use crate::{FORMATS, assert_sound, board, labelled, shown};
 
 #[test]
 fn members_outlive_their_processes_and_scan_oldest_first() {
@@ -131,6 +131,25 @@ fn a_scan_that_a_move_overtakes_lists_each_name_once_and_with_its_own_data() {
         scanner.finish();
         Some(())
     });
+}
+
+#[test]
+fn latest_finds_a_newest_label_although_the_one_before_is_forgotten_under_it() {
+    for format in FORMATS {
+        at_every(Step::Instructions(20), |advance| {
+            let segment = Scratch::segment(Config::new().format(format).slots(2));
+            labelled(&segment, "a", "outdone");
+            labelled(&segment, "b", "old");
+            let reader = advance(Traced::start(
+                || Guest::attach(&segment).unwrap(),
+                |guest| assert_ne!(guest.latest().unwrap().unwrap().data(), b"outdone"),
+            ))?;
+            labelled(&segment, "a", "new");
+            cts::forget(&segment, "b").unwrap();
+            reader.finish();
+            Some(())
+        });
+    }
 }
 
 #[test]

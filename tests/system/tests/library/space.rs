@@ -5,14 +5,16 @@ use std::io::Write;
 use std::os::unix::fs::FileExt;
 
 use cts::ErrorKind::{Damaged, NoSpace};
-use cts::{Config, Guest, Lock, Member};
-use cts_system::{Flag, Process, Scratch, expect_error, with_private_shm};
+use cts::{Config, Guest, Lock, Member, Memory};
+use cts_system::{Flag, Process, Scratch, Step, Traced, at_every, expect_error, with_private_shm};
+use nix::sys::mman::{MlockAllFlags, mlockall};
+use nix::sys::resource::{Resource, setrlimit};
 use nix::sys::statvfs::statvfs;
 
-use crate::{assert_sound, board, files, labelled, page_size};
+use crate::{FORMATS, assert_sound, board, files, labelled, page_size};
 
 /// Takes all the room that is left.
-fn fill() {
+pub fn fill() {
     let mut file = File::options().create(true).append(true).open("/dev/shm/filler").unwrap();
     while file.write_all(&[0; 4096]).is_ok() {}
     assert_eq!(room(), 0);
@@ -53,19 +55,71 @@ fn eight_members_in_120_slots_take_less_than_16_mib_and_all_of_it_when_they_atta
 }
 
 #[test]
-fn all_120_slots_work() {
-    with_private_shm("size=256m", || {
-        Config::new().slots(120).ticks(2).create("s").unwrap();
-        let mut members: Vec<_> = (0..120).map(|i| labelled("s", &i.to_string(), "")).collect();
-        fill();
-        for _ in 0..2 {
-            fastrand::shuffle(&mut members);
-            members.iter_mut().for_each(|member| member.label(b"").unwrap());
-            let order: Vec<_> = members.iter().map(|it| format!("{}=", it.name())).collect();
-            assert_eq!(board("s"), order);
-            assert_eq!(crate::shown(members[0].scan().unwrap()), order);
-        }
-        assert_sound("s");
+fn all_120_slots_work_in_what_they_reserve() {
+    for (format, room) in [(1, "size=112m"), (2, "size=48m")] {
+        with_private_shm(room, || {
+            Config::new().format(format).slots(120).ticks(2).create("s").unwrap();
+            let mut members: Vec<_> = (0..120).map(|i| labelled("s", &i.to_string(), "")).collect();
+            fill();
+            for _ in 0..2 {
+                fastrand::shuffle(&mut members);
+                members.iter_mut().for_each(|member| member.label(b"").unwrap());
+                let order: Vec<_> = members.iter().map(|it| format!("{}=", it.name())).collect();
+                assert_eq!(board("s"), order);
+                assert_eq!(crate::shown(members[0].scan().unwrap()), order);
+            }
+            assert_sound("s");
+        });
+    }
+}
+
+#[test]
+fn a_geometry_that_could_never_fit_is_refused_with_the_figure() {
+    with_private_shm("size=64m", || {
+        let reserved = Config::new().slots(1024).memory(Memory::Reserved).create("s");
+        expect_error(reserved, NoSpace, &["MiB for 1024 members", "is 64 MiB", "on demand"]);
+        let large = Config::new().slots(1024).data_size(1 << 20).create("s");
+        expect_error(large, NoSpace, &["MiB for 1024 members", "less data"]);
+        assert_eq!(files(), [""; 0]);
+        Config::new().slots(1024).create("s").unwrap();
+    });
+}
+
+#[test]
+fn a_process_that_locks_its_memory_fills_no_holes() {
+    for (config, limit) in [(Config::new().format(1), None), (Config::new(), Some(64 << 10))] {
+        let [plain, locked] = [(); 2].map(|()| Scratch::segment(config.clone().slots(120)));
+        labelled(&plain, "a", "");
+        Process::start(|| {
+            mlockall(MlockAllFlags::MCL_FUTURE).unwrap();
+            if let Some(bytes) = limit {
+                setrlimit(Resource::RLIMIT_MEMLOCK, bytes, bytes).unwrap();
+            }
+            labelled(&locked, "a", "");
+        })
+        .join();
+        let [plain, locked] = [plain, locked].map(|it| cts::info(&it).unwrap().bytes_used);
+        assert_eq!(plain, locked);
+    }
+}
+
+#[test]
+fn a_proposer_without_room_says_so_and_does_not_wait_for_one_that_is_stopped() {
+    with_private_shm("size=4m", || {
+        let mut refusals = 0;
+        at_every(Step::SystemCall, |advance| {
+            let _stopped = advance(Traced::start(|| (), |()| drop(cts::propose("d", b"slow"))))?;
+            if cts::info("d").is_ok() && refusals < 3 {
+                fill();
+                if let result @ Err(_) = cts::propose("d", b"late") {
+                    expect_error(result, NoSpace, &["/dev/shm"]);
+                    refusals += 1;
+                }
+            }
+            files().iter().for_each(|file| fs::remove_file(format!("/dev/shm/{file}")).unwrap());
+            Some(())
+        });
+        assert!(refusals == 3 || !Traced::is_possible());
     });
 }
 
@@ -74,9 +128,12 @@ fn creating_in_too_little_room_fails_and_leaves_nothing() {
     with_private_shm("size=64k", || {
         let before = room();
         expect_error(Config::new().data_size(65_536).create("s"), NoSpace, &["KiB", "--shm-size"]);
+        assert_eq!((files(), room()), (vec![], before));
+    });
+    with_private_shm("size=16k", || {
         expect_error(Lock::open("s"), NoSpace, &["/dev/shm"]);
         expect_error(cts::propose("s", b""), NoSpace, &["/dev/shm"]);
-        assert_eq!((files(), room()), (vec![], before));
+        assert_eq!(files(), [""; 0]);
     });
     with_private_shm("nr_inodes=2", || {
         // The draft takes the last inode, and its second name would need another.
@@ -87,9 +144,17 @@ fn creating_in_too_little_room_fails_and_leaves_nothing() {
 
 #[test]
 fn when_room_runs_out_newcomers_are_refused_and_everyone_else_goes_on() {
-    for data_size in [0, 256, 5000, 65_536] {
+    for (format, data_size) in
+        FORMATS.map(|it| [0, 256, 5000, 65_536].map(|size| (it, size))).concat()
+    {
         with_private_shm("size=16m", || {
-            Config::new().slots(40).data_size(data_size).ticks(1).create("s").unwrap();
+            Config::new()
+                .format(format)
+                .slots(40)
+                .data_size(data_size)
+                .ticks(1)
+                .create("s")
+                .unwrap();
             let mut members: Vec<_> = ["a", "b", "c"].map(|name| labelled("s", name, "")).into();
             fill();
             expect_error(Member::attach("s", "late"), NoSpace, &["/dev/shm", "--shm-size"]);
@@ -142,16 +207,21 @@ fn a_sparse_copy_gets_its_pages_or_an_error_at_attach() {
 #[test]
 fn a_damaged_buffer_number_is_an_error_even_when_there_is_no_room_for_its_pages() {
     // In the head of slot 0, then in what it has pinned for slot 1. See `docs/format.md`.
-    let record = page_size();
-    let head = if cfg!(target_endian = "little") { [4, 5] } else { [3, 2] };
-    for offset in [record, record + 256 + 8].into_iter().flat_map(|at| head.map(|byte| at + byte)) {
+    let page = page_size();
+    let records = [page, (25 + 1) * page + 960];
+    let heads = [(1, records[0]), (1, records[0] + 256 + 8), (2, records[1]), (2, records[1] - 16)];
+    for ((format, offset), field) in heads.into_iter().flat_map(|head| [(head, 0), (head, 1)]) {
         with_private_shm("size=4m", || {
-            Config::new().slots(120).create("s").unwrap();
+            Config::new().format(format).slots(120).create("s").unwrap();
             let (mut a, mut b) = (labelled("s", "a", "1"), labelled("s", "b", "2"));
             b.scan().unwrap();
             a.label(b"3").unwrap();
             drop(a);
-            crate::damage::open("/dev/shm/cts.s").write_all_at(&[200], offset).unwrap();
+            let (file, mut head) = (crate::damage::open("/dev/shm/cts.s"), [0; 8]);
+            file.read_exact_at(&mut head, offset).unwrap();
+            let shift = if format == 1 { [32, 40] } else { [38, 50] }[field];
+            let head = u64::from_ne_bytes(head) | 200 << shift;
+            file.write_all_at(&head.to_ne_bytes(), offset).unwrap();
             fill();
 
             assert!(b.scan().err().is_none_or(|error| error.kind() == Damaged));
