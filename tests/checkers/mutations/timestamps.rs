@@ -13,17 +13,17 @@ pub const MUTATIONS: &[Mutation] = &[
         symptoms: MISORDERED,
         edits: &[(
             "timestamps/labeling.rs",
-            "collect_values(memory, place, reader, buffer.label, value)",
-            "let early = old.successor(value, index, data.is_some());
-             memory.store(place.layout.c().of(place.me), early.0, Relaxed);
-             collect_values(memory, place, reader, buffer.label, value)",
+            "place.layout.buffer(place.me, index)",
+            "let early = old.successor(C::FORMAT, value, index, listed);
+             memory.store(place.at.own_c, early.0, Relaxed);
+             place.layout.buffer(place.me, index)",
         )],
     },
     Mutation {
         name: "no_pinning_of_symbols",
         scenario: "Timestamps",
         symptoms: MISORDERED,
-        edits: &[("traceable/write.rs", "!self.settled.contains(reader)", "false")],
+        edits: &[("clock/paper/loans.rs", "!self.is_settled[reader]", "false")],
     },
     Mutation {
         name: "no_pinning_of_buffers",
@@ -35,13 +35,13 @@ pub const MUTATIONS: &[Mutation] = &[
         name: "torn_order",
         scenario: "Timestamps",
         symptoms: MISORDERED,
-        edits: &[("layout/mod.rs", "copy * self.order", "0")],
+        edits: &[("layout/paper.rs", "copy * self.order", "0")],
     },
     Mutation {
         name: "torn_order_for_newcomers",
         scenario: "Timestamps",
         symptoms: MISORDERED,
-        edits: &[("layout/mod.rs", "(side & 1)", "0")],
+        edits: &[("layout/paper.rs", "(side & 1)", "0")],
     },
     Mutation {
         name: "orders_without_scan_pins",
@@ -59,7 +59,11 @@ pub const MUTATIONS: &[Mutation] = &[
         scenario: "Timestamps",
         symptoms: &[UNPLACED],
         edits: &[
-            ("layout/head.rs", "Value(self.0 as u32)", "Value((self.0 as u32).max(1 << 16))"),
+            (
+                "layout/head.rs",
+                "fields(format).value.get(self)",
+                "fields(format).value.get(self).max(u64::from(format == Format::Paper) << 16)",
+            ),
             (
                 "clock/paper/renewal.rs",
                 "self.issued.clear()",
@@ -70,7 +74,11 @@ pub const MUTATIONS: &[Mutation] = &[
                 "self.common.push(current)",
                 "self.common.push(loan(me, me).symbols()[1])",
             ),
-            ("clock/paper/renewal.rs", "usize::from(ORIGIN) + 1", "2"),
+            (
+                "clock/paper/renewal.rs",
+                "1..=geometry.pool()",
+                "1 + usize::from(self.common[0] == 0)..=geometry.pool()",
+            ),
         ],
     },
     Mutation {
@@ -79,8 +87,8 @@ pub const MUTATIONS: &[Mutation] = &[
         symptoms: &["data changed", "never wrote", "P1", "P2", UNPLACED],
         edits: &[(
             "traceable/write.rs",
-            "writer.finish(memory, place, &mut true)",
-            "writer.finished += 1",
+            "memory.load(place.at.labelings)",
+            "memory.load(place.at.labelings) + u64::from(head.is_unfinished(format, memory.load(place.at.labelings)))",
         )],
     },
     Mutation {
@@ -109,42 +117,42 @@ pub const MUTATIONS: &[Mutation] = &[
         symptoms: MISORDERED,
         edits: &[(
             "clock/paper/renewal.rs",
-            "memory.store(layout.issued_len().of(me), self.issued.len() as u32, Release)",
-            "memory.store(layout.issued_len().of(me), self.issued.len() as u32, std::sync::atomic::Ordering::Relaxed)",
+            "memory.store(count, self.issued.len() as u32, Release)",
+            "memory.store(count, self.issued.len() as u32, std::sync::atomic::Ordering::Relaxed)",
         )],
     },
     Mutation {
         name: "a_successor_keeps_the_old_name",
         scenario: "Timestamps",
         symptoms: &["under the name"],
-        edits: &[("layout/name.rs", "0..=self.len / 8 % 8", "0..=0")],
+        edits: &[("layout/name.rs", "self.len / size_of::<u64>() + 1", "1")],
     },
     Mutation {
         name: "a_member_that_moves_is_listed_twice",
         scenario: "Timestamps",
         symptoms: &["twice"],
-        edits: &[("timestamps/scan.rs", "!self.scanner.arrivals.is_empty()", "false")],
+        edits: &[("timestamps/scan.rs", "is_renamed || !self.ranking.is_listed(member)", "false")],
     },
     Mutation {
         name: "an_insertion_leaves_its_place_untouched",
         scenario: "Timestamps",
         symptoms: &["twice", "P1", "P2", "P3", "vector clocks"],
-        edits: &[("timestamps/ranking.rs", "self.untouched.min(low)", "self.untouched")],
+        edits: &[("timestamps/ranking.rs", "position.min(*untouched)", "*untouched")],
     },
     Mutation {
-        name: "a_new_label_is_placed_above_its_floor",
+        name: "a_new_label_is_taken_for_the_newest",
         scenario: "Timestamps",
         symptoms: MISORDERED,
-        edits: &[(
-            "timestamps/ranking.rs",
-            "if i < returning { floor } else { 0 }",
-            "if i < returning { floor + i } else { 0 }",
-        )],
+        edits: &[("timestamps/ranking.rs", "!is_after(len - 1)?", "false")],
     },
     Mutation {
         name: "latest_keeps_its_last_winner",
         scenario: "Register",
         symptoms: &["not linearizable"],
-        edits: &[("timestamps/scan.rs", "labels.precedes(memory, place, rival, member)?", "true")],
+        edits: &[(
+            "timestamps/latest.rs",
+            "clock.precedes(memory, place, member, rival)?",
+            "false",
+        )],
     },
 ];

@@ -4,10 +4,10 @@
 use std::ops::Range;
 use std::time::Duration;
 
-use crate::Cpu;
+use crate::{Cpu, Refused};
 
 /// Takes over the slot of a [`Cpu`] under a name. Each copy of the protocol has one of these.
-pub type TakeOver = fn(&Cpu, &str) -> Box<dyn Handle>;
+pub type TakeOver = fn(&Cpu, &str) -> Result<Box<dyn Handle>, Refused>;
 
 /// What a scan says of one member.
 #[derive(Clone)]
@@ -16,8 +16,19 @@ pub struct Entry {
     pub member: usize,
     /// Its name.
     pub name: String,
-    /// Where its data lies in the segment.
-    pub data: Range<usize>,
+    /// Its data.
+    pub data: Data,
+    /// Whether it came from a tombstone.
+    pub is_withdrawn: bool,
+}
+
+/// Where a scan has left a member's data.
+#[derive(Clone)]
+pub enum Data {
+    /// In the handle.
+    Copied(Vec<u8>),
+    /// In the segment.
+    Lent(Range<usize>),
 }
 
 /// What a lock grants.
@@ -49,13 +60,14 @@ pub enum Ending {
     HandBack,
 }
 
-/// The protocol's operations under their own names. Any fault fails the trial, for nothing here
-/// damages the segment.
+/// The protocol's operations under their own names. Any fault but a refusal fails the trial, for
+/// nothing here damages the segment.
 #[allow(missing_docs)]
 pub trait Handle {
-    fn labeling(&mut self, cpu: &Cpu, data: Option<&[u8]>);
-    fn scan(&mut self, cpu: &Cpu) -> Vec<Entry>;
-    fn latest(&mut self, cpu: &Cpu) -> Option<Entry>;
+    fn labeling(&mut self, cpu: &Cpu, data: &[u8]) -> Result<(), Refused>;
+    fn forget(&mut self, cpu: &Cpu) -> Result<(), Refused>;
+    fn scan(&mut self, cpu: &Cpu) -> Result<Vec<Entry>, Refused>;
+    fn latest(&mut self, cpu: &Cpu) -> Result<Option<Entry>, Refused>;
 
     fn arrive(&mut self, cpu: &Cpu, demand: usize) -> Progress;
     fn wait(&mut self, cpu: &Cpu, period: Duration) -> Progress;

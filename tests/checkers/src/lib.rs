@@ -26,8 +26,8 @@ mod scenario;
 mod tally;
 mod trial;
 
-pub use handle::{Ending, Entry, Handle, Permit, Progress, TakeOver};
-pub use machine::{Cpu, fail};
+pub use handle::{Data, Ending, Entry, Handle, Permit, Progress, TakeOver};
+pub use machine::{Cpu, Refused, fail};
 pub use scenario::{Scenario, costs};
 pub use tally::Tally;
 pub use trial::{Failure, Trial};

@@ -1,7 +1,15 @@
 //! Wait-freedom in numbers: the most words that each operation loads and stores.
 //!
-//! n is the number of slots in use. A labeling also copies the caller's data, which is not
-//! counted. Each limit adds up the worst case of every phase, so it is safe but not always tight.
+//! n is the number of slots in use. Plain copies of the caller's data are not counted. Each limit
+//! adds up the worst case of every phase, so it is safe but not always tight.
+//!
+//! The limits are for one attempt. An operation makes another each time that it grows an on-demand
+//! segment, and a `latest` makes another, up to 2n, each time that it finds new tombstones.
+
+use crate::protocol::clock::Clock;
+use crate::protocol::clock::compact::Compact;
+use crate::protocol::layout::{Format, Geometry};
+use crate::protocol::memory::LINE;
 
 /// An operation with a limit of its own.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -34,25 +42,71 @@ impl Operation {
         }
     }
 
-    /// The most accesses that it may make, under any schedule.
-    pub fn limit(self, n: u64) -> u64 {
-        // TRACEABLE-WRITE 4 to 6: a handshake with each slot, and a loan of n words to each.
-        let finish = 3 * n * n + 2 * n + 3;
-        // LABELING 5 to 7: the name, a traceable read of each peer, the label.
-        let labeling = 8 * n + 9 + finish;
-        // LABELING 1 to 4: all loans, a pass over the pool, and an order of 5n for each slot.
-        let renewal = 10 * n * n + 6 * n + 5;
-        // SCAN 1: a traceable read and a name for each member.
-        let collect = 22 * n + 4;
-        // SCAN 2.1: two labels, the newcomers' order, and then the reader's own.
-        let compare = 10 * n + 7;
+    /// The most accesses that one attempt may make, under any schedule. A scan copies up to `d`
+    /// words of each member's data.
+    pub fn limit(self, format: Format, n: u64, d: u64) -> u64 {
+        let Phases { finish, compose, renewal, collect, compare } = Phases::of(format, n, d);
         let probes = 1 + u64::from(n.next_power_of_two().ilog2());
         match self {
-            Self::Labeling => labeling,
-            Self::Renewal => labeling + renewal,
+            Self::Labeling => compose + finish,
+            Self::Renewal => renewal + compose + finish,
             Self::Scan => collect + (n - 1) * probes * compare,
             Self::Latest => collect + (n - 1) * compare,
-            Self::Takeover => n + 12 + finish,
+            Self::Takeover => 2 * n + 16 + finish,
+        }
+    }
+}
+
+/// The d of a geometry. Format 1 lends all data, and format 2 copies the first lines.
+pub fn copied_words(geometry: &Geometry) -> u64 {
+    match geometry.format {
+        Format::Paper => 0,
+        Format::Compact => {
+            geometry.data_size.min(Compact::COPIED).next_multiple_of(LINE) as u64 / 8
+        }
+    }
+}
+
+struct Phases {
+    /// TRACEABLE-WRITE 4 to 6.
+    finish: u64,
+    /// LABELING 5 to 7.
+    compose: u64,
+    /// LABELING 1 to 4.
+    renewal: u64,
+    /// SCAN 1.
+    collect: u64,
+    /// SCAN 2.1.
+    compare: u64,
+}
+
+impl Phases {
+    fn of(format: Format, n: u64, d: u64) -> Self {
+        match format {
+            Format::Paper => Self {
+                // A handshake with each slot, and a loan of n words to each.
+                finish: 3 * n * n + 3 * n + 3,
+                // The name, a traceable read of each peer, the label.
+                compose: 10 * n + 11,
+                // All loans, a pass over the pool, and an order of 5n for each slot.
+                renewal: 10 * n * n + 6 * n + 5,
+                // A traceable read and a name for each member.
+                collect: 25 * n + 3,
+                // Two labels, the newcomers' order, and then the reader's own.
+                compare: 10 * n + 7,
+            },
+            Format::Compact => Self {
+                // A handshake with each slot.
+                finish: 4 * n + 5,
+                // The data and the name; for each peer its tick, its symbol and a traceable read.
+                compose: 11 * n + 16 + d,
+                // One column of all buffers, and a load and a store of each rank.
+                renewal: 6 * n * n + 4 * n + 7,
+                // For each member a copy that fails, a traceable read and a name.
+                collect: (38 + d) * n + 3,
+                // Two vectors, and two loads each time that a rank falls.
+                compare: 4 * n * n + 2 * n + 8,
+            },
         }
     }
 }

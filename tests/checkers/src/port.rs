@@ -1,41 +1,95 @@
 //! Ports the `protocol` module next to this one to the simulated machine.
 
+use std::ops::Range;
 use std::sync::atomic::Ordering;
 use std::time::Duration;
 
-use cts_checkers::{Cpu, Ending, Entry, Handle, Permit, Progress, fail};
+use cts_checkers::{Cpu, Data, Ending, Entry, Handle, Permit, Progress, Refused, fail};
 
 use super::protocol::Fault;
 use super::protocol::applications::agreement;
 use super::protocol::applications::lock::{self, Host, Lobby, Queue, Refusal};
-use super::protocol::layout::Name;
-use super::protocol::layout::{Format, Geometry, Layout};
-use super::protocol::memory::{Address, Memory, Word};
-use super::protocol::timestamps::Process;
+use super::protocol::layout::{Format, Geometry, Layout, Name};
+use super::protocol::memory::{Address, Growable, Memory, Word};
+use super::protocol::timestamps::{self, Process};
 
-impl Memory for &Cpu<'_> {
-    fn load<W: Word>(self, register: Address<W>) -> W {
-        W::truncate(self.read(register.offset(), size_of::<W>()))
-    }
+/// A view keeps the length that the mapping had when it was made.
+#[derive(Clone, Copy)]
+struct View<'a> {
+    cpu: &'a Cpu<'a>,
+    len: usize,
+}
 
-    fn store<W: Word>(self, register: Address<W>, value: W, ordering: Ordering) {
-        self.write(register.offset(), size_of::<W>(), value.into(), ordering);
-    }
-
-    fn fence(self, ordering: Ordering) {
-        self.barrier(ordering);
-    }
-
-    fn load_bytes(self, offset: usize, bytes: &mut [u8]) {
-        self.read_data(offset, bytes);
-    }
-
-    fn store_bytes(self, offset: usize, bytes: &[u8]) {
-        self.write_data(offset, bytes);
+impl View<'_> {
+    #[inline]
+    fn check(self, offset: usize, len: usize) -> usize {
+        if offset + len > self.len {
+            fail(format!("slot {} touched offset {offset}, beyond its mapping", self.cpu.slot()));
+        }
+        offset
     }
 }
 
-impl Host for &Cpu<'_> {
+impl Memory for View<'_> {
+    fn load<W: Word>(self, register: Address<W>) -> W {
+        W::truncate(self.cpu.read(self.check(register.offset(), size_of::<W>()), size_of::<W>()))
+    }
+
+    fn store<W: Word>(self, register: Address<W>, value: W, ordering: Ordering) {
+        let offset = self.check(register.offset(), size_of::<W>());
+        self.cpu.write(offset, size_of::<W>(), value.into(), ordering);
+    }
+
+    fn fence(self, ordering: Ordering) {
+        self.cpu.barrier(ordering);
+    }
+
+    fn load_bytes(self, offset: usize, bytes: &mut [u8]) {
+        self.cpu.read_data(self.check(offset, bytes.len()), bytes);
+    }
+
+    fn store_bytes(self, offset: usize, bytes: &[u8]) {
+        self.cpu.write_data(self.check(offset, bytes.len()), bytes);
+    }
+}
+
+impl<'a> Growable for &'a Cpu<'a> {
+    fn memory(self) -> impl Memory {
+        View { cpu: self, len: self.mapped() }
+    }
+
+    fn map(self, end: usize) -> Result<usize, Fault> {
+        self.map_up_to(end).map_err(|Refused| Fault::NoSpace(end))
+    }
+
+    fn reserve(self, bytes: Range<usize>) -> Result<(), Fault> {
+        self.allocate(bytes.clone()).map_err(|Refused| Fault::NoSpace(bytes.len()))
+    }
+}
+
+impl<'a> Memory for &'a Cpu<'a> {
+    fn load<W: Word>(self, register: Address<W>) -> W {
+        self.memory().load(register)
+    }
+
+    fn store<W: Word>(self, register: Address<W>, value: W, ordering: Ordering) {
+        self.memory().store(register, value, ordering);
+    }
+
+    fn fence(self, ordering: Ordering) {
+        self.memory().fence(ordering);
+    }
+
+    fn load_bytes(self, offset: usize, bytes: &mut [u8]) {
+        self.memory().load_bytes(offset, bytes);
+    }
+
+    fn store_bytes(self, offset: usize, bytes: &[u8]) {
+        self.memory().store_bytes(offset, bytes);
+    }
+}
+
+impl<'a> Host for &'a Cpu<'a> {
     fn compare_exchange(self, register: Address<u64>, old: u64, new: u64) -> bool {
         self.swap_if(register.offset(), old, new)
     }
@@ -74,40 +128,51 @@ impl Host for &Cpu<'_> {
 }
 
 struct Port {
-    process: Process,
+    process: Box<Process>,
     queue: Option<Queue>,
     /// The last scan. As behind the C ABI, only what a scan says has changed is rewritten.
     entries: Vec<Entry>,
 }
 
-pub fn take_over(cpu: &Cpu, name: &str) -> Box<dyn Handle> {
-    let cts_checkers::protocol::layout::Geometry {
-        format,
-        members,
-        guests,
-        data_size,
-        ticks,
-        permits,
-        page_size,
-    } = cpu.geometry();
-    let format = if format as u32 == 1 { Format::Paper } else { Format::Compact };
-    let layout =
-        Layout::new(Geometry { format, members, guests, data_size, ticks, permits, page_size });
+pub fn take_over(cpu: &Cpu, name: &str) -> Result<Box<dyn Handle>, Refused> {
+    // Each copy of the protocol has types of its own.
+    let shipped = cpu.geometry();
+    let layout = Layout::new(Geometry {
+        format: Format::numbered(shipped.format as u32).expect("it is a copy"),
+        on_demand: shipped.on_demand,
+        members: shipped.members,
+        guests: shipped.guests,
+        data_size: shipped.data_size,
+        ticks: shipped.ticks,
+        permits: shipped.permits,
+        page_size: shipped.page_size,
+    });
     let name = Name::new(name.as_bytes()).expect("scenarios use valid names");
-    let mut process = sound(Process::take_over(cpu, layout, cpu.slot(), name));
-    let queue = (permits > 0).then(|| sound(Queue::take_over(&mut process, cpu)));
-    Box::new(Port { process, queue, entries: Vec::new() })
+    cpu.attach();
+    let mut process = refusable(Process::take_over(cpu, &layout, cpu.slot(), name))?;
+    let queue = (shipped.permits > 0).then(|| refusable(Queue::take_over(&mut process, cpu)));
+    Ok(Box::new(Port { process, queue: queue.transpose()?, entries: Vec::new() }))
 }
 
 fn sound<T>(result: Result<T, Fault>) -> T {
     result.unwrap_or_else(|fault| fail(format!("an operation gave up: {fault:?}")))
 }
 
+fn refusable<T>(result: Result<T, Fault>) -> Result<T, Refused> {
+    if let Err(Fault::NoSpace(_)) = result { Err(Refused) } else { Ok(sound(result)) }
+}
+
 impl Port {
     fn entry(&self, member: usize) -> Entry {
-        let record = self.process.record(member);
-        let data = record.data..record.data + record.len;
-        Entry { member, name: record.name.as_str().into(), data }
+        Entry {
+            member,
+            name: self.process.record(member).name.as_str().into(),
+            data: match self.process.data(member) {
+                timestamps::Data::Copied(bytes) => Data::Copied(bytes.into()),
+                timestamps::Data::Lent { offset, len } => Data::Lent(offset..offset + len),
+            },
+            is_withdrawn: !self.process.ranking().contains(&(member as u16)),
+        }
     }
 
     fn lock(&mut self) -> (&mut Queue, &mut Process) {
@@ -136,19 +201,23 @@ impl Port {
 }
 
 impl Handle for Port {
-    fn labeling(&mut self, cpu: &Cpu, data: Option<&[u8]>) {
-        sound(self.process.labeling(cpu, data));
+    fn labeling(&mut self, cpu: &Cpu, data: &[u8]) -> Result<(), Refused> {
+        refusable(self.process.labeling(cpu, data))
     }
 
-    fn scan(&mut self, cpu: &Cpu) -> Vec<Entry> {
-        let unchanged = sound(self.process.scan_named(cpu));
+    fn forget(&mut self, cpu: &Cpu) -> Result<(), Refused> {
+        refusable(self.process.forget(cpu))
+    }
+
+    fn scan(&mut self, cpu: &Cpu) -> Result<Vec<Entry>, Refused> {
+        let unchanged = refusable(self.process.scan_named(cpu))?;
         let news = self.process.ranking()[unchanged..].iter().map(|&it| self.entry(it.into()));
         self.entries = self.entries[..unchanged].iter().cloned().chain(news).collect();
-        self.entries.clone()
+        Ok(self.entries.clone())
     }
 
-    fn latest(&mut self, cpu: &Cpu) -> Option<Entry> {
-        sound(self.process.latest(cpu)).map(|member| self.entry(member))
+    fn latest(&mut self, cpu: &Cpu) -> Result<Option<Entry>, Refused> {
+        Ok(refusable(self.process.latest(cpu))?.map(|member| self.entry(member)))
     }
 
     fn arrive(&mut self, cpu: &Cpu, demand: usize) -> Progress {

@@ -51,12 +51,15 @@ pub struct Labeling {
     /// For each member, the serial of the labeling whose private value this one took, or 0 for
     /// the initial value. Its own entry is ignored. Give this only if the labeling happened.
     pub saw: Option<Vec<u64>>,
+    /// For a label that is its symbols and one sum: the sum of the ticks that it saw. Each entry
+    /// of `saw`, its own included, is then the serial of the first labeling under that symbol.
+    pub sum: Option<u64>,
 }
 
 impl Labeling {
     /// A listed labeling that returned.
     pub fn new(label: Label, span: Span) -> Self {
-        Self { label, span, listed: true, killed: false, saw: None }
+        Self { label, span, listed: true, killed: false, saw: None, sum: None }
     }
 }
 

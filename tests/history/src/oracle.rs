@@ -2,6 +2,8 @@
 //!
 //! A private value is a serial, which is never reused. A label is the vector of the values that
 //! its labeling saw, with its own serial in its own place. Labels compare lexicographically.
+//!
+//! Format 2 has a vector of symbols, which are never reused here either, then a sum, then the slot.
 
 use crate::Labeling;
 use crate::index::{Id, Index};
@@ -17,6 +19,9 @@ pub fn order(index: &Index) -> Vec<Id> {
 fn clock(labeling: &Labeling, members: usize) -> Option<Vec<u64>> {
     let mut clock = labeling.saw.clone()?;
     clock.resize(members, 0);
-    clock[labeling.label.member] = labeling.label.serial;
+    match labeling.sum {
+        None => clock[labeling.label.member] = labeling.label.serial,
+        Some(sum) => clock.extend([sum, labeling.label.member as u64]),
+    }
     Some(clock)
 }

@@ -6,7 +6,7 @@
 use std::cell::{Cell, RefCell};
 
 use super::{Dice, Machine};
-use crate::protocol::layout::records::Signals;
+use crate::protocol::layout::{Details, Layout};
 
 /// An access that a slot is about to make.
 #[derive(Clone, Copy)]
@@ -31,20 +31,14 @@ impl Ambush {
         Self { is_coarse: dice.one_in(4), poised: RefCell::default(), summoned: Cell::default() }
     }
 
-    /// A process often loses its turn just before a store that its peers poll, or in the middle of
-    /// the newcomers' order, which a slot can only race as it joins.
+    /// A process often loses its turn just before an access that is likely to be raced.
     pub fn before(&self, machine: &Machine, intent: Intent) {
-        // The lobby lies below every slot, and a slot's signals come first in it.
         let layout = &machine.segment.layout;
-        let newcomers = [0, 1].map(|side| layout.newcomer_order(side).of(intent.slot).nth(2));
         let is_target = match self.is_coarse {
-            true => intent.offset == layout.c().of(intent.slot).offset(),
-            false => {
-                intent.offset < layout.slot(intent.slot) + size_of::<Signals>()
-                    || newcomers.iter().any(|symbol| symbol.offset() == intent.offset)
-            }
+            true => intent.is_store && intent.offset == layout.c(intent.slot).offset(),
+            false => intent.is_store && is_polled(layout, intent),
         };
-        if intent.is_store && is_target && machine.dice.one_in(2) {
+        if is_target && machine.dice.one_in(2) {
             machine.turn.set(0);
         }
         if machine.turn.get() == 0 && !self.is_coarse {
@@ -62,4 +56,20 @@ impl Ambush {
             self.summoned.set(Some(rival.slot));
         }
     }
+}
+
+/// Whether peers poll the word, or it lies in the middle of a table that they read as it changes.
+fn is_polled(layout: &Layout, Intent { slot, offset, .. }: Intent) -> bool {
+    let masks = layout.r(slot).offset()..layout.w(slot).nth(layout.geometry.mask_words()).offset();
+    let is_special = match &layout.details {
+        Details::Paper(paper) => {
+            let newcomers = |side| paper.newcomer_order(slot, side).nth(2).offset();
+            [paper.reading(slot).offset(), newcomers(0), newcomers(1)].contains(&offset)
+        }
+        Details::Compact(_) => false,
+    };
+    is_special
+        || offset < layout.lobby().end
+        || offset == layout.c(slot).offset()
+        || masks.contains(&offset)
 }

@@ -9,6 +9,7 @@ use corosensei::Yielder;
 
 use super::ambush::Intent;
 use super::delayed::{Delayed, Store};
+use super::window::Window;
 use super::{Machine, Play, Prey, Status, fail};
 use crate::protocol::layout::Geometry;
 
@@ -23,11 +24,14 @@ pub struct Cpu<'a> {
     slot: usize,
     /// Words loaded and stored so far, without the data.
     pub(crate) accesses: Cell<u64>,
+    /// Calls that asked to grow the segment.
+    pub(crate) growths: Cell<u64>,
     /// When the process is asked to stop waiting.
     pub(crate) cancel_at: Cell<Duration>,
     /// The process dies before this many more steps of its own are taken.
     doom: Cell<Option<u64>>,
     delayed: Delayed,
+    pub(super) window: Window,
 }
 
 impl<'a> Cpu<'a> {
@@ -37,15 +41,15 @@ impl<'a> Cpu<'a> {
         yielder: &'a Yielder<(), ()>,
         slot: usize,
     ) -> Self {
-        let (accesses, doom, delayed) = Default::default();
+        let (accesses, growths, doom, delayed) = Default::default();
         let cancel_at = Cell::new(Duration::MAX);
-        Self { machine, play, yielder, slot, accesses, cancel_at, doom, delayed }
+        let window = Window::new(&machine.segment.layout, slot);
+        Self { machine, play, yielder, slot, accesses, growths, cancel_at, doom, delayed, window }
     }
 
     /// Runs `life` as a new process that holds the slot. Returns `None` if it was killed.
     pub(crate) fn process<T>(&self, life: impl FnOnce() -> T) -> Option<T> {
         self.machine.alive[self.slot].set(true);
-        self.machine.segment.enrol(self.slot);
         let outcome = catch_unwind(AssertUnwindSafe(life));
         self.delayed.settle();
         self.machine.alive[self.slot].set(false);
@@ -173,7 +177,7 @@ impl Cpu<'_> {
         for (at, chunk) in (offset..).step_by(8).zip(bytes.chunks(8)) {
             self.step();
             segment.check_reserved(self.slot, at, chunk.len());
-            segment.check_writable(self.slot, at, chunk.len());
+            self.check_writable(at, chunk.len());
             segment.set_bytes(at, chunk);
             self.trace(format_args!("copies data to {at}"));
         }
@@ -193,9 +197,17 @@ impl Cpu<'_> {
         self.machine.segment.check_reserved(self.slot, offset, width);
     }
 
+    /// On a real segment, this store would raise SIGSEGV or harm a peer.
+    #[inline]
+    fn check_writable(&self, offset: usize, len: usize) {
+        if !self.window.is_writable(&(offset..offset + len)) {
+            fail(format!("slot {} stored at offset {offset}, which it may not write", self.slot));
+        }
+    }
+
     #[inline]
     fn commit(&self, offset: usize, width: usize, value: u64) {
-        self.machine.segment.check_writable(self.slot, offset, width);
+        self.check_writable(offset, width);
         self.machine.segment.set_word(offset, width, value);
         self.trace(format_args!("stores {value:#x} at {offset}"));
         self.play.on_store(self.machine, self.slot, offset);

@@ -9,8 +9,10 @@ mod delayed;
 mod dice;
 mod fate;
 mod policy;
+mod ranges;
 mod scheduler;
 mod segment;
+mod window;
 
 use std::cell::{Cell, RefCell};
 use std::time::Duration;
@@ -20,6 +22,7 @@ pub use cpu::Cpu;
 pub use dice::Dice;
 pub use fate::{Fate, Kill, Prey};
 pub use segment::Segment;
+pub use window::Refused;
 
 use crate::Tally;
 use crate::protocol::layout::{Geometry, Layout};
@@ -62,6 +65,8 @@ pub struct Machine {
     pub step_time: Duration,
     /// How long a stopped process stays stopped: longer than any wait that a scenario tolerates.
     pub stop_time: Duration,
+    /// One call in so many that would grow the segment is refused.
+    pub refusals: Option<usize>,
     pub trace: bool,
     now: Cell<Duration>,
     steps: Cell<u64>,
@@ -83,6 +88,7 @@ impl Machine {
             fate: Fate::kind(),
             step_time: Duration::ZERO,
             stop_time: Duration::from_millis(300),
+            refusals: None,
             trace: false,
             now: Cell::default(),
             steps: Cell::default(),

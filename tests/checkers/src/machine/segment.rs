@@ -1,69 +1,77 @@
 //! The bytes of the segment, and the rules of where a process may touch them.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::ops::Range;
 
 use super::fail;
-use crate::protocol::layout::Layout;
-use crate::protocol::layout::Roster;
+use super::ranges::Ranges;
+use crate::protocol::layout::{Layout, Roster};
 use crate::protocol::memory::{Address, Word};
 
 pub struct Segment {
     pub layout: Layout,
     bytes: RefCell<Vec<u8>>,
-    /// The ranges that a real segment would have pages for by now, in ascending order.
-    reserved: RefCell<Vec<Range<usize>>>,
+    /// The bytes that a real segment is sure to have pages for by now.
+    reserved: RefCell<Ranges>,
+    /// The roster whose foundation is among them.
+    founded: Cell<Option<Roster>>,
+    /// How long its file is sure to be.
+    len: Cell<usize>,
 }
 
 impl Segment {
     pub fn new(layout: Layout) -> Self {
-        let reserved = RefCell::new(layout.foundation().collect());
-        Self { layout, bytes: RefCell::new(vec![0; layout.size()]), reserved }
+        let (reserved, founded, len) = Default::default();
+        let bytes = RefCell::new(vec![0; layout.size()]);
+        let segment = Self { layout, bytes, reserved, founded, len };
+        segment.set_roster(Roster::EMPTY);
+        segment
     }
 
-    /// What attaching does before a takeover: reserves pages, and raises the roster.
+    /// Raises the roster to include `slot`.
     pub fn enrol(&self, slot: usize) {
-        let (layout, roster) = (&self.layout, self.roster().with(slot, &self.layout.geometry));
-        let footprints = (0..roster.members()).flat_map(|m| layout.footprint(m, roster.members()));
-        let lobby = std::iter::once(layout.lobby());
-        let mut reserved: Vec<_> = layout.foundation().chain(lobby).chain(footprints).collect();
-        reserved.sort_unstable_by_key(|range| (range.start, range.end));
-        self.reserved.replace(reserved);
-        self.set_word(Layout::roster().offset(), 4, roster.0.into());
+        self.set_roster(self.roster().with(slot, &self.layout.geometry));
+    }
+
+    fn set_roster(&self, roster: Roster) {
+        if self.founded.replace(Some(roster)) != Some(roster) {
+            self.layout.foundation(roster).into_iter().for_each(|bytes| self.reserve(bytes));
+            self.set_word(Roster::address().offset(), 4, roster.word.into());
+        }
+    }
+
+    pub fn reserve(&self, bytes: Range<usize>) {
+        self.len.update(|len| len.max(bytes.end));
+        self.reserved.borrow_mut().insert(bytes);
+    }
+
+    pub fn len(&self) -> usize {
+        self.len.get()
     }
 
     /// The first step of shrinking a lock: everything after the lobby becomes a hole.
     pub fn wipe(&self) {
         let end = self.layout.lobby().end;
         self.bytes.borrow_mut()[end..].fill(0);
-        self.reserved.borrow_mut().retain(|range| range.start < end);
+        self.reserved.borrow_mut().cut_off(end);
+        self.founded.set(None);
     }
 
     /// The second step.
     pub fn empty_roster(&self) {
-        self.set_word(Layout::roster().offset(), 4, Roster::EMPTY.0.into());
+        self.set_roster(Roster::EMPTY);
     }
 
     pub fn roster(&self) -> Roster {
-        Roster(self.peek(Layout::roster()))
+        let word = self.peek(Roster::address());
+        Roster::EMPTY.followed_by(word, &self.layout.geometry).expect("only attaching writes it")
     }
 
     /// On a real segment, this access could raise SIGBUS.
     #[inline]
     pub fn check_reserved(&self, slot: usize, offset: usize, len: usize) {
-        let reserved = self.reserved.borrow();
-        let after = reserved.partition_point(|range| range.start <= offset);
-        if offset + len > reserved[after - 1].end {
+        if !self.reserved.borrow().contains(&(offset..offset + len)) {
             fail(format!("slot {slot} touched offset {offset}, for which no page is reserved"));
-        }
-    }
-
-    /// On a real segment, this store would raise SIGSEGV.
-    #[inline]
-    pub fn check_writable(&self, slot: usize, offset: usize, len: usize) {
-        let within = |range: Range<usize>| range.start <= offset && offset + len <= range.end;
-        if !within(self.layout.area(slot)) && !within(self.layout.lobby()) {
-            fail(format!("slot {slot} stored at offset {offset}, outside its own area"));
         }
     }
 

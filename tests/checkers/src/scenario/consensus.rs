@@ -29,13 +29,13 @@ impl Consensus {
     }
 
     fn propose(&self, cpu: &Cpu) {
-        let mut handle = (self.protocol)(cpu, "-");
+        let mut handle = (self.protocol)(cpu, "-").expect("nothing is refused");
         // Few enough values that equal proposals come up too.
         let value = vec![cpu.draw(6) as u8; 1 + cpu.draw(2)];
         self.proposals.borrow_mut().push(value.clone());
 
         let segment = &cpu.machine.segment;
-        let labelings = || segment.peek(segment.layout.labelings().of(cpu.slot()));
+        let labelings = || segment.peek(segment.layout.labelings(cpu.slot()));
         let (before, accesses) = (labelings(), cpu.accesses.get());
         self.learn(handle.propose(cpu, &value));
         if cpu.accesses.get() - accesses
@@ -52,7 +52,7 @@ impl Consensus {
     }
 
     fn ask(&self, cpu: &Cpu) {
-        let mut handle = (self.protocol)(cpu, "-");
+        let mut handle = (self.protocol)(cpu, "-").expect("nothing is refused");
         let was_known = self.decision.borrow().is_some();
         match handle.decision(cpu) {
             Some(value) => self.learn(value),
@@ -95,10 +95,12 @@ impl Play for Consensus {
     }
 
     fn on_store(&self, machine: &Machine, slot: usize, offset: usize) {
-        let (segment, c) = (&machine.segment, machine.segment.layout.c().of(slot));
+        let (segment, c) = (&machine.segment, machine.segment.layout.c(slot));
         if offset == c.offset() {
-            let buffer = segment.layout.buffer(slot, Head(segment.peek(c)).buffer());
-            let bytes = segment.bytes(buffer.data..buffer.data + segment.peek(buffer.len) as usize);
+            let index = Head(segment.peek(c)).buffer(segment.layout.geometry.format);
+            let buffer = segment.layout.buffer(slot, index);
+            let start = buffer.data().offset();
+            let bytes = segment.bytes(start..start + segment.peek(buffer.len()) as usize);
             self.ballots.borrow_mut().push(Ballot::decode(&bytes).expect("a ballot is valid"));
         }
     }

@@ -5,12 +5,12 @@ use std::time::Duration;
 use super::geometry;
 use super::timestamps::{STEP_TIME, Timestamps};
 use crate::machine::{Dice, Fate, Machine, Play};
-use crate::protocol::layout::Geometry;
+use crate::protocol::layout::{Format, Geometry};
 use crate::{Cpu, SHIPPED, Tally};
 
 /// The worst counts met in some schedules with kills, at W = 2. Every rule is checked as well.
-pub fn contended(n: usize, schedules: u64) -> Result<Tally, String> {
-    let (geometry, operations) = (geometry(n, 0, 2), 12 * n as u64);
+pub fn contended(format: Format, n: usize, schedules: u64) -> Result<Tally, String> {
+    let (geometry, operations) = (geometry(format, n, 0, 2), 12 * n as u64);
     let slots: Vec<_> = (0..n).collect();
     let mut sum = Tally::default();
     for seed in 0..schedules {
@@ -35,8 +35,8 @@ pub struct Steady {
 }
 
 /// Measures [`Steady`].
-pub fn steady(n: usize) -> Result<Steady, String> {
-    let machine = Machine::new(geometry(n, 0, Geometry::MAX_TICKS), Dice::new(0));
+pub fn steady(format: Format, n: usize) -> Result<Steady, String> {
+    let machine = Machine::new(geometry(format, n, 0, Geometry::MAX_TICKS), Dice::new(0));
     let tally = machine.run(&(0..n).collect::<Vec<_>>(), InTurn)?;
     let [labeling, scan, quiet_scan] = PHASES.map(|phase| tally.peak(phase));
     Ok(Steady { labeling, scan, quiet_scan })
@@ -55,16 +55,17 @@ impl Play for InTurn {
         // Steps take no time, so the clock alone hands out the turns.
         let turn = Duration::from_secs(1);
         cpu.process(|| {
-            let mut handle = SHIPPED(cpu, &cpu.slot().to_string());
+            let mut handle = SHIPPED(cpu, &cpu.slot().to_string()).expect("nothing is refused");
             cpu.idle(turn * cpu.slot() as u32);
             for round in 0..=WARM_UP_ROUNDS {
                 for phase in PHASES {
                     cpu.idle(turn * cpu.geometry().members as u32);
                     let before = cpu.accesses.get();
                     match phase {
-                        "labeling" => handle.labeling(cpu, Some(b"data")),
-                        _ => drop(handle.scan(cpu)),
+                        "labeling" => handle.labeling(cpu, b"data"),
+                        _ => handle.scan(cpu).map(drop),
                     }
+                    .expect("nothing is refused");
                     if round == WARM_UP_ROUNDS {
                         cpu.machine.measure(phase, cpu.accesses.get() - before);
                     }

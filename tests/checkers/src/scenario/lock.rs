@@ -105,8 +105,7 @@ impl Lock {
         self.entrance.borrow_mut().push((slot, Errand::Attach));
         self.outdated.borrow_mut().retain(|&it| it != slot);
         self.referee.borrow_mut().attaches(slot);
-        cpu.machine.segment.enrol(slot);
-        let handle = (self.protocol)(cpu, "-");
+        let handle = (self.protocol)(cpu, "-").expect("nothing is refused");
         self.leave_entrance(slot);
         self.check_clean(cpu);
         handle

@@ -10,6 +10,8 @@ mod timestamps;
 use std::time::Duration;
 
 use crate::machine::{Dice, Fate, Kill, Machine, Prey};
+use crate::protocol::clock::Clock;
+use crate::protocol::clock::compact::Compact;
 use crate::protocol::layout::{Format, Geometry};
 use crate::{TakeOver, Tally};
 use consensus::Consensus;
@@ -21,7 +23,7 @@ use timestamps::Timestamps;
 pub enum Scenario {
     /// Label, scan, latest, join and forget, among 1 to 5 members and up to 2 guests
     Timestamps,
-    /// The same in a segment of the largest size, on both sides of slot 64
+    /// The same in a large segment, on both sides of slots 64 and 128
     Wide,
     /// Label, forget and latest as a multi-writer register
     Register,
@@ -35,18 +37,21 @@ pub enum Scenario {
     Consensus,
 }
 
-/// Large enough for a ballot, and for data to tear.
-const DATA_SIZE: usize = 24;
+/// Enough data for a ballot, and for a copy to tear.
+const SMALL: usize = 24;
+/// A little more than a scan copies.
+const LARGE: usize = Compact::COPIED + 8;
 
-fn geometry(members: usize, guests: usize, ticks: u32) -> Geometry {
-    // The smallest page that holds the header leaves the least slack for a stray access.
+fn geometry(format: Format, members: usize, guests: usize, ticks: u32) -> Geometry {
     Geometry {
-        format: Format::Paper,
+        format,
+        on_demand: false,
         members,
         guests,
-        data_size: DATA_SIZE,
+        data_size: SMALL,
         ticks,
         permits: 0,
+        // The smallest page that holds the header makes the smallest tiers.
         page_size: 256,
     }
 }
@@ -55,7 +60,9 @@ impl Scenario {
     /// The totals of a [`Tally`] that count schedules by their number of members.
     pub const SIZES: [&str; 5] = ["n = 1", "n = 2", "n = 3", "n = 4", "n = 5"];
     /// The same by their ticks.
-    pub const TICKS: [&str; 3] = ["W = 1", "W = 2", "W = 3"];
+    pub const TICKS: [&str; 4] = ["W = 1", "W = 2", "W = 3", "W = 8"];
+    /// The same by their format and their memory.
+    pub const FORMATS: [&str; 3] = ["format 1", "format 2, reserved", "format 2, on demand"];
 
     /// How many seeds the tests run. They must be enough to catch each of its mutants.
     pub const fn tested_seeds(self) -> u64 {
@@ -95,7 +102,7 @@ impl Scenario {
             Self::Stops => dice.pick(&[1, 2, 3, 4]),
             _ => 0,
         };
-        let n = if self == Self::Wide { Geometry::MAX_MEMBERS / 2 } else { slots.len() };
+        let n = if self == Self::Wide { geometry.members / 2 } else { slots.len() };
         let horizon = operations * Machine::long_operation(n) / 2;
         let fate = match self {
             Self::LongQueue if dice.one_in(2) => Fate::hunting(Prey::Waker),
@@ -115,7 +122,12 @@ impl Scenario {
         if let Some(size) = Self::SIZES.get(members - 1).filter(|_| self != Self::Wide) {
             machine.count(size);
         }
-        machine.count(Self::TICKS[geometry.ticks as usize - 1]);
+        machine.count(Self::TICKS[geometry.ticks.min(4) as usize - 1]);
+        machine
+            .count(Self::FORMATS[geometry.format as usize - 1 + usize::from(geometry.on_demand)]);
+        if matches!(self, Self::Timestamps | Self::Wide | Self::Register) {
+            machine.refusals = machine.dice.pick(&[None, None, Some(4), Some(12)]);
+        }
         match self {
             Self::Timestamps if machine.dice.one_in(8) => {
                 machine.run(&slots, Timestamps::restless(protocol, &geometry, operations))
@@ -144,20 +156,24 @@ impl Scenario {
         }
     }
 
-    fn lock_format(self, dice: &Dice) -> Format {
-        if self != Self::Stops && dice.one_in(3) { Format::Paper } else { Format::Compact }
-    }
-
     /// A geometry, and the slots of it that come into use.
     fn cast(self, dice: &Dice) -> (Geometry, Vec<usize>) {
-        let ticks = dice.pick(&[1, 1, 2, 3]);
+        let is_paper = self != Self::Stops && dice.one_in(3);
+        let (format, ticks) = match is_paper {
+            true => (Format::Paper, dice.pick(&[1, 1, 2, 3])),
+            false => (Format::Compact, dice.pick(&[1, 1, 2, 2, 3, 8])),
+        };
+        let on_demand = !is_paper && !dice.one_in(3);
+        let sized =
+            |members, guests| Geometry { on_demand, ..geometry(format, members, guests, ticks) };
         if self == Self::Wide {
-            let geometry = geometry(Geometry::MAX_MEMBERS, Geometry::MAX_GUESTS, ticks);
-            let last = dice.pick(&[65, geometry.members - 1]);
-            return (geometry, vec![0, 63, 64, last, geometry.slots() - 1]);
+            let members = dice.pick(&[120, 132]).min(format.max_members());
+            let geometry = sized(members, format.max_guests().min(12));
+            let edge = if members > 128 { 128 } else { 64 };
+            let last = dice.pick(&[edge + 1, members - 1]);
+            return (geometry, vec![0, edge - 1, edge, last, geometry.slots() - 1]);
         } else if self == Self::LongQueue {
-            let (format, permits) = (self.lock_format(dice), dice.pick(&[1, 2]));
-            let geometry = Geometry { format, permits, ..geometry(7, 0, ticks) };
+            let geometry = Geometry { permits: dice.pick(&[1, 2]), ..sized(7, 0) };
             return (geometry, (0..geometry.members).collect());
         }
         // Some broken variants pass with two members, so three come up most.
@@ -165,10 +181,11 @@ impl Scenario {
         let is_lock = matches!(self, Self::Lock | Self::Stops);
         let guests = if is_lock { 0 } else { dice.pick(&[0, 0, 1, 1, 2]) };
         // With no slot to spare, the pool and the buffers are at their tightest.
-        let mut geometry = geometry(members + dice.pick(&[0, 0, 0, 2]), guests, ticks);
+        let mut geometry = sized(members + dice.pick(&[0, 0, 0, 2]), guests);
         if is_lock {
-            geometry.format = self.lock_format(dice);
             geometry.permits = dice.pick(&[1, 1, 2, 3]).min(members);
+        } else if !is_paper && dice.one_in(6) {
+            geometry.data_size = LARGE;
         }
         (geometry, (0..members).chain(geometry.members..geometry.slots()).collect())
     }

@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::recorder::Recorder;
 use crate::machine::{Dice, Machine, Play};
 use crate::protocol::layout::Geometry;
-use crate::{Cpu, Handle, TakeOver, fail};
+use crate::{Cpu, Handle, Refused, TakeOver, fail};
 
 pub const STEP_TIME: Duration = Duration::from_nanos(10);
 
@@ -77,26 +77,27 @@ impl Timestamps {
         let labelings_in_8 = if is_member { dice.pick(&[2, 4, 4, 6, 8]) } else { 0 };
         while let Some(left) = self.budget.get().checked_sub(1) {
             self.budget.set(left);
-            if dice.below(8) < labelings_in_8 {
-                self.recorder.labeling(cpu, handle, Some(name));
-            } else {
-                self.look(cpu, handle);
-            }
+            // After a refusal the handle must be as good as before.
+            let _ = match dice.below(8) < labelings_in_8 {
+                true if dice.one_in(self.stay) => self.recorder.labeling(cpu, handle, None),
+                true => self.recorder.labeling(cpu, handle, Some(name)),
+                false => self.look(cpu, handle),
+            };
             match dice.below(self.stay) {
                 0 => return Errand::Work,
                 1 if is_member => return Errand::Forget,
                 _ => {}
             }
         }
-        self.look(cpu, handle);
+        let _ = self.look(cpu, handle);
         Errand::Done
     }
 
-    fn look(&self, cpu: &Cpu, handle: &mut dyn Handle) {
+    fn look(&self, cpu: &Cpu, handle: &mut dyn Handle) -> Result<(), Refused> {
         let borrowed = if self.is_register || cpu.machine.dice.one_in(4) {
-            self.recorder.latest(cpu, handle)
+            self.recorder.latest(cpu, handle)?
         } else {
-            self.recorder.scan(cpu, handle)
+            self.recorder.scan(cpu, handle)?
         };
         dawdle(cpu, 4);
         cpu.step();
@@ -105,6 +106,7 @@ impl Timestamps {
                 fail(format!("data changed while slot {} had it borrowed", cpu.slot()));
             }
         }
+        Ok(())
     }
 }
 
@@ -129,11 +131,15 @@ impl Play for Timestamps {
             dawdle(cpu, 3);
             let name = current.get_or_insert_with(|| self.name(cpu, tenant)).clone();
             let next = cpu.process(|| {
-                let mut handle = self.recorder.take_over(cpu, self.protocol, &name);
+                let Ok(mut handle) = self.recorder.take_over(cpu, self.protocol, &name) else {
+                    return errand;
+                };
                 if errand == Errand::Work {
                     return self.work(cpu, &mut *handle, &name);
                 }
-                self.recorder.labeling(cpu, &mut *handle, None);
+                if self.recorder.labeling(cpu, &mut *handle, None).is_err() {
+                    return errand;
+                }
                 tenant += 1;
                 self.forgotten.borrow_mut().extend(current.take().map(|name| (cpu.slot(), name)));
                 Errand::Work
