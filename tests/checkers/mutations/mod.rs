@@ -1,7 +1,9 @@
 //! The faults that the scheduler must catch. Each row becomes a test in `tests/mutants.rs`.
 
+mod compact;
 mod consensus;
 mod lock;
+mod paper;
 mod timestamps;
 
 pub struct Mutation {
@@ -17,5 +19,6 @@ pub struct Mutation {
 }
 
 pub fn all() -> impl Iterator<Item = &'static Mutation> {
-    [timestamps::MUTATIONS, lock::MUTATIONS, consensus::MUTATIONS].into_iter().flatten()
+    let core = [timestamps::MUTATIONS, paper::MUTATIONS, compact::MUTATIONS];
+    core.into_iter().chain([lock::MUTATIONS, consensus::MUTATIONS]).flatten()
 }

@@ -1,10 +1,10 @@
-//! Faults of the timestamp system.
+//! Faults of the engine that both formats share.
 
 use super::Mutation;
 
-const UNPLACED: &str = "order does not place";
-const MISORDERED: &[&str] = &[UNPLACED, "P1", "P4", "vector clocks", "the same label"];
-const OVERWRITTEN: &[&str] = &["data changed", "never wrote", "P2", "P3"];
+pub const UNPLACED: &str = "order does not place";
+pub const MISORDERED: &[&str] = &[UNPLACED, "P1", "P4", "vector clocks", "the same label"];
+pub const OVERWRITTEN: &[&str] = &["data changed", "never wrote", "P2", "P3"];
 
 pub const MUTATIONS: &[Mutation] = &[
     Mutation {
@@ -13,73 +13,17 @@ pub const MUTATIONS: &[Mutation] = &[
         symptoms: MISORDERED,
         edits: &[(
             "timestamps/labeling.rs",
-            "place.layout.buffer(place.me, index)",
+            "store_data::<C>(memory, buffer, data)",
             "let early = old.successor(C::FORMAT, value, index, listed);
              memory.store(place.at.own_c, early.0, Relaxed);
-             place.layout.buffer(place.me, index)",
+             store_data::<C>(memory, buffer, data)",
         )],
-    },
-    Mutation {
-        name: "no_pinning_of_symbols",
-        scenario: "Timestamps",
-        symptoms: MISORDERED,
-        edits: &[("clock/paper/loans.rs", "!self.is_settled[reader]", "false")],
     },
     Mutation {
         name: "no_pinning_of_buffers",
         scenario: "Timestamps",
         symptoms: OVERWRITTEN,
         edits: &[("traceable/buffers.rs", "head != Head::INITIAL", "false")],
-    },
-    Mutation {
-        name: "torn_order",
-        scenario: "Timestamps",
-        symptoms: MISORDERED,
-        edits: &[("layout/paper.rs", "copy * self.order", "0")],
-    },
-    Mutation {
-        name: "torn_order_for_newcomers",
-        scenario: "Timestamps",
-        symptoms: MISORDERED,
-        edits: &[("layout/paper.rs", "(side & 1)", "0")],
-    },
-    Mutation {
-        name: "orders_without_scan_pins",
-        scenario: "Timestamps",
-        symptoms: MISORDERED,
-        edits: &[(
-            "clock/paper/renewal.rs",
-            "self.pinned.chunks(lenders)",
-            "self.pinned.fill(Loan(0)); self.pinned.chunks(lenders)",
-        )],
-    },
-    // A member starts on symbol 1, which `≺` holds and the zeroed `lend` does not.
-    Mutation {
-        name: "the_initial_state_of_the_paper",
-        scenario: "Timestamps",
-        symptoms: &[UNPLACED],
-        edits: &[
-            (
-                "layout/head.rs",
-                "fields(format).value.get(self)",
-                "fields(format).value.get(self).max(u64::from(format == Format::Paper) << 16)",
-            ),
-            (
-                "clock/paper/renewal.rs",
-                "self.issued.clear()",
-                "self.issued.clear(); if len == 0 { self.append(1) }",
-            ),
-            (
-                "clock/paper/renewal.rs",
-                "self.common.push(current)",
-                "self.common.push(loan(me, me).symbols()[1])",
-            ),
-            (
-                "clock/paper/renewal.rs",
-                "1..=geometry.pool()",
-                "1 + usize::from(self.common[0] == 0)..=geometry.pool()",
-            ),
-        ],
     },
     Mutation {
         name: "takeover_without_finishing_the_write",
@@ -102,26 +46,6 @@ pub const MUTATIONS: &[Mutation] = &[
         )],
     },
     Mutation {
-        name: "issued_symbols_move_out_of_order",
-        scenario: "Timestamps",
-        symptoms: MISORDERED,
-        edits: &[(
-            "clock/paper/renewal.rs",
-            "memory.store(list.nth(i), symbol, Release)",
-            "memory.store(list.nth(i), symbol, std::sync::atomic::Ordering::Relaxed)",
-        )],
-    },
-    Mutation {
-        name: "issued_symbols_are_cut_off_before_they_have_moved",
-        scenario: "Timestamps",
-        symptoms: MISORDERED,
-        edits: &[(
-            "clock/paper/renewal.rs",
-            "memory.store(count, self.issued.len() as u32, Release)",
-            "memory.store(count, self.issued.len() as u32, std::sync::atomic::Ordering::Relaxed)",
-        )],
-    },
-    Mutation {
         name: "a_successor_keeps_the_old_name",
         scenario: "Timestamps",
         symptoms: &["under the name"],
@@ -131,19 +55,23 @@ pub const MUTATIONS: &[Mutation] = &[
         name: "a_member_that_moves_is_listed_twice",
         scenario: "Timestamps",
         symptoms: &["twice"],
-        edits: &[("timestamps/scan.rs", "is_renamed || !self.ranking.is_listed(member)", "false")],
+        edits: &[(
+            "timestamps/scan.rs",
+            "self.ranking.list(member) | is_renamed",
+            "self.ranking.list(member); false",
+        )],
     },
     Mutation {
         name: "an_insertion_leaves_its_place_untouched",
         scenario: "Timestamps",
         symptoms: &["twice", "P1", "P2", "P3", "vector clocks"],
-        edits: &[("timestamps/ranking.rs", "position.min(*untouched)", "*untouched")],
+        edits: &[("timestamps/ranking.rs", "self.untouched = self.untouched.min(position)", "")],
     },
     Mutation {
         name: "a_new_label_is_taken_for_the_newest",
         scenario: "Timestamps",
         symptoms: MISORDERED,
-        edits: &[("timestamps/ranking.rs", "!is_after(len - 1)?", "false")],
+        edits: &[("timestamps/ranking.rs", "!precedes(order[end - 1].into(), member)?", "false")],
     },
     Mutation {
         name: "latest_keeps_its_last_winner",
@@ -151,8 +79,58 @@ pub const MUTATIONS: &[Mutation] = &[
         symptoms: &["not linearizable"],
         edits: &[(
             "timestamps/latest.rs",
-            "clock.precedes(memory, place, member, rival)?",
+            "clock.precedes(memory, place, labels, member, rival)?",
             "false",
         )],
+    },
+    Mutation {
+        name: "latest_collects_only_once",
+        scenario: "Register",
+        symptoms: &["not linearizable"],
+        edits: &[("timestamps/latest.rs", "buried.peek().is_none()", "true")],
+    },
+    Mutation {
+        name: "latest_answers_from_a_second_tombstone",
+        scenario: "Register",
+        symptoms: &["not linearizable"],
+        edits: &[(
+            "timestamps/latest.rs",
+            "self.tombstones[member] == 3",
+            "self.tombstones[member] == 2",
+        )],
+    },
+    Mutation {
+        name: "latest_gives_up_at_a_third_tombstone",
+        scenario: "Register",
+        symptoms: &["not linearizable"],
+        edits: &[(
+            "timestamps/latest.rs",
+            "memory.load(buffer.len()) & Buffer::CARRIED == 0",
+            "true",
+        )],
+    },
+    Mutation {
+        name: "a_scan_trusts_a_pin_that_a_labeling_let_go",
+        scenario: "Timestamps",
+        symptoms: MISORDERED,
+        edits: &[("traceable/read.rs", "self.let_go(peer)", "")],
+    },
+    Mutation {
+        name: "an_equal_head_of_our_own_is_taken_for_unchanged",
+        scenario: "Timestamps",
+        symptoms: &["P1", "P2", UNPLACED],
+        edits: &[("timestamps/scan.rs", "reader.let_go(place.me)", "")],
+    },
+    Mutation {
+        name: "slots_beyond_64_share_a_word_of_the_masks",
+        scenario: "Wide",
+        symptoms: &["data changed", "never wrote", "P2", "P3", UNPLACED],
+        edits: &[("layout/place.rs", "slots.r + me / 64 * 8", "slots.r")],
+    },
+    Mutation {
+        name: "slots_beyond_128_share_a_word_of_the_masks",
+        scenario: "Wide",
+        symptoms: &["data changed", "never wrote", "P2", "P3", UNPLACED],
+        edits: &[("traceable/mask.rs", "self.at.nth(word)", "self.at.nth(word.min(1))")],
     },
 ];

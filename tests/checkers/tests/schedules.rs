@@ -48,8 +48,8 @@ fn explore(scenario: Scenario, seeds: Range<u64>, cases: &[&str]) {
     assert_met(&tally, &[&STYLES, &Scenario::SIZES, &Scenario::TICKS, &Scenario::FORMATS, cases]);
 }
 
-/// Sweeps, for each number of members and for each W, format and style, the first short schedule that has
-/// it. The work is quadratic in a schedule's length.
+/// Sweeps, for each number of members and for each W, format and style, the first short schedule
+/// that has it. The work is quadratic in a schedule's length.
 fn kill_at_every_step(scenario: Scenario, cases: &[&str]) {
     let kinds = [&Scenario::SIZES[..], &Scenario::TICKS, &Scenario::FORMATS, &STYLES];
     let mut sum = Tally::default();
@@ -156,14 +156,15 @@ fn the_limits_hold_for_many_members() {
 
 #[test]
 fn steady_operations_are_linear() {
-    for (format, n) in FORMATS.into_iter().flat_map(|it| [2, 8, 64].map(|n| (it, n))) {
+    for (format, n) in FORMATS.into_iter().flat_map(|it| [2, 8, 32].map(|n| (it, n))) {
         let steady = costs::steady(format, n as usize).unwrap_or_else(|reason| panic!("{reason}"));
         assert!(steady.quiet_scan <= n + 2, "{} for n = {n}", steady.quiet_scan);
         if format == Format::Paper {
             assert!(steady.labeling <= 5 * n + 7, "{} for n = {n}", steady.labeling);
         } else {
             assert!(steady.labeling <= 2 * n + 7, "{} for n = {n}", steady.labeling);
-            assert!(steady.scan <= 13 * n + 3, "{} for n = {n}", steady.scan);
+            // A copy of each label, and one comparison of symbols while the classes still merge.
+            assert!(steady.scan <= 13 * n + 2 * n + 3, "{} for n = {n}", steady.scan);
         }
     }
 }

@@ -21,7 +21,8 @@ pub struct Segment {
 
 impl Segment {
     pub fn new(layout: Layout) -> Self {
-        let (reserved, founded, len) = Default::default();
+        let (reserved, founded) = Default::default();
+        let len = Cell::new(layout.least_size(Roster::EMPTY));
         let bytes = RefCell::new(vec![0; layout.size()]);
         let segment = Self { layout, bytes, reserved, founded, len };
         segment.set_roster(Roster::EMPTY);
@@ -35,7 +36,11 @@ impl Segment {
 
     fn set_roster(&self, roster: Roster) {
         if self.founded.replace(Some(roster)) != Some(roster) {
-            self.layout.foundation(roster).into_iter().for_each(|bytes| self.reserve(bytes));
+            // No real segment is without guests, so the layout counts on at least one slot.
+            let geometry = &self.layout.geometry;
+            let is_bare = geometry.guests == 0 && !geometry.on_demand;
+            let slots = if is_bare { roster.with(0, geometry) } else { roster };
+            self.layout.foundation(slots).into_iter().for_each(|bytes| self.reserve(bytes));
             self.set_word(Roster::address().offset(), 4, roster.word.into());
         }
     }
