@@ -21,8 +21,9 @@ fn main() -> Result<(), Box<dyn Error>> {
     add_switches(&copy)?;
 
     let mut code = format!("mutated_protocol!({:?});\n", copy.join("mod.rs"));
-    for (number, Mutation { name, scenario, symptoms, .. }) in mutations::all().enumerate() {
-        writeln!(code, "mutant!({name}, {number}, {scenario}, &{symptoms:?});")?;
+    for (number, mutation) in mutations::all().enumerate() {
+        let (Mutation { name, scenario, symptoms, .. }, format) = (mutation, mutation.format());
+        writeln!(code, "mutant!({name}, {number}, {scenario}, {format:?}, &{symptoms:?});")?;
     }
     Ok(fs::write(out.join("mutants.rs"), code)?)
 }

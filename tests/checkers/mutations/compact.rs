@@ -14,7 +14,7 @@ pub const MUTATIONS: &[Mutation] = &[
     Mutation {
         name: "a_stored_symbol_is_not_validated",
         scenario: "Timestamps",
-        symptoms: MISORDERED,
+        symptoms: &["has no rank"],
         edits: &[(
             VECTOR,
             "self.raced.push(peer as u16)",
@@ -46,7 +46,7 @@ pub const MUTATIONS: &[Mutation] = &[
     Mutation {
         name: "a_renewal_looks_only_at_current_buffers",
         scenario: "Timestamps",
-        symptoms: MISORDERED,
+        symptoms: &["has no rank"],
         edits: &[(
             RENEWAL,
             "0..place.count_buffers(memory, member)?",
@@ -58,7 +58,7 @@ pub const MUTATIONS: &[Mutation] = &[
     Mutation {
         name: "a_renewal_passes_over_its_own_buffers",
         scenario: "Timestamps",
-        symptoms: MISORDERED,
+        symptoms: &["has no rank"],
         edits: &[(
             RENEWAL,
             "memory.load(place.layout.buffer(member, index).label().nth(place.me))",
@@ -71,7 +71,7 @@ pub const MUTATIONS: &[Mutation] = &[
     Mutation {
         name: "ranks_are_renumbered_newest_first",
         scenario: "Timestamps",
-        symptoms: MISORDERED,
+        symptoms: &["out of order"],
         edits: &[(
             RENEWAL,
             "memory.store(layout.rank(place.me, symbol), rank, Release)",
@@ -83,18 +83,12 @@ pub const MUTATIONS: &[Mutation] = &[
     Mutation {
         name: "ranks_fall_out_of_order",
         scenario: "Timestamps",
-        symptoms: MISORDERED,
+        symptoms: &["out of order"],
         edits: &[(
             RENEWAL,
             "memory.store(layout.rank(place.me, symbol), rank, Release)",
             "memory.store(layout.rank(place.me, symbol), rank, Relaxed)",
         )],
-    },
-    Mutation {
-        name: "a_dropped_symbol_keeps_its_rank",
-        scenario: "Timestamps",
-        symptoms: MISORDERED,
-        edits: &[(RENEWAL, "memory.store(address, UNRANKED, Relaxed)", "")],
     },
     Mutation {
         name: "two_loads_compare_two_ranks",

@@ -18,6 +18,14 @@ pub struct Mutation {
     pub edits: &'static [(&'static str, &'static str, &'static str)],
 }
 
+impl Mutation {
+    /// The number of the only format that can show it, if it edits a file of just that one.
+    pub fn format(&self) -> Option<u32> {
+        let edits = |clock| self.edits.iter().any(|(file, ..)| file.contains(clock));
+        [("paper", 1), ("compact", 2)].into_iter().find(|it| edits(it.0)).map(|it| it.1)
+    }
+}
+
 pub fn all() -> impl Iterator<Item = &'static Mutation> {
     let core = [timestamps::MUTATIONS, paper::MUTATIONS, compact::MUTATIONS];
     core.into_iter().chain([lock::MUTATIONS, consensus::MUTATIONS]).flatten()

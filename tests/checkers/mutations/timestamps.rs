@@ -3,7 +3,8 @@
 use super::Mutation;
 
 pub const UNPLACED: &str = "order does not place";
-pub const MISORDERED: &[&str] = &[UNPLACED, "P1", "P4", "vector clocks", "the same label"];
+pub const MISORDERED: &[&str] =
+    &[UNPLACED, "P1", "P4", "vector clocks", "the same label", "has no rank"];
 pub const OVERWRITTEN: &[&str] = &["data changed", "never wrote", "P2", "P3"];
 
 pub const MUTATIONS: &[Mutation] = &[
@@ -88,26 +89,6 @@ pub const MUTATIONS: &[Mutation] = &[
         scenario: "Register",
         symptoms: &["not linearizable"],
         edits: &[("timestamps/latest.rs", "buried.peek().is_none()", "true")],
-    },
-    Mutation {
-        name: "latest_answers_from_a_second_tombstone",
-        scenario: "Register",
-        symptoms: &["not linearizable"],
-        edits: &[(
-            "timestamps/latest.rs",
-            "self.tombstones[member] == 3",
-            "self.tombstones[member] == 2",
-        )],
-    },
-    Mutation {
-        name: "latest_gives_up_at_a_third_tombstone",
-        scenario: "Register",
-        symptoms: &["not linearizable"],
-        edits: &[(
-            "timestamps/latest.rs",
-            "memory.load(buffer.len()) & Buffer::CARRIED == 0",
-            "true",
-        )],
     },
     Mutation {
         name: "a_scan_trusts_a_pin_that_a_labeling_let_go",

@@ -17,10 +17,11 @@ fn is_on(mutation: usize) -> bool {
     MUTATION.get() == Some(mutation)
 }
 
-fn assert_caught(mutation: usize, scenario: Scenario, symptoms: &[&str]) {
+fn assert_caught(mutation: usize, scenario: Scenario, format: Option<u32>, symptoms: &[&str]) {
     MUTATION.set(Some(mutation));
     let seeds = scenario.tested_seeds();
     let failure = (0..seeds)
+        .filter(|&seed| format.is_none_or(|number| scenario.format(seed) as u32 == number))
         .filter_map(|seed| Trial::new(scenario, seed).run(port::take_over).err())
         .find(|failure| symptoms.iter().any(|symptom| failure.reason.contains(symptom)))
         .unwrap_or_else(|| panic!("none of {seeds} schedules showed any of {symptoms:?}"));
@@ -47,10 +48,10 @@ macro_rules! mutated_protocol {
 }
 
 macro_rules! mutant {
-    ($name:ident, $number:literal, $scenario:ident, $symptoms:expr) => {
+    ($name:ident, $number:literal, $scenario:ident, $format:expr, $symptoms:expr) => {
         #[test]
         fn $name() {
-            assert_caught($number, Scenario::$scenario, $symptoms);
+            assert_caught($number, Scenario::$scenario, $format, $symptoms);
         }
     };
 }

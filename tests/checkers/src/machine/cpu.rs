@@ -83,6 +83,13 @@ impl<'a> Cpu<'a> {
         }
     }
 
+    /// Says that the process is between two operations.
+    pub(crate) fn rest(&self) {
+        if self.machine.snare.is_some() {
+            self.suspend();
+        }
+    }
+
     /// The point at which a process can lose its turn, be stopped or be killed.
     pub(crate) fn step(&self) {
         let machine = self.machine;
@@ -185,8 +192,11 @@ impl Cpu<'_> {
 
     #[inline]
     fn access(&self, offset: usize, width: usize, is_store: bool) {
+        let intent = Intent { slot: self.slot, offset, is_store };
+        if let Some(snare) = &self.machine.snare {
+            snare.before(self.machine, intent);
+        }
         if let Some(ambush) = &self.machine.ambush {
-            let intent = Intent { slot: self.slot, offset, is_store };
             ambush.before(self.machine, intent);
             self.step();
             ambush.after(self.machine, intent);

@@ -12,6 +12,7 @@ mod policy;
 mod ranges;
 mod scheduler;
 mod segment;
+mod snare;
 mod window;
 
 use std::cell::{Cell, RefCell};
@@ -22,6 +23,7 @@ pub use cpu::Cpu;
 pub use dice::Dice;
 pub use fate::{Fate, Kill, Prey};
 pub use segment::Segment;
+use snare::Snare;
 pub use window::Refused;
 
 use crate::Tally;
@@ -73,6 +75,7 @@ pub struct Machine {
     /// The steps left in the current turn.
     turn: Cell<u64>,
     ambush: Option<Ambush>,
+    snare: Option<Snare>,
     status: Vec<Cell<Status>>,
     alive: Vec<Cell<bool>>,
     tally: RefCell<Tally>,
@@ -84,6 +87,7 @@ impl Machine {
         Self {
             segment: Segment::new(Layout::new(geometry)),
             ambush: dice.one_in(2).then(|| Ambush::new(&dice)),
+            snare: None,
             dice,
             fate: Fate::kind(),
             step_time: Duration::ZERO,
@@ -97,6 +101,12 @@ impl Machine {
             alive: vec![Cell::new(false); geometry.slots()],
             tally: RefCell::default(),
         }
+    }
+
+    /// From now on, turns end only between operations or in a snare for some of `slots`.
+    pub fn set_snare(&mut self, slots: &[usize]) {
+        (self.ambush, self.snare) =
+            (None, Some(Snare::new(&self.dice, &self.segment.layout, slots)));
     }
 
     pub fn status(&self, slot: usize) -> Status {

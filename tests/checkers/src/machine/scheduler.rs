@@ -70,10 +70,18 @@ impl Machine {
                     _ => ready.push(actor),
                 }
             }
+            if let Some(snare) = &self.snare {
+                let is_free = |&actor: &usize| !snare.holds(slots[actor]);
+                if alarm < Duration::MAX || ready.iter().any(is_free) {
+                    ready.retain(is_free);
+                }
+                snare.count_a_turn(slots);
+            }
             if !ready.is_empty() {
                 let summoned = self.ambush.as_ref().and_then(|ambush| ambush.summoned.take());
                 let (actor, turn) = match ready.iter().find(|&&it| Some(slots[it]) == summoned) {
                     Some(&actor) => (actor, self.dice.spread(scale)),
+                    None if self.snare.is_some() => (self.dice.pick(&ready), PATIENCE * scale),
                     None => policy.next(&self.dice, &ready, self.steps.get()),
                 };
                 let is_coarse = self.ambush.as_ref().is_some_and(|ambush| ambush.is_coarse);
@@ -92,7 +100,7 @@ impl Machine {
         }
         play.on_end(self);
         self.count("schedules");
-        self.count(policy.name());
+        self.count(if self.snare.is_some() { "schedules: snared" } else { policy.name() });
         self.tally.borrow_mut().add("steps", self.steps.get());
     }
 

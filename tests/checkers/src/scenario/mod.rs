@@ -3,6 +3,7 @@
 mod consensus;
 pub mod costs;
 mod lock;
+mod ranks;
 mod recorder;
 mod referee;
 mod timestamps;
@@ -88,7 +89,7 @@ impl Scenario {
         let (geometry, slots) = self.cast(&dice);
         let operations = match self {
             Self::Timestamps | Self::Wide => dice.roll(8..=48),
-            Self::Register => dice.roll(6..=30),
+            Self::Register => dice.roll(6..=40),
             Self::Lock | Self::Stops => dice.roll(6..=36),
             Self::LongQueue => 2 * slots.len() as u64,
             Self::Consensus => 4 * slots.len() as u64,
@@ -127,6 +128,9 @@ impl Scenario {
             .count(Self::FORMATS[geometry.format as usize - 1 + usize::from(geometry.on_demand)]);
         if matches!(self, Self::Timestamps | Self::Wide | Self::Register) {
             machine.refusals = machine.dice.pick(&[None, None, Some(4), Some(12)]);
+            if machine.dice.one_in(2) {
+                machine.set_snare(&slots);
+            }
         }
         match self {
             Self::Timestamps if machine.dice.one_in(8) => {
@@ -154,6 +158,11 @@ impl Scenario {
             }
             Self::Consensus => machine.run(&slots, Consensus::new(protocol)),
         }
+    }
+
+    /// The format of the trial that `seed` yields.
+    pub fn format(self, seed: u64) -> Format {
+        self.cast(&Dice::new(seed)).0.format
     }
 
     /// A geometry, and the slots of it that come into use.

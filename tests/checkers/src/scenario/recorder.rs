@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use cts_history::{History, Label, Labeling, Scan, Span};
 
-use super::SMALL;
+use super::{SMALL, ranks};
 use crate::limits::{Operation, copied_words};
 use crate::machine::{Machine, Segment};
 use crate::protocol::clock::Clock;
@@ -145,20 +145,38 @@ impl Recorder {
         if self.taking_over[cpu.slot()].take() {
             cpu.machine.count("kills in a takeover");
         }
+        self.check_ranks(&cpu.machine.segment, cpu.slot());
         let mut written = self.written.borrow_mut();
         if let Some(last) = written.get_mut(cpu.slot()).and_then(|all| all.last_mut()) {
             last.labeling.span.end = last.labeling.span.end.min(self.tick());
         }
     }
 
-    /// At a store to `c`, translates the label into serials for the oracle. A value stands for
-    /// the last labeling that published it: were it recycled too early, scans would disagree.
     pub fn on_store(&self, machine: &Machine, slot: usize, offset: usize) {
         let segment = &machine.segment;
-        let (layout, Geometry { format, ticks, .. }) = (&segment.layout, segment.layout.geometry);
-        if offset != layout.c(slot).offset() {
-            return;
+        if offset == segment.layout.c(slot).offset() {
+            self.publish(machine, slot);
+            (0..segment.roster().members()).for_each(|owner| self.check_ranks(segment, owner));
+        } else if ranks::has(&segment.layout, slot, offset) {
+            self.check_ranks(segment, slot);
         }
+    }
+
+    fn check_ranks(&self, segment: &Segment, owner: usize) {
+        let written = self.written.borrow();
+        let current = written.iter().filter_map(|all| all.iter().rfind(|it| it.value.is_some()));
+        let symbols = current.filter_map(|it| {
+            let serial = *it.labeling.saw.as_ref()?.get(owner)?;
+            Some((serial, written[owner][serial.checked_sub(1)? as usize].value?.symbol()))
+        });
+        ranks::check(segment, owner, symbols);
+    }
+
+    /// Translates a new label into serials for the oracle. A value stands for the last labeling
+    /// that published it: were it recycled too early, scans would disagree.
+    fn publish(&self, machine: &Machine, slot: usize) {
+        let segment = &machine.segment;
+        let (layout, Geometry { format, ticks, .. }) = (&segment.layout, segment.layout.geometry);
         let (head, mut written) = (head(segment, slot), self.written.borrow_mut());
         let (own, buffer) = (head.value(format), layout.buffer(slot, head.buffer(format)));
         let serial = |written: &[Written], value| match value {
@@ -297,7 +315,7 @@ fn data_of(cpu: &Cpu, label: Label) -> Vec<u8> {
     word.into_iter().cycle().take(len).collect()
 }
 
-fn head(segment: &Segment, slot: usize) -> Head {
+pub fn head(segment: &Segment, slot: usize) -> Head {
     Head(segment.peek(segment.layout.c(slot)))
 }
 

@@ -3,7 +3,7 @@
 use std::cell::{Cell, RefCell};
 use std::time::Duration;
 
-use super::recorder::Recorder;
+use super::recorder::{Recorder, head};
 use crate::machine::{Dice, Machine, Play};
 use crate::protocol::layout::Geometry;
 use crate::{Cpu, Handle, Refused, TakeOver, fail};
@@ -25,6 +25,10 @@ pub struct Timestamps {
     stay: usize,
     /// Nobody scans, and the history must be that of an atomic register.
     is_register: bool,
+    /// A member is forgotten as soon as another has written after it, and only then. So the
+    /// register never goes back to an old value, and a read that does is found out.
+    is_relay: bool,
+    last_writer: Cell<usize>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -44,6 +48,8 @@ impl Timestamps {
             forgotten: RefCell::default(),
             stay: 40,
             is_register: false,
+            is_relay: false,
+            last_writer: Cell::new(0),
         }
     }
 
@@ -53,8 +59,9 @@ impl Timestamps {
     }
 
     pub fn register(protocol: TakeOver, geometry: &Geometry, operations: u64, dice: &Dice) -> Self {
-        let stay = dice.pick(&[2, 3, 6, 40]);
-        Self { is_register: true, stay, ..Self::new(protocol, geometry, operations) }
+        let is_relay = dice.one_in(2);
+        let stay = if is_relay { 1000 } else { dice.pick(&[2, 3, 6, 40]) };
+        Self { is_register: true, is_relay, stay, ..Self::new(protocol, geometry, operations) }
     }
 
     /// The name of a slot's next member. Its new ones differ only at their ends, on either side of
@@ -79,10 +86,10 @@ impl Timestamps {
             self.budget.set(left);
             // After a refusal the handle must be as good as before.
             let _ = match dice.below(8) < labelings_in_8 {
-                true if dice.one_in(self.stay) => self.recorder.labeling(cpu, handle, None),
-                true => self.recorder.labeling(cpu, handle, Some(name)),
+                true => self.write(cpu, handle, name),
                 false => self.look(cpu, handle),
             };
+            cpu.rest();
             match dice.below(self.stay) {
                 0 => return Errand::Work,
                 1 if is_member => return Errand::Forget,
@@ -91,6 +98,17 @@ impl Timestamps {
         }
         let _ = self.look(cpu, handle);
         Errand::Done
+    }
+
+    fn write(&self, cpu: &Cpu, handle: &mut dyn Handle, name: &str) -> Result<(), Refused> {
+        let is_listed = head(&cpu.machine.segment, cpu.slot()).is_listed(cpu.geometry().format);
+        let is_relieved = self.is_relay && is_listed && self.last_writer.get() != cpu.slot();
+        if is_relieved || cpu.machine.dice.one_in(self.stay) {
+            return self.recorder.labeling(cpu, handle, None);
+        }
+        self.recorder.labeling(cpu, handle, Some(name))?;
+        self.last_writer.set(cpu.slot());
+        Ok(())
     }
 
     fn look(&self, cpu: &Cpu, handle: &mut dyn Handle) -> Result<(), Refused> {
