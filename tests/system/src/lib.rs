@@ -176,14 +176,19 @@ impl Drop for Running {
 
 /// Polls until `look` yields something. The deadline only turns a hang into a failure.
 #[track_caller]
-pub fn eventually<T>(what: &str, mut look: impl FnMut() -> Option<T>) -> T {
+pub fn eventually<T>(what: &str, look: impl FnMut() -> Option<T>) -> T {
+    within(Duration::from_secs(60), what, look)
+}
+
+#[track_caller]
+fn within<T>(deadline: Duration, what: &str, mut look: impl FnMut() -> Option<T>) -> T {
     let start = Instant::now();
     loop {
         if let Some(found) = look() {
             return found;
         }
         let waited = start.elapsed();
-        assert!(waited < Duration::from_secs(60), "gave up waiting until {what}");
+        assert!(waited < deadline, "gave up waiting until {what}");
         std::thread::sleep((waited / 4).clamp(Duration::from_micros(20), Duration::from_millis(2)));
     }
 }

@@ -86,6 +86,15 @@ impl Process {
         assert_eq!(self.wait(), WaitStatus::Exited(self.pid, 0));
     }
 
+    /// As [`join`](Self::join), for a closure that is a whole test.
+    #[track_caller]
+    pub(crate) fn join_test(mut self) {
+        let has_ended =
+            || (self.reap(WaitPidFlag::WNOHANG) != WaitStatus::StillAlive).then_some(());
+        crate::within(Duration::from_secs(300), "the test ends", has_ended);
+        self.join();
+    }
+
     /// Sends `SIGKILL` and waits until it is gone.
     #[track_caller]
     pub fn kill(mut self) {

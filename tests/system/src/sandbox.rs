@@ -41,7 +41,7 @@ pub fn with_private_shm(options: &str, body: impl FnOnce()) {
             mount_private_shm(options).expect("a private /dev/shm");
             body();
         })
-        .join();
+        .join_test();
     }
 }
 
