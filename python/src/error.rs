@@ -35,10 +35,29 @@ impl From<PyErr> for Error {
     }
 }
 
+/// The library's remedies name commands, which the package does not bring. This adds its own calls.
+fn with_calls(error: &cts::Error) -> String {
+    const CALLS: [(&str, &str); 7] = [
+        ("`cts-cli forget", "cts.forget"),
+        ("`ctsd init", "cts.create"),
+        ("`ctsd list", "cts.segments"),
+        ("`ctsd status", "cts.status"),
+        ("`ctsd check", "cts.check"),
+        ("`ctsd resize", "cts.resize"),
+        ("`ctsd destroy", "cts.destroy"),
+    ];
+    let message = error.to_string();
+    let advised = CALLS.iter().filter(|(command, _)| message.contains(command));
+    match advised.map(|&(_, call)| call).collect::<Vec<_>>().as_slice() {
+        [] => message,
+        calls => format!("{message} (in Python: {})", calls.join(", ")),
+    }
+}
+
 impl From<Error> for PyErr {
     fn from(error: Error) -> Self {
         let (class, message) = match error {
-            Error::Library(error) => (format!("{:?}", error.kind()), error.to_string()),
+            Error::Library(error) => (format!("{:?}", error.kind()), with_calls(&error)),
             Error::Own(class, message) => (class.into(), message),
             Error::Python(error) => return error,
         };

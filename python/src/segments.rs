@@ -78,8 +78,8 @@ pub fn create(
 
 /// Remove a segment, a lock or a decision.
 ///
-/// It raises `Busy` while a handle is open on it. With `force` it removes it all the same, and
-/// those handles raise `Destroyed`.
+/// It raises `Busy` while a handle is open on it, as that of an idle `Lock` is until `close`. With
+/// `force` it removes it all the same, and those handles raise `Destroyed`.
 #[pyfunction]
 #[pyo3(signature = (name, *, force=false))]
 pub fn destroy(py: Python<'_>, name: String, force: bool) -> Result<()> {
