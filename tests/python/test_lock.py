@@ -1,3 +1,4 @@
+import asyncio
 import copy
 import multiprocessing
 import os
@@ -205,10 +206,18 @@ def test_another_thread_may_release_an_acquire_but_not_a_block(name):
 
 def test_a_block_may_release_and_acquire_again(name):
     lock = cts.Lock(name)
-    with lock:
-        lock.release()
-        lock.acquire()
-    assert held(name) == []
+
+    def block():
+        with lock:
+            lock.release()
+            lock.acquire()
+        assert held(name) == []
+
+    async def task():
+        block()
+
+    block()
+    asyncio.run(task())
 
 
 def test_a_block_that_released_early_takes_nothing_from_the_next_holder(name):

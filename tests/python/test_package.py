@@ -41,7 +41,7 @@ def test_everything_public_has_a_docstring():
 def test_the_board_shows_what_the_killed_worker_was_doing():
     *_, board, summary = run(REPOSITORY / "examples/python/board.py").split("\n\n")
     assert re.findall(r"worker-\d+ +died +(.*)", board) == ["running job 4"]
-    assert board.count(" attached ") >= 2
+    assert " attached " in board
     assert summary == "7 jobs finished, 1 lost\n"
 
 

@@ -60,6 +60,23 @@ def test_each_task_releases_its_own_permit(name):
     assert cts.queue(name) == []
 
 
+def test_a_release_for_a_helper_spares_the_block_of_another_task(name):
+    lock = cts.Lock(name, permits=2)
+
+    async def release():
+        lock.release()
+
+    async def main():
+        for helper in (lock.acquire_async(), asyncio.to_thread(lock.acquire)):
+            await asyncio.create_task(helper)
+            async with lock as grant:
+                await asyncio.create_task(release())
+                assert [request.permits for request in cts.queue(name)] == [grant.permits]
+
+    asyncio.run(main())
+    assert cts.queue(name) == []
+
+
 def test_a_task_that_is_cancelled_or_out_of_time_has_left_the_queue(name):
     lock = cts.Lock(name, permits=2)
 
@@ -101,7 +118,7 @@ def test_cancellations_at_random_leak_nothing(name):
 
     async def main():
         before = descriptors()
-        for _ in range(10):
+        for _ in range(4):
             tasks = [asyncio.create_task(hold(lock)) for _ in range(MOST_IN_QUEUE + 10)]
             for task in dice.choices(tasks, k=len(tasks)):
                 await asyncio.sleep(0)

@@ -33,6 +33,10 @@ impl Owner {
         Ok(Self { thread: THREAD.with(|id| *id), task })
     }
 
+    fn may_be(self, caller: Self) -> bool {
+        self.thread == caller.thread && (self.task.is_none() || self.task == caller.task)
+    }
+
     /// How sure it is that `caller` is this one.
     fn likeness(self, caller: Self) -> (bool, bool, bool) {
         (self.thread == caller.thread, self.task == caller.task, self.task.is_none())
@@ -73,7 +77,7 @@ impl Holds {
         let grant = Py::new(py, grant)?;
         let hold = Hold { grant: grant.clone_ref(py), owner, scope };
         let mut holds = self.0.lock(py);
-        let is_emptied = |it: &&mut Hold| it.owner == owner && it.grant.get().is_released(py);
+        let is_emptied = |it: &&mut Hold| it.owner.may_be(owner) && it.grant.get().is_released(py);
         match holds.iter_mut().rfind(is_emptied) {
             // A block that releases and acquires again still releases when it ends.
             Some(block) if block.scope == Scope::Block && scope == Scope::Open => {
@@ -86,17 +90,17 @@ impl Holds {
 
     /// The grant that a call of `Lock.release` means.
     pub fn to_release(&self, py: Python<'_>) -> Result<Option<Py<Grant>>> {
-        let caller = Owner::current(py, self.tidy(py) > 1)?;
+        let caller = self.caller(py)?;
         let holds = self.0.lock(py);
         let held = holds.iter().filter(|hold| !hold.grant.get().is_released(py));
-        let allowed = held.filter(|it| it.scope == Scope::Open || it.owner.thread == caller.thread);
+        let allowed = held.filter(|it| it.scope == Scope::Open || it.owner.may_be(caller));
         // Of equals, `max_by_key` picks the last.
         Ok(allowed.max_by_key(|hold| hold.owner.likeness(caller)).map(|it| it.grant.clone_ref(py)))
     }
 
     /// Unlists the caller's innermost block, and returns its grant.
     pub fn leave_block(&self, py: Python<'_>) -> Result<Option<Py<Grant>>> {
-        let caller = Owner::current(py, self.tidy(py) > 1)?;
+        let caller = self.caller(py)?;
         let mut holds = self.0.lock(py);
         let blocks = (0..holds.len()).filter(|&index| holds[index].scope == Scope::Block);
         let innermost = blocks.max_by_key(|&index| holds[index].owner.likeness(caller));
@@ -128,6 +132,12 @@ impl Holds {
             )));
         }
         Ok(())
+    }
+
+    /// Who is calling, as exactly as the holds can be told apart.
+    fn caller(&self, py: Python<'_>) -> Result<Owner> {
+        let has_tasks = self.0.lock(py).iter().any(|hold| hold.owner.task.is_some());
+        Owner::current(py, has_tasks)
     }
 
     /// Unlists the open holds that have been released, and returns how many holds are left.

@@ -99,7 +99,7 @@ impl LockBase {
 
     /// Release the newest grant of this thread or task, or else one that another acquired.
     ///
-    /// It never ends the `with` block of another thread. To say which grant, use `Grant.release`.
+    /// It never ends another's `with` block. To say which grant, use `Grant.release`.
     fn release(&self, py: Python<'_>) -> Result<()> {
         let grant = self.holds.to_release(py)?.ok_or_else(|| {
             Error::misuse("this object does not hold the lock; acquire it before you release it")
