@@ -7,7 +7,7 @@ use clap::{Parser, Subcommand};
 use cts_command::parse::seconds;
 use cts_command::{Format, SelfDescription};
 
-use crate::{label, lock, queue, show, watch};
+use crate::{flock, label, lock, queue, show, watch};
 
 const ENDING: &str = "\
 Examples:
@@ -32,9 +32,9 @@ Exit codes: 0 success, 1 nothing there or a lock conflict, 64 usage or a bad nam
 #[command(name = "cts-cli", version, args_override_self = true, after_long_help = ENDING)]
 pub struct Arguments {
     /// The segment for label, scan, latest, watch and forget, as made by `ctsd init`
+    /// [env: CTS_SEGMENT] [default: default]
     #[arg(short, long, global = true, value_name = "NAME", display_order = 100)]
-    #[arg(env = "CTS_SEGMENT", hide_env_values = true, default_value = "default")]
-    pub segment: String,
+    pub segment: Option<String>,
 
     /// How long to wait for a busy member or guest slot, such as 5s or 1m [default: 10s]; for lock
     /// and watch --next, the same as -w
@@ -78,6 +78,7 @@ Examples:
         member: String,
     },
     Lock(lock::Arguments),
+    Flock(flock::Arguments),
     Queue(queue::Arguments),
     /// Propose a value, and print the one value that every proposer gets
     ///

@@ -3,8 +3,10 @@
 #![cfg_attr(all(target_env = "gnu", not(test)), no_main)]
 
 mod arguments;
+mod flock;
 mod label;
 mod lock;
+mod procfs;
 mod queue;
 mod show;
 #[cfg(all(target_env = "gnu", not(test)))]
@@ -12,20 +14,27 @@ mod start;
 mod sys;
 mod watch;
 
+use std::env::VarError;
 use std::io::IsTerminal;
 use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
 use std::process::ExitCode;
 
 use clap::CommandFactory;
-use cts_command::{DEFAULT_PATIENCE, Outcome, print, wait_turn};
+use cts_command::{DEFAULT_PATIENCE, Failure, Outcome, print, wait_turn, warn};
 
 use crate::arguments::{Arguments, Command};
 
 fn main() -> ExitCode {
-    cts_command::run("cts-cli", dispatch)
+    let program = std::env::args_os().next().unwrap_or_default();
+    match Path::new(&program).ends_with("flock") {
+        true => cts_command::run("flock", flock::run),
+        false => cts_command::run("cts-cli", dispatch),
+    }
 }
 
 fn dispatch(Arguments { segment, timeout, command }: Arguments) -> Outcome {
+    let segment = choose_segment(segment, &command)?;
     let patience = timeout.unwrap_or(DEFAULT_PATIENCE);
     let guest = || wait_turn(patience, || cts::Guest::attach(&segment));
     let on_segment = |run: &dyn Fn() -> Outcome| run().map_err(|it| it.suggest_near(&segment));
@@ -41,6 +50,7 @@ fn dispatch(Arguments { segment, timeout, command }: Arguments) -> Outcome {
             on_segment(&|| Ok(wait_turn(patience, || cts::forget(&segment, &member))?))
         }
         Command::Lock(arguments) => lock::run(arguments, timeout),
+        Command::Flock(arguments) => flock::run(arguments),
         Command::Queue(arguments) => queue::run(arguments, patience),
         Command::Propose { decision, value } => {
             let decided = cts::propose(&decision, value.as_bytes())?;
@@ -50,5 +60,28 @@ fn dispatch(Arguments { segment, timeout, command }: Arguments) -> Outcome {
             }
         }
         Command::Describe(description) => description.run(Arguments::command()),
+    }
+}
+
+/// The segment that was `given`, or else the default. Some commands name their own, and use none.
+fn choose_segment(given: Option<String>, command: &Command) -> Outcome<String> {
+    let subject = match command {
+        Command::Lock(_) | Command::Queue(_) => Some("a lock"),
+        Command::Flock(_) => Some("a file's lock"),
+        Command::Propose { .. } => Some("a decision"),
+        _ => None,
+    };
+    if let (Some(given), Some(subject)) = (&given, subject) {
+        let given = cts::Escaped(given.as_bytes());
+        warn(format!(
+            "-s \"{given}\" is ignored: {subject} is in no segment, and only its own name counts"
+        ));
+    }
+    match given.map_or_else(|| std::env::var("CTS_SEGMENT"), Ok) {
+        Err(VarError::NotUnicode(_)) if subject.is_none() => Err(Failure::new(
+            Failure::USAGE,
+            "CTS_SEGMENT is not UTF-8; set it to a segment's name",
+        )),
+        segment => Ok(segment.unwrap_or_else(|_| "default".into())),
     }
 }

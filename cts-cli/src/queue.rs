@@ -1,23 +1,82 @@
 //! `cts-cli queue`.
 
 use std::borrow::Cow;
+use std::collections::HashMap;
+use std::ffi::{OsStr, OsString};
+use std::os::unix::ffi::OsStrExt;
 use std::time::{Duration, SystemTime};
 
-use cts::{Escaped, Request};
-use cts_command::{Format, Outcome, json_line, print, table, wait_turn, words};
+use cts::{ErrorKind, Escaped, Request, Take};
+use cts_command::{Failure, Format, Outcome, json_line, print, table, wait_turn, warn, words};
 use serde::Serialize;
 
-/// Show a lock's holders and waiters, in order
+use crate::flock;
+
+const EXAMPLES: &str = "\
+Examples:
+  # See who has the GPUs, and who is next
+  cts-cli queue gpus
+  # Count the waiters
+  cts-cli queue gpus --json | jq 'map(select(.state == \"waiting\")) | length'
+  # See who waits in `cts-cli flock`
+  cts-cli queue ./data.db";
+
+/// Show a lock's holders and waiters, or a file's waiters, in order
 #[derive(clap::Args)]
+#[command(after_long_help = EXAMPLES)]
 pub struct Arguments {
-    /// The lock
-    lock: String,
+    /// The lock, or the path of a file that is locked with `cts-cli flock`
+    #[arg(value_name = "LOCK|FILE")]
+    lock: OsString,
     #[command(flatten)]
     format: Format,
 }
 
 pub fn run(Arguments { lock, format }: Arguments, patience: Duration) -> Outcome {
-    print(render(&wait_turn(patience, || cts::queue(&lock))?, format))
+    let requests = match list(lock.to_str().unwrap_or_default(), patience) {
+        Err(error) if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::InvalidName) => {
+            list_for_file(&lock, error, patience)?
+        }
+        requests => requests?,
+    };
+    print(if format.json { as_json(&requests) } else { as_table(&requests) })
+}
+
+fn list(lock: &str, patience: Duration) -> cts::Result<Vec<Request>> {
+    let requests = wait_turn(patience, || cts::queue(lock))?;
+    if let Ok(Some(overflow)) = cts::overflow(lock) {
+        warn(overflow);
+    }
+    Ok(requests)
+}
+
+/// Those who wait for the file `name`. The error `no_lock` says why that is not a lock's name.
+fn list_for_file(name: &OsStr, no_lock: cts::Error, patience: Duration) -> Outcome<Vec<Request>> {
+    let is_path = name.as_bytes().contains(&b'/');
+    let file = match std::fs::metadata(name) {
+        Ok(file) => file,
+        Err(cause) if is_path && no_lock.kind() == ErrorKind::InvalidName => {
+            let message = format!("{no_lock}; nor can a file be found there: {cause}");
+            return Err(Failure::new(Failure::USAGE, message));
+        }
+        Err(_) => return Err(no_lock.into()),
+    };
+    match list(&flock::name_for(&file), patience) {
+        Ok(requests) => Ok(requests.into_iter().map(waiting_for_the_file).collect()),
+        Err(error) if error.kind() != ErrorKind::NotFound => Err(error.into()),
+        Err(_) if is_path => Ok(Vec::new()),
+        // A mistyped lock must not pass for an idle file.
+        Err(_) => {
+            let message = format!("{no_lock}; nobody waits for the file of that name");
+            Err(Failure::new(Failure::NO_INPUT, message))
+        }
+    }
+}
+
+/// The holder of a file's queue is only the first of its waiters.
+fn waiting_for_the_file(mut request: Request) -> Request {
+    (request.permit, request.permits, request.granted) = (None, Vec::new(), None);
+    request
 }
 
 #[derive(Serialize)]
@@ -28,37 +87,78 @@ struct Object<'a> {
     command: Cow<'a, str>,
     /// Seconds since 1970.
     arrived: f64,
-    /// How long it has been in this state.
     seconds: f64,
+    uid: Option<u32>,
+    permits: &'a [usize],
+    take: Demand,
+    stopped: bool,
+    passed_over: bool,
 }
 
-fn render(requests: &[Request], format: Format) -> String {
-    let state = |request: &Request| if request.permit.is_some() { "holding" } else { "waiting" };
-    let age = |request: &Request| {
-        request.granted.unwrap_or(request.arrived).elapsed().unwrap_or_default()
-    };
-    if format.json {
-        let rounded = |time: Duration| time.as_millis() as f64 / 1000.0;
-        let objects = requests.iter().map(|request| Object {
-            state: state(request),
-            permit: request.permit,
-            pid: request.pid,
-            command: String::from_utf8_lossy(&request.command),
-            arrived: rounded(
-                request.arrived.duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default(),
-            ),
-            seconds: rounded(age(request)),
-        });
-        return json_line(&objects.collect::<Vec<_>>());
-    }
+#[derive(Serialize)]
+#[serde(untagged)]
+enum Demand {
+    Count(usize),
+    Word(&'static str),
+}
+
+fn as_json(requests: &[Request]) -> String {
+    let rounded = |time: Duration| time.as_millis() as f64 / 1000.0;
+    let objects = requests.iter().map(|request| Object {
+        state: state(request),
+        permit: request.permit,
+        pid: request.pid,
+        command: String::from_utf8_lossy(&request.command),
+        arrived: rounded(
+            request.arrived.duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default(),
+        ),
+        seconds: rounded(age(request)),
+        uid: request.uid,
+        permits: &request.permits,
+        take: match request.take {
+            Take::Count(count) => Demand::Count(count),
+            _ => Demand::Word("all"),
+        },
+        stopped: request.stopped,
+        passed_over: request.passed_over,
+    });
+    json_line(&objects.collect::<Vec<_>>())
+}
+
+fn as_table(requests: &[Request]) -> String {
+    let mut users = HashMap::new();
     let rows = requests.iter().map(|request| {
+        let stopped = if request.stopped { ", stopped" } else { "" };
+        let passed_over = if request.passed_over { ", passed over" } else { "" };
+        let permits = match (&request.permits[..], request.take) {
+            ([], Take::ONE) => "-".into(),
+            ([], take) => format!("wants {take}"),
+            (permits, Take::All) if permits.len() > 8 => "all".into(),
+            (permits, _) => numbers(permits),
+        };
+        let user = |uid| users.entry(uid).or_insert_with(|| words::user(uid)).clone();
         [
-            state(request).into(),
-            request.permit.map_or("-".into(), |permit| permit.to_string()),
+            format!("{}{stopped}{passed_over}", state(request)),
+            permits,
             request.pid.to_string(),
+            request.uid.map_or("-".into(), user),
             words::duration(age(request)),
             Escaped(&request.command).to_string(),
         ]
     });
-    table(["STATE", "PERMIT", "PID", "TIME", "COMMAND"], rows)
+    table(["STATE", "PERMIT", "PID", "USER", "TIME", "COMMAND"], rows)
+}
+
+fn state(request: &Request) -> &'static str {
+    if request.permit.is_some() { "holding" } else { "waiting" }
+}
+
+/// How long a request has been in its state.
+pub fn age(request: &Request) -> Duration {
+    request.granted.unwrap_or(request.arrived).elapsed().unwrap_or_default()
+}
+
+/// Permits as a list such as `0,2`.
+pub fn numbers(permits: &[usize]) -> String {
+    permits.iter().map(usize::to_string).collect::<Vec<_>>().join(",")
 }

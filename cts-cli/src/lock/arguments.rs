@@ -4,24 +4,52 @@ use std::ffi::OsString;
 use std::time::Duration;
 
 use clap::{Args, ValueHint};
-use cts_command::parse::seconds;
+use cts::Take;
+use cts_command::parse::{group, mode, seconds};
+
+const USAGE: &str = "cts-cli lock [OPTIONS] <LOCK> [--] <COMMAND>...
+       cts-cli lock [OPTIONS] <LOCK> -c <STRING>";
+
+const EXAMPLES: &str = "\
+Examples:
+  # Deploy one at a time, and give up after five minutes
+  cts-cli lock -w 5m deploy ./deploy.sh
+  # Take two of four GPUs
+  cts-cli lock --permits 4 --take 2 gpus -c 'CUDA_VISIBLE_DEVICES=$CTS_PERMIT exec ./train'
+  # Let up to 64 readers in together, and a writer alone
+  cts-cli lock --permits 64 index ./search
+  cts-cli lock --permits 64 --take all index ./rebuild
+  # Share a new lock with every user, and log the wait
+  cts-cli lock --mode 0666 --verbose printer lp report.pdf";
 
 /// Run a command while holding a first-come-first-served lock
 ///
 /// The lock is created if it is missing, and stands until `ctsd destroy LOCK`.
 ///
-/// The command gets its permit's number, counted from 0, in CTS_PERMIT.
+/// The command gets the numbers of its permits, counted from 0, in CTS_PERMIT: 0, or 0,2.
 ///
-/// It gets CTS_HOLDER_DIED=1 if that permit's last holder was ended by a signal.
+/// It gets CTS_HOLDER_DIED=1 if the last holder of any of them was ended by a signal.
 ///
-/// The exit code is the command's, or 128 plus the signal that ended it.
+/// Signals are passed on to the command. If one ends it, the lock stays held until the processes
+/// that it started are gone. The exit code is the command's, or 128 plus that signal.
 #[derive(Args)]
-#[command(override_usage = "cts-cli lock [OPTIONS] <LOCK> [--] <COMMAND>...
-       cts-cli lock [OPTIONS] <LOCK> -c <STRING>")]
+#[command(override_usage = USAGE, after_long_help = EXAMPLES)]
 pub struct Arguments {
-    /// Let K commands run at a time, up to 120 [default: the lock's own, or 1 for a new lock]
+    /// Let K commands run at a time, up to 1024 [default: the lock's own, or 1 for a new lock]
     #[arg(long, value_name = "K")]
     pub permits: Option<usize>,
+    /// Take N permits at once, or all of them [default: 1]
+    #[arg(long, value_name = "N|all", value_parser = take, allow_negative_numbers = true)]
+    pub take: Option<Take>,
+    /// The permissions of a new lock, whatever the umask [default: 0600]
+    #[arg(long, value_name = "OCTAL", value_parser = mode)]
+    pub mode: Option<u32>,
+    /// The group of a new lock, by name or number
+    #[arg(long, value_parser = group)]
+    pub group: Option<u32>,
+    /// Log the wait to standard error: the place in the queue, who holds, and how it ended
+    #[arg(long)]
+    pub verbose: bool,
     /// Fail rather than wait
     #[arg(short, long, visible_alias = "nb", alias = "nonblocking")]
     pub nonblock: bool,
@@ -58,6 +86,14 @@ fn not_a_shared_lock(name: &str) -> Result<String, &'static str> {
     match cts::info(name) {
         Ok(info) if info.kind == cts::Kind::Timestamps => Ok(name.into()),
         _ => Err("-s names a segment, and does not ask for a shared lock as in flock(1); \
-                  use --permits to let several commands run at a time"),
+                  use --permits to let several commands run at a time, or `cts-cli flock`"),
+    }
+}
+
+fn take(text: &str) -> Result<Take, &'static str> {
+    match text.parse() {
+        Ok(count @ 1..) => Ok(Take::Count(count)),
+        _ if text == "all" => Ok(Take::All),
+        _ => Err("expected a number of permits from 1 up, or all"),
     }
 }

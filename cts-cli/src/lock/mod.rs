@@ -2,74 +2,95 @@
 
 mod arguments;
 mod job;
+mod progress;
 
 use std::ffi::OsString;
 use std::io;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::process::ExitStatusExt;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use cts::{ErrorKind, Guard, Lock};
-use cts_command::{Failure, Outcome};
+use cts::{ErrorKind, Guard, Lock, LockConfig, Take};
+use cts_command::{Failure, Outcome, warn_of_other_access};
 
 pub use self::arguments::Arguments;
-use self::job::Ending;
+use self::progress::Progress;
 use crate::sys::{child, signals};
 
 /// While it waits, a signal simply kills it, and it drops out of the queue as any dead waiter does.
 pub fn run(arguments: Arguments, timeout: Option<Duration>) -> Outcome {
-    let Arguments { lock: name, permits, nonblock, wait, script, command, .. } = arguments;
-    let timeout = if nonblock { Duration::ZERO } else { wait.or(timeout).unwrap_or(Duration::MAX) };
-    let shown = script.clone().unwrap_or_else(|| command.join(" ".as_ref()));
-    let command = script.map_or(command, child::in_shell);
     if std::process::id() == 1 {
         signals::be_mortal();
     }
+    let timeout =
+        if arguments.nonblock { Some(Duration::ZERO) } else { arguments.wait.or(timeout) };
+    let mut progress = Progress::new(&arguments.lock, timeout, arguments.verbose);
+    let mut lock = open(&arguments)?;
+    match &arguments.script {
+        Some(script) => lock.set_command(script.as_bytes()),
+        None => lock.set_arguments(&arguments.command),
+    }
+    let command = arguments.script.map_or(arguments.command, child::in_shell);
 
-    let start = Instant::now();
-    // Returns `None` if the lock did not come free in time.
-    let attempt = || -> cts::Result<Option<Outcome>> {
-        let mut lock = match permits {
-            Some(permits) => Lock::open_with_permits(&name, permits),
-            None => Lock::open(&name),
-        }?;
-        lock.set_command(shown.as_bytes());
-        let guard = lock.acquire_timeout(timeout.saturating_sub(start.elapsed()))?;
-        guard.map(|guard| run_under(guard, &command)).transpose()
-    };
     loop {
-        match attempt() {
+        let attempt = progress.acquire(&mut lock, arguments.take.unwrap_or(Take::ONE));
+        match attempt
+            .and_then(|guard| guard.map(|it| run_under(it, &command, &progress)).transpose())
+        {
+            Ok(Some(outcome)) => return outcome,
+            Ok(None) => return Err(Failure::quiet(arguments.conflict_exit_code)),
             // Newcomers use the lock that has the name now, so queue for that one.
-            Err(error) if error.kind() == ErrorKind::Unlinked => {}
-            outcome => {
-                return outcome?.unwrap_or(Err(Failure::quiet(arguments.conflict_exit_code)));
-            }
+            Err(error) if error.kind() == ErrorKind::Unlinked => lock = lock.reopen()?,
+            Err(error) => return Err(error.into()),
         }
     }
 }
 
-/// Runs the command and gives the permit back. It fails only if the lock failed before the start.
-fn run_under(guard: Guard<'_>, words: &[OsString]) -> cts::Result<Outcome> {
-    guard.verify()?;
-    child::export("CTS_PERMIT", Some(&guard.permit().to_string()));
-    child::export("CTS_HOLDER_DIED", guard.holder_died().then_some("1"));
-
-    let ending = job::run(words, &guard);
-    let is_clean = match &ending {
-        // Any destructor would end the keeper's hold with ours.
-        Ok(Ending { is_outlived: true, .. }) => {
-            std::process::exit(ending.map_or(0, Ending::pass_on).into())
+fn open(&Arguments { ref lock, permits, take, mode, group, .. }: &Arguments) -> Outcome<Lock> {
+    // Create no lock that this very request would not fit.
+    if let Some(Take::Count(count @ 2..)) = take {
+        let remedy = match permits {
+            Some(permits) if permits < count => Some("take fewer, or give more `--permits`"),
+            None if cts::info(lock).is_err_and(|error| error.kind() == ErrorKind::NotFound) => {
+                Some("give `--permits` to create it with more")
+            }
+            _ => None,
+        };
+        if let Some(remedy) = remedy {
+            let permits = permits.unwrap_or(1);
+            let cause = format!("cannot take {count} permits of a lock that would have {permits}");
+            return Err(Failure::new(Failure::USAGE, format!("{cause}; {remedy}")));
         }
-        Ok(ending) => ending.status.signal().is_none(),
-        // Nothing ran, so news of an earlier death is still for the next holder to hear.
-        Err(_) => !guard.holder_died(),
-    };
-    // The command has had its turn, so a lock destroyed meanwhile does not change its result.
-    let _ = if is_clean { guard.release() } else { guard.abandon() };
-
-    match ending.map_err(io::Error::downcast::<cts::Error>) {
-        Ok(ending) => Ok(Err(Failure::quiet(ending.pass_on()))),
-        Err(Ok(error)) => Err(error),
-        Err(Err(cause)) => Ok(Err(child::cannot_run(&words[0], &cause))),
     }
+    let config = permits.into_iter().fold(LockConfig::new(), LockConfig::permits);
+    let config = mode.into_iter().fold(config, LockConfig::mode);
+    let opened = group.into_iter().fold(config, LockConfig::group).open(lock)?;
+    warn_of_other_access(lock, mode, group);
+    Ok(opened)
+}
+
+/// Runs the command and gives the permits back. It fails only if the lock failed before the start.
+fn run_under(guard: Guard<'_>, words: &[OsString], progress: &Progress) -> cts::Result<Outcome> {
+    child::export("CTS_PERMIT", Some(&crate::queue::numbers(guard.permits())));
+    child::export("CTS_HOLDER_DIED", guard.holder_died().then_some("1"));
+    let ending = guard.verify().map_err(io::Error::other).and_then(|()| job::run(words, &guard));
+    let ending = match ending {
+        Ok(ending) => ending,
+        Err(cause) => {
+            // Nothing ran, so news of an earlier death is still for the next holder to hear.
+            let _ = guard.hand_back();
+            return match cause.downcast::<cts::Error>() {
+                Ok(error) => Err(error),
+                Err(cause) => Ok(Err(child::cannot_run(&words[0], &cause))),
+            };
+        }
+    };
+    if let Some(keeper) = ending.keeper_of_survivors() {
+        progress.outlived(keeper);
+        // Closing the lock would end the keeper's hold with ours.
+        std::process::exit(ending.pass_on().into());
+    }
+    // The command has had its turn, so a lock destroyed meanwhile does not change its result.
+    let _ = if ending.status.signal().is_none() { guard.release() } else { guard.abandon() };
+    Ok(Err(Failure::quiet(ending.pass_on())))
 }

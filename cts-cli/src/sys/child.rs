@@ -61,6 +61,11 @@ pub fn spawn(
     failure.map_or(Ok(pid), |cause| reap(pid).and(Err(cause)))
 }
 
+/// Becomes the command, or returns why not.
+pub fn exec(words: &[OsString]) -> io::Error {
+    c_strings(words).map_or_else(|cause| cause, |words| execvp(&pointers(&words)))
+}
+
 fn c_strings(words: &[OsString]) -> io::Result<Vec<CString>> {
     words.iter().map(|word| Ok(CString::new(word.as_bytes())?)).collect()
 }

@@ -4,4 +4,5 @@
 #![allow(unsafe_code)]
 
 pub mod child;
+pub mod flock;
 pub mod signals;

@@ -1,7 +1,6 @@
 //! The command and the processes that it started, as seen by the ancestor that adopts its orphans.
 
 use std::collections::BTreeSet;
-use std::fs;
 use std::os::unix::process::ExitStatusExt;
 use std::process::ExitStatus;
 use std::time::Duration;
@@ -9,6 +8,7 @@ use std::time::Duration;
 use nix::unistd::{Pid, getpgid, getpgrp, getpid, getsid};
 
 use super::witness::Verdict;
+use crate::procfs;
 use crate::sys::child;
 use crate::sys::signals::{self, Signal};
 
@@ -82,33 +82,15 @@ impl Family {
 
     /// Our descendants in our session, or in one that the command itself began.
     fn survivors(&self) -> Vec<Pid> {
-        let me = getpid();
-        // The /proc of another PID namespace would name strangers.
-        if !fs::read_link("/proc/self").is_ok_and(|link| link.as_os_str() == &*me.to_string()) {
-            return Vec::new();
-        }
-        let sessions = [getsid(None), Ok(self.command)];
-        let entries = fs::read_dir("/proc").into_iter().flatten().flatten();
-        let all = entries.filter_map(|entry| entry.file_name().to_str()?.parse().ok());
-        all.map(Pid::from_raw)
-            .filter(|&process| sessions.contains(&getsid(Some(process))))
-            .filter(|&process| lives_under(me, process))
-            .collect()
+        let (me, sessions) = (getpid(), [getsid(None), Ok(self.command)]);
+        // A child counts until it is reaped, so that one which forks and exits during the search
+        // hides nobody. Other zombies do not, since a daemon might never reap them.
+        let survives = |&process: &Pid| match procfs::lineage(process).position(|it| it == me) {
+            None | Some(0) => false,
+            Some(1) => true,
+            Some(_) => !procfs::is_zombie(process),
+        };
+        let in_session = |&process: &Pid| sessions.contains(&getsid(Some(process)));
+        procfs::processes().filter(in_session).filter(survives).collect()
     }
-}
-
-/// A child counts until it is reaped, so that one which forks and exits during a search hides
-/// nobody. Other zombies do not, since a daemon might never reap them.
-fn lives_under(ancestor: Pid, process: Pid) -> bool {
-    let Some((is_zombie, parent)) = stat(process) else { return false };
-    let mut lineage = std::iter::successors(Some(parent), |&process| Some(stat(process)?.1));
-    parent == ancestor || !is_zombie && lineage.any(|process| process == ancestor)
-}
-
-/// Whether a process is a zombie, and its parent.
-fn stat(process: Pid) -> Option<(bool, Pid)> {
-    let stat = fs::read(format!("/proc/{process}/stat")).ok()?;
-    let after_name = stat.rsplit(|&byte| byte == b')').next()?;
-    let mut fields = str::from_utf8(after_name).ok()?.split_whitespace();
-    Some((fields.next()? == "Z", Pid::from_raw(fields.next()?.parse().ok()?)))
 }

@@ -1,5 +1,6 @@
 //! The keeper's side.
 
+use std::cell::Cell;
 use std::ffi::OsString;
 use std::io;
 use std::os::fd::{AsFd, AsRawFd};
@@ -15,33 +16,48 @@ use nix::unistd::{Pid, getpid, getppid};
 use super::family::Family;
 use super::line::{Line, Message};
 use super::witness::{Ear, Witness, stops};
+use crate::procfs::{self, Pending};
 use crate::sys::child;
-use crate::sys::signals::{self, Inbox};
+use crate::sys::signals::{self, Inbox, Signal};
 
 /// Starts the command, and returns when the job is over.
 pub fn run(words: &[OsString], bequest: &Bequest, inbox: &Inbox, line: Line, wrapper: Pid) {
     match start(words, bequest, inbox, &line) {
-        Ok(command) => {
+        Ok((command, signals)) => {
             let (family, witness) = (Family::new(command, None), Witness::default());
-            Keeper { family, witness, line, wrapper, wrapper_is_stopped: false }.watch(inbox);
+            let mut keeper = Keeper { family, witness, line, wrapper, wrapper_is_stopped: false };
+            signals.into_iter().for_each(|it| keeper.hear(it, Ear::Keeper, Instant::now()));
+            keeper.watch(inbox);
         }
         Err(cause) => line.send(Message::Failed(cause.raw_os_error().unwrap_or(EINVAL))),
     }
 }
 
-fn start(words: &[OsString], bequest: &Bequest, inbox: &Inbox, line: &Line) -> io::Result<Pid> {
+/// Returns the command, and the signals that we have had since it began.
+fn start(
+    words: &[OsString],
+    bequest: &Bequest,
+    inbox: &Inbox,
+    line: &Line,
+) -> io::Result<(Pid, Vec<Signal>)> {
     // An emulator may refuse. Then only the command itself keeps the lock.
     let _ = set_child_subreaper(true);
+    // A signal that is older than the command has not reached it. We forget our copies of those, so
+    // that the wrapper's are passed on. Only the command can tell them apart: it may have got far
+    // by the time that we run again.
+    let (pending, older) = (Pending::open(), Cell::new(None));
     let command = child::spawn(words, Some(bequest), || {
+        older.set(pending.now());
         // The command says so itself, or it might kill us first.
         line.send(Message::Started(getpid()));
         inbox.restore_settings()
     })?;
-    // The command may have been too young to get these, so let the wrapper's copies be passed on.
-    inbox.drain().for_each(drop);
+    drop(pending);
+    let is_newer = |signal: &Signal| older.get().is_some_and(|bits| bits & 1 << (signal - 1) == 0);
+    let newer = inbox.drain().map(|(signal, _)| signal).filter(is_newer).collect();
     let kept = [line.if_alive().unwrap_or(inbox.as_fd()), inbox.as_fd()];
     child::settle_in_as_keeper(bequest, &kept.map(|fd| fd.as_raw_fd()));
-    Ok(command)
+    Ok((command, newer))
 }
 
 struct Keeper {
@@ -75,17 +91,21 @@ impl Keeper {
     fn relay_signals(&mut self, inbox: &Inbox) {
         // Taken first, so that no verdict falls due on a copy that has come but is still unread.
         let now = Instant::now();
-        let mut hear = |signal, ear| {
-            self.family.hear(signal);
-            self.witness.hear(signal, ear, now);
-        };
+        let wrapper_is_behind =
+            || self.line.if_alive().is_some() && procfs::is_behind(self.wrapper);
+        self.witness.wait_longer_if(wrapper_is_behind, now);
         while let Some(Message::Heard(signal)) = self.line.receive() {
-            hear(signal, Ear::Wrapper);
+            self.hear(signal, Ear::Wrapper, now);
         }
-        inbox.drain().for_each(|(signal, _)| hear(signal, Ear::Keeper));
+        inbox.drain().for_each(|(signal, _)| self.hear(signal, Ear::Keeper, now));
         for verdict in self.witness.verdicts(self.line.if_alive().is_some(), now) {
             self.family.pass_on(verdict);
         }
+    }
+
+    fn hear(&mut self, signal: Signal, ear: Ear, now: Instant) {
+        self.family.hear(signal);
+        self.witness.hear(signal, ear, now);
     }
 
     /// Has the wrapper stop and continue with the command, for that is all that a shell sees.

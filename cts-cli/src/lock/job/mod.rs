@@ -15,4 +15,4 @@ mod line;
 mod witness;
 mod wrapper;
 
-pub use wrapper::{Ending, run};
+pub use wrapper::run;

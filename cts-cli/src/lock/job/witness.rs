@@ -61,6 +61,15 @@ impl Witness {
         }
     }
 
+    /// Puts off the verdicts that lack a copy from the wrapper, if that may yet report one.
+    pub fn wait_longer_if(&mut self, wrapper_is_behind: impl Fn() -> bool, now: Instant) {
+        for burst in &mut self.0 {
+            if burst.due <= now && burst.by_keeper > burst.by_wrapper && wrapper_is_behind() {
+                burst.due = now + WHILE;
+            }
+        }
+    }
+
     /// How long until the next verdict.
     pub fn next_due(&self, now: Instant) -> Option<Duration> {
         self.0.iter().map(|burst| burst.due.saturating_duration_since(now)).min()

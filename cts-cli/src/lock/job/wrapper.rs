@@ -25,8 +25,7 @@ const FAREWELL: Duration = Duration::from_secs(1);
 /// How a command ended.
 pub struct Ending {
     pub status: ExitStatus,
-    /// Processes that it started still run, and the keeper holds the lock for them.
-    pub is_outlived: bool,
+    is_outlived: bool,
     wrapper: Wrapper,
 }
 
@@ -144,6 +143,11 @@ fn reap_strangers(ours: [Option<Pid>; 2]) {
 }
 
 impl Ending {
+    /// The keeper, if it goes on holding the lock for processes that the command started.
+    pub fn keeper_of_survivors(&self) -> Option<Pid> {
+        self.is_outlived.then_some(self.wrapper.keeper)
+    }
+
     /// Returns the command's exit code, or 128 plus its signal.
     ///
     /// If Ctrl-C killed the command, this process dies of it too, which a shell also reports as

@@ -1,132 +1,138 @@
-//! `lock` takes flock(1)'s flags, and gives its output and exit codes.
+//! `flock`, side by side with flock(1).
 
+use std::path::Path;
 use std::process::Command;
-use std::time::{Duration, Instant};
 
-use cts::Config;
-use cts_system::{Run, Scratch, cli, have};
+use cts_system::{Run, have, products};
 
-use crate::job;
+/// A line of bash in an empty directory, and what it prints, followed by its exit code.
+type Case = (&'static str, &'static str);
 
-/// The arguments, the exit code and the output. `L` stands for the lock.
-type Case = (&'static [&'static str], i32, &'static str);
+/// `held FLAG` has the kernel lock `f` for the rest of the case.
+const PRELUDE: &str = "held() { exec 7>>f; flock $1 7; }";
 
-const WHEN_FREE: &[Case] = &[
-    (&["L", "true"], 0, ""),
-    (&["L", "sh", "-c", "exit 42"], 42, ""),
-    (&["L", "sh", "-c", "kill -9 $$"], 137, ""),
-    (&["L", "sh", "-c", "kill -40 $$"], 168, ""),
-    (&["L", "echo", "-n", "-w", "-s", "--", "--help", "a  b"], 0, "-w -s -- --help a  b"),
-    (&["L", "-c", "echo a | tr a b; exit 3"], 3, "b\n"),
-    (&["L", "--command", "echo $0"], 0, "/bin/sh\n"),
-    (&["L", "-c", "/no/such/command"], 127, ""),
-    (&["--", "L", "echo", "a"], 0, "a\n"),
-    (&["-n", "-E", "9", "L", "false"], 1, ""),
-    (&["-w", "0", "L", "echo", "a"], 0, "a\n"),
-    (&["-xno", "-e", "--exclusive", "--close", "L", "echo", "a"], 0, "a\n"),
-    (&["L", "/no/such/command"], 69, ""),
-    (&["L", "/dev/null"], 69, ""),
-    (&["L", "echo a"], 69, ""),
-    (&["L", ""], 69, ""),
-    (&[], 64, ""),
-    (&["L"], 64, ""),
-    (&["L", "-c"], 64, ""),
-    (&["L", "-c", "echo a", "b"], 64, ""),
-    (&["-w", "soon", "L", "echo", "a"], 64, ""),
-    (&["-E", "256", "L", "echo", "a"], 64, ""),
-    (&["-E", "-1", "L", "echo", "a"], 64, ""),
-    (&["--wrong", "L", "echo", "a"], 64, ""),
+const FORMS: &[Case] = &[
+    ("flock -x f echo 'a b c'; ls", "a b c\nf\n0"),
+    ("umask 027; flock f stat -c %a f", "640\n0"),
+    ("echo kept >f; flock f cat f", "kept\n0"),
+    ("flock . flock -w .007 . -c echo", "1"),
+    ("flock -s . flock -s -w .007 . -c 'echo in'", "in\n0"),
+    ("(flock -n 9 || exit 5; flock -n f true || echo held) 9>f; flock -n f true", "held\n0"),
+    ("exec 4<>f; flock -n 4; flock -n f true; echo $?; flock -u 4; flock -n f true", "1\n0"),
+    (">f; exec 4<f; flock 4; flock -s 4; flock -sn f true; echo $?; flock -n f true", "0\n1"),
+    (
+        r#"echo '[ "$FLOCKER" != "$0" ] && exec env FLOCKER="$0" flock -en "$0" "$0" "$@"
+           echo "$@"; FLOCKER= "$0" again || echo once' >s; chmod +x s; ./s -w x"#,
+        "-w x\nonce\n0",
+    ),
+    ("flock f -c 'echo $0; exit 3'", "/bin/sh\n3"),
+    ("SHELL=echo flock f --command a; SHELL= flock f -c 'echo $0'", "-c a\n/bin/sh\n0"),
+    ("flock 9 echo a file; ls", "a file\n9\n0"),
+    ("flock -- -f echo -n -w -- --help", "-w -- --help0"),
+    ("flock f sh -c 'kill -9 $$'", "137"),
+    ("flock f sh -c 'kill -40 $$'", "168"),
+    // What the command inherits.
+    ("flock f sh -c 'readlink /proc/$$/fd/3' | grep -c /f$", "1\n0"),
+    ("flock -o f sh -c 'test -e /proc/$$/fd/3 || flock -n f true'", "1"),
+    ("flock f sh -c 'kill -9 $PPID; flock -n f true; echo $?' | cat", "1\n0"),
+    (r#"exec flock -F f sh -c "[ \$\$ = $$ ] && flock -nE7 f true""#, "7"),
+    ("trap '' PIPE; flock f sh -c 'kill -PIPE $$'", "0"),
+    ("flock f sh -c 'kill -PIPE $$'", "141"),
+    ("env --ignore-signal=CHLD flock f false", "1"),
+    // util-linux's own tests, with a reader inside.
+    ("held -s; flock --nonblock --conflict-exit-code 123 f echo no", "123"),
+    ("held -s; flock --no-fork --nonblock --conflict-exit-code 123 f echo no", "123"),
+    ("held -s; flock --shared f echo yes", "yes\n0"),
+    ("held -s; flock --nonblock --exclusive --conflict-exit-code 123 f echo no", "123"),
+    ("held -s; (sleep .1; echo out; flock -u 7) & flock --timeout 50 -E 5 f echo in", "out\nin\n0"),
+    ("held -s; exec 4<>f; flock --nonblock --exclusive --conflict-exit-code 123 4", "123"),
+    // The last of each kind of flag counts, and a long one can be cut short.
+    ("held -s; flock -nxs f echo a; flock -nsx f echo b", "a\n1"),
+    ("held -x; flock -xu f echo a", "a\n0"),
+    ("held -s; flock --sh --nonb f echo a; flock --nb --conf=9 f true", "a\n9"),
+    ("held -x; flock -w 1000 -w.01 -E0 f echo no; flock -w 1000 -n f true", "1"),
+    ("held -x; flock --wait .05 f true", "1"),
+    (
+        "flock --verbose f echo a | tr -d 0-9",
+        "a\nflock: getting lock took . seconds\nflock: executing echo\n0",
+    ),
+    ("held -x; flock --verbose -w0 f true 2>&1 | cut -d: -f2", " failed to get lock\n0"),
+    (
+        "held -x; flock --verbose -w.01 f true 2>&1 | cut -d: -f2",
+        " timeout while waiting to get lock\n0",
+    ),
+    ("flock -h | grep -c -- --no-fork; flock -V | wc -l", "1\n1\n0"),
 ];
 
-const WHEN_HELD: &[Case] = &[
-    (&["-n", "L", "echo", "a"], 1, ""),
-    (&["--nb", "L", "echo", "a"], 1, ""),
-    (&["--nonblock", "L", "echo", "a"], 1, ""),
-    (&["--nonblocking", "L", "-c", "echo a"], 1, ""),
-    (&["-w", "0", "L", "echo", "a"], 1, ""),
-    (&["-w.01", "L", "echo", "a"], 1, ""),
-    (&["--wait=0.01", "L", "echo", "a"], 1, ""),
-    (&["--timeout", "0.01", "L", "echo", "a"], 1, ""),
-    (&["-n", "-w", "1000", "L", "echo", "a"], 1, ""),
-    (&["-w", "1000", "-w", "0.01", "L", "echo", "a"], 1, ""),
-    (&["-nE0", "L", "echo", "a"], 0, ""),
-    (&["-w", "0.01", "--conflict-exit-code", "255", "L", "echo", "a"], 255, ""),
+const MISTAKES: &[(&str, i32)] = &[
+    ("", 64),
+    ("-n", 64),
+    ("f", 64),
+    ("f -c", 64),
+    ("f -c true extra", 64),
+    ("-c true f", 64),
+    ("-Fo f true", 64),
+    ("-w soon f true", 64),
+    ("-E 256 f true", 64),
+    ("-E -1 f true", 64),
+    ("--no f true", 64),
+    ("--wrong f true", 64),
+    ("99", 65),
+    ("no/such/file true", 66),
+    ("'' true", 66),
+    ("f /no/such/command", 69),
+    ("-F f /no/such/command", 69),
+    ("f -n true", 69),
+    ("f -- true", 69),
+    ("f 'echo a'", 69),
 ];
 
-fn check(cases: &[Case], lock: &str, command: impl Fn() -> Command) {
-    for &(arguments, code, stdout) in cases {
-        let arguments = arguments.iter().map(|&word| if word == "L" { lock } else { word });
-        let finished = command().args(arguments).env("SHELL", "/bin/sh").finish();
-        finished.expect_failure(code, &[]);
-        assert_eq!(finished.output.stdout, stdout.as_bytes(), "{finished:#?}");
-        // Only a mistake is worth a message. A conflict is not one.
+/// Runs every case with `first` at the front of the path.
+fn check(first: &Path) {
+    let run = |line: &str| {
+        let directory = tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR")).unwrap();
+        let path = format!("{}:{}", first.display(), std::env::var("PATH").unwrap());
+        let mut bash = Command::new("bash");
+        bash.args(["-c", &format!("{PRELUDE}\n{line}")]).current_dir(&directory);
+        bash.env("PATH", path).env("SHELL", "/bin/sh").env("LC_ALL", "C").finish()
+    };
+    for (line, expected) in FORMS {
+        let finished = run(line);
+        let (stdout, code) = (&finished.output.stdout, finished.output.status.code().unwrap());
         assert_eq!(
-            finished.output.stderr.is_empty(),
-            ![64, 69, 127].contains(&code),
+            format!("{}{code}", stdout.escape_ascii()),
+            expected.replace('\n', r"\n"),
             "{finished:#?}"
         );
+        assert!(finished.output.stderr.is_empty(), "{finished:#?}");
+    }
+    for (arguments, code) in MISTAKES {
+        let finished = run(&format!("flock {arguments}"));
+        finished.expect_failure(*code, &[":"]);
+        assert!(finished.output.stdout.is_empty(), "{finished:#?}");
     }
 }
 
 #[test]
-fn lock_meets_the_cases() {
-    let (free, held) = (Scratch::name(), Scratch::name());
-    check(WHEN_FREE, &free, || cli(&["lock"]));
-    let _holder = job::holder(&held);
-    check(WHEN_HELD, &held, || cli(&["lock"]));
-}
-
-#[test]
-fn flock_meets_the_same_cases() {
-    if !have("flock(1)", Command::new("flock").arg("-V").output().is_ok()) {
-        return;
+fn flock_of_util_linux_meets_the_cases() {
+    let version = Command::new("flock").arg("-V").output();
+    if have("flock(1)", version.is_ok_and(|it| it.stdout.starts_with(b"flock from util-linux"))) {
+        check(Path::new("/usr/bin"));
     }
-    let file = tempfile::NamedTempFile::new().unwrap();
-    let path = file.path().to_str().unwrap();
-    check(WHEN_FREE, path, || Command::new("flock"));
-    let _held =
-        nix::fcntl::Flock::lock(file.reopen().unwrap(), nix::fcntl::FlockArg::LockExclusive)
-            .unwrap();
-    check(WHEN_HELD, path, || Command::new("flock"));
 }
 
 #[test]
-fn a_wait_lasts_its_time_and_ends_early_if_the_lock_comes_free() {
-    let lock = Scratch::name();
-    let mut holder = job::holder(&lock);
-    let patient = job::start(&lock, &["-w", "1e30"], job::HOLD);
-    let start = Instant::now();
-    job::command(&lock, &["-w", "0.2"], "true").finish().expect_failure(1, &[]);
-    assert!(start.elapsed() >= Duration::from_millis(200));
-    holder.end();
-    assert_eq!(patient.line(), "permit 0");
+fn a_link_named_flock_meets_the_cases() {
+    let directory = tempfile::tempdir().unwrap();
+    std::os::unix::fs::symlink(products().join("cts-cli"), directory.path().join("flock")).unwrap();
+    check(directory.path());
 }
 
 #[test]
-fn a_string_runs_in_the_users_shell_or_else_in_sh() {
-    let lock = Scratch::name();
-    let command = || job::command(&lock, &[], "echo $0");
-    assert_eq!(command().env("SHELL", "echo").finish().expect_success(), "-c echo $0\n");
-    assert_eq!(command().env("SHELL", "").finish().expect_success(), "/bin/sh\n");
-    assert_eq!(command().env_remove("SHELL").finish().expect_success(), "/bin/sh\n");
-}
-
-#[test]
-fn flocks_flag_for_a_shared_lock_runs_nothing() {
-    let (lock, next_word, segment) =
-        (Scratch::name(), Scratch::name(), Scratch::segment(Config::new()));
-    for _missing_then_present in 0..2 {
-        let finished = cli(&["lock", "-s", &lock, &next_word, "echo", "ran"]).finish();
-        finished.expect_failure(64, &["shared lock", "--permits"]);
-        assert!(finished.output.stdout.is_empty() && !next_word.path().exists());
-        cli(&["lock", "-s", &segment, &lock, "true"]).finish().expect_success();
-    }
-    // A segment that comes from elsewhere cannot be that mistake, and need not exist.
-    cli(&["-s", &next_word, "lock", &lock, "true"]).finish().expect_success();
-    cli(&["lock", &lock, "true"]).env("CTS_SEGMENT", &*next_word).finish().expect_success();
-}
-
-#[test]
-fn a_path_is_not_a_lock() {
-    cli(&["lock", "/run/lock/job", "true"]).finish().expect_failure(64, &["not a path"]);
+fn the_subcommand_meets_the_cases() {
+    let directory = tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR")).unwrap();
+    let script =
+        r#"printf '#!/bin/bash\nexec "%s" flock "$@"\n' "$0" >"$1/flock"; chmod +x "$1/flock""#;
+    crate::shell(script, directory.path().to_str().unwrap()).expect_success();
+    check(directory.path());
 }

@@ -5,7 +5,7 @@ use std::fs;
 use std::io::Write;
 use std::os::unix::ffi::OsStrExt;
 
-use cts_system::{Run, Scratch, Talk, cli, ctsd, products, until};
+use cts_system::{Run, Scratch, Talk, cli, ctsd, products, until, with_private_shm};
 use nix::sys::signal::Signal::{SIGCONT, SIGKILL, SIGSTOP};
 
 use crate::job::{self, HOLD};
@@ -48,9 +48,52 @@ fn holders_have_distinct_permits_and_the_lock_keeps_its_number() {
     assert_eq!(job::attempt(&lock), None);
     job::command(&lock, &["--permits", "5"], "true")
         .finish()
-        .expect_failure(64, &["with 3", "not 5"]);
+        .expect_failure(64, &["3 permit", "not 5"]);
     holders[1].1.end();
     assert_eq!(job::attempt(&lock).unwrap(), "permit 1");
+}
+
+#[test]
+fn a_job_takes_several_permits_and_its_death_returns_just_those() {
+    let lock = Scratch::name();
+    let take = |count, permits: &[&str]| {
+        job::command(&lock, &[&["--take", count], permits].concat(), "kill -9 $$").finish()
+    };
+    take("2", &[]).expect_failure(64, &["`--permits` to create"]);
+    take("3", &["--permits", "2"]).expect_failure(64, &["take fewer"]);
+    take("0", &[]).expect_failure(64, &["from 1 up, or all"]);
+    assert!(!lock.path().exists());
+
+    let mut jobs = [(); 2].map(|()| {
+        let job = job::start(&lock, &["--permits", "4"], HOLD);
+        job.line();
+        job
+    });
+    jobs[0].end();
+    take("5", &[]).expect_failure(64, &["never fit"]);
+    take("2", &[]).expect_failure(137, &[]);
+    let holders = [(); 3].map(|()| {
+        let job = job::start(&lock, &[], HOLD);
+        (job.line(), job)
+    });
+    let lines = holders.each_ref().map(|holder| &holder.0);
+    assert_eq!(lines, ["permit 0 died=1", "permit 2 died=1", "permit 3"]);
+    let deaths = cts::status(&lock).unwrap().members.iter().map(|slot| slot.deaths).sum::<u64>();
+    assert_eq!(deaths, 1);
+}
+
+#[test]
+fn a_removed_lock_comes_back_with_its_permits_and_its_mode() {
+    let lock = Scratch::name();
+    let mut holder = job::start(&lock, &["--permits", "2", "--take", "all", "--mode", "660"], HOLD);
+    assert_eq!(holder.line(), "permit 0,1");
+    let waiter = job::waiter(&lock, HOLD);
+    fs::remove_file(lock.path()).unwrap();
+    holder.end();
+    assert_eq!(waiter.line(), "permit 0");
+    let info = cts::info(&lock).unwrap();
+    assert_eq!((info.permits, info.mode), (Some(2), 0o660));
+    job::command(&lock, &["--mode", "666"], "true").finish().expect_failure(0, &["0660, not 0666"]);
 }
 
 #[test]
@@ -188,8 +231,8 @@ fn destroying_a_lock_by_force_fails_its_waiters_and_spares_its_holder() {
 }
 
 #[test]
-fn a_full_queue_is_listed_and_served_in_order_and_more_jobs_wait_for_a_slot() {
-    const SLOTS: usize = 120;
+fn a_long_queue_is_listed_and_served_in_order() {
+    const JOBS: usize = 140;
     let (lock, log) = (Scratch::name(), tempfile::NamedTempFile::new().unwrap());
     // Opened for appending, as `>>` would.
     let append = || fs::File::options().append(true).open(&log).unwrap();
@@ -198,21 +241,37 @@ fn a_full_queue_is_listed_and_served_in_order_and_more_jobs_wait_for_a_slot() {
 
     let mut holder = job::holder(&lock);
     let mut jobs = Vec::new();
-    for job in 1..SLOTS {
+    for job in 1..JOBS {
         jobs.push(start(job));
         until("the job is queued", || job::is_queued(&lock, jobs[job - 1].0.id()));
     }
-    jobs.extend((SLOTS..SLOTS + 10).map(start));
     assert_eq!(job::attempt(&lock), None);
     let listed: Vec<_> = job::listing(&lock).iter().map(|job| job["command"].clone()).collect();
-    assert_eq!(listed[1..], (1..SLOTS).map(|job| format!("echo {job}")).collect::<Vec<_>>());
+    assert_eq!(listed[1..], (1..JOBS).map(|job| format!("echo {job}")).collect::<Vec<_>>());
 
     holder.end();
     assert!(jobs.iter_mut().all(|job| job.wait().success()));
     let log = fs::read_to_string(&log).unwrap();
-    let mut served: Vec<usize> = log.lines().map(|line| line.parse().unwrap()).collect();
-    served[SLOTS - 1..].sort();
-    assert_eq!(served, (1..SLOTS + 10).collect::<Vec<_>>());
+    let served: Vec<usize> = log.lines().map(|line| line.parse().unwrap()).collect();
+    assert_eq!(served, (1..JOBS).collect::<Vec<_>>());
+}
+
+#[test]
+fn jobs_wait_for_a_place_when_dev_shm_is_short_and_queue_says_so() {
+    let lock = Scratch::name();
+    // The sandbox cannot build the commands.
+    products();
+    with_private_shm("size=128k", || {
+        let mut holder = cts::Lock::open(&lock).unwrap();
+        let guard = holder.acquire().unwrap();
+        let mut jobs: Vec<_> = (0..30).map(|_| cli(&["lock", &lock, "true"]).start()).collect();
+        until("some find no place", || cts::overflow(&lock).unwrap().is_some());
+        let phrases = ["wait for a place", "/dev/shm"];
+        cli(&["queue", &lock]).finish().expect_failure(0, &phrases);
+        job::command(&lock, &["-n", "--verbose"], "true").finish().expect_failure(1, &phrases);
+        drop(guard);
+        assert!(jobs.iter_mut().all(|job| job.wait().success()));
+    });
 }
 
 #[test]

@@ -1,10 +1,13 @@
 //! `cts-cli`, used as a script or a person at a terminal would use it.
 
 mod flock;
+mod flock_order;
 mod job;
 mod keeper;
 mod label;
 mod lock;
+mod lock_flags;
+mod progress;
 mod propose;
 mod queue;
 mod scan;

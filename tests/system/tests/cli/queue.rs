@@ -2,7 +2,8 @@
 
 use std::time::UNIX_EPOCH;
 
-use cts_system::{Run, Scratch, cli};
+use cts_system::{Run, Scratch, Talk, cli, until};
+use nix::sys::signal::Signal::SIGSTOP;
 use serde_json::json;
 
 use crate::job::{self, HOLD};
@@ -17,7 +18,12 @@ fn it_lists_the_holder_and_then_the_waiters() {
     let pids = jobs.each_ref().map(|job| job.pid());
 
     let mut listing = job::listing(&lock);
+    let uid = nix::unistd::geteuid().as_raw();
     for request in &mut listing {
+        let common = json!({"uid": uid, "take": 1, "stopped": false, "passed_over": false});
+        for (key, value) in common.as_object().unwrap() {
+            assert_eq!(request.as_object_mut().unwrap().remove(key).as_ref(), Some(value));
+        }
         let mut take =
             |key| request.as_object_mut().unwrap().remove(key).unwrap().as_f64().unwrap();
         let (arrived, seconds) = (take("arrived"), take("seconds"));
@@ -27,19 +33,20 @@ fn it_lists_the_holder_and_then_the_waiters() {
     assert_eq!(
         json!(listing),
         json!([
-            {"state": "holding", "permit": 0, "pid": pids[0], "command": HOLD},
-            {"state": "waiting", "permit": null, "pid": pids[1], "command": UNRULY},
-            {"state": "waiting", "permit": null, "pid": pids[2], "command": "true"},
+            {"state": "holding", "permit": 0, "permits": [0], "pid": pids[0], "command": HOLD},
+            {"state": "waiting", "permit": null, "permits": [], "pid": pids[1], "command": UNRULY},
+            {"state": "waiting", "permit": null, "permits": [], "pid": pids[2], "command": "true"},
         ])
     );
 
     let table = cli(&["queue", &lock]).finish().expect_success();
     let (heading, rows) = table.split_once('\n').unwrap();
-    let [permit, pid, time, command] =
-        ["PERMIT", "PID", "TIME", "COMMAND"].map(|title| heading.find(title).unwrap());
+    let [permit, pid, user, time, command] =
+        ["PERMIT", "PID", "USER", "TIME", "COMMAND"].map(|title| heading.find(title).unwrap());
     let cells = rows.lines().map(|row| {
         assert!(row[time..command].trim().ends_with('s'), "{table}");
-        let pid_cell: u32 = row[pid..time].trim().parse().unwrap();
+        assert_eq!(row[user..time].trim() == "root", uid == 0, "{table}");
+        let pid_cell: u32 = row[pid..user].trim().parse().unwrap();
         (row[..permit].trim(), row[permit..pid].trim(), pid_cell, &row[command..])
     });
     assert_eq!(
@@ -50,6 +57,26 @@ fn it_lists_the_holder_and_then_the_waiters() {
             ("waiting", "-", pids[2], "true"),
         ]
     );
+}
+
+#[test]
+fn it_shows_quoting_several_permits_and_who_is_passed_over() {
+    let lock = Scratch::name();
+    let mut holder = job::start(&lock, &["--permits", "3", "--take", "2"], HOLD);
+    assert_eq!(holder.line(), "permit 0,1");
+    let waiter = Talk::start(cli(&["lock", "--take", "all", &lock, "echo", "a b", "c"]));
+    until("the job is queued", || job::is_queued(&lock, waiter.pid()));
+    let table = || cli(&["queue", &lock]).finish().expect_success();
+    let busy = table();
+    assert!(["0,1", "wants all", "echo 'a b' c"].iter().all(|it| busy.contains(it)), "{busy}");
+
+    waiter.process.signal(SIGSTOP);
+    holder.end();
+    assert_eq!(job::start(&lock, &[], HOLD).line(), "permit 0");
+    assert!(table().contains("waiting, stopped, passed over"), "{}", table());
+    let listing = job::listing(&lock);
+    let seen = ["state", "take", "stopped", "passed_over"].map(|key| &listing.last().unwrap()[key]);
+    assert_eq!(json!(seen), json!(["waiting", "all", true, true]));
 }
 
 #[test]

@@ -1,6 +1,7 @@
 //! What `scan` and `latest` print, and where to.
 
 use std::fs::File;
+use std::process::Stdio;
 
 use cts::{Config, Member};
 use cts_system::{Run, Scratch, cli};
@@ -89,11 +90,12 @@ fn a_closed_pipe_ends_a_command_quietly_but_a_full_disk_does_not() {
         &["--help"],
     ] {
         let (_, closed) = std::io::pipe().unwrap();
-        let finished = on(&segment, arguments).stdout(closed).finish();
+        let run = |to: Stdio| cli(arguments).env("CTS_SEGMENT", &*segment).stdout(to).finish();
+        let finished = run(closed.into());
         finished.expect_success();
         assert_eq!(finished.output.stderr, b"", "{arguments:?}");
 
         let full = File::options().write(true).open("/dev/full").unwrap();
-        on(&segment, arguments).stdout(full).finish().expect_failure(74, &["cannot write"]);
+        run(full.into()).expect_failure(74, &["cannot write"]);
     }
 }

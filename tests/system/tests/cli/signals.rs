@@ -5,7 +5,7 @@ use std::os::unix::process::{CommandExt, ExitStatusExt};
 
 use cts_system::{Run, Scratch, Talk, cli, until};
 use nix::sys::signal::Signal::{
-    SIGALRM, SIGCONT, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGTSTP, SIGUSR1, SIGUSR2,
+    SIGALRM, SIGCONT, SIGHUP, SIGINT, SIGQUIT, SIGSTOP, SIGTERM, SIGTSTP, SIGUSR1, SIGUSR2,
 };
 use nix::sys::signal::{kill, killpg};
 use nix::unistd::Pid;
@@ -46,6 +46,37 @@ fn a_signal_to_the_group_arrives_once_even_if_the_command_has_left_it() {
         killpg(Pid::from_raw(holder.pid() as i32), SIGTERM).unwrap();
         assert_eq!(holder.line(), "TERM");
         // A second one would be passed on before this.
+        holder.process.signal(SIGUSR1);
+        assert_eq!(holder.line(), "USR1");
+    }
+}
+
+#[test]
+fn a_signal_to_the_group_arrives_once_however_late_the_wrapper_reads_its_own() {
+    let lock = Scratch::name();
+    let holder = reporter(&lock, &[]);
+    holder.line();
+    holder.process.signal(SIGSTOP);
+    killpg(Pid::from_raw(holder.pid() as i32), SIGTERM).unwrap();
+    assert_eq!(holder.line(), "TERM");
+    // Longer than the keeper waits for a wrapper that is asleep.
+    std::thread::sleep(std::time::Duration::from_millis(700));
+    holder.process.signal(SIGCONT);
+    holder.process.signal(SIGUSR1);
+    assert_eq!(holder.line(), "USR1");
+}
+
+#[test]
+fn a_signal_to_the_group_arrives_once_even_before_the_keeper_has_run_again() {
+    const SCRIPT: &str = "trap 'echo TERM' TERM; trap 'echo USR1; exit' USR1; kill -TERM 0
+                          while kill -0 $PPID; do sleep 0.01; done";
+    let lock = Scratch::name();
+    // On one processor, the command often keeps the keeper waiting.
+    let processor = nix::sched::sched_getcpu().unwrap().to_string();
+    let prefix = ["setsid", "taskset", "-c", &processor];
+    for _ in 0..20 {
+        let holder = Talk::start(with_default_signals(&prefix, &job::command(&lock, &[], SCRIPT)));
+        assert_eq!(holder.line(), "TERM");
         holder.process.signal(SIGUSR1);
         assert_eq!(holder.line(), "USR1");
     }

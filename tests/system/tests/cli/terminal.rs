@@ -16,7 +16,7 @@ use nix::sys::termios::{LocalFlags, SetArg, tcgetattr, tcsetattr};
 use crate::{job, with_default_signals};
 
 /// Starts `command`, through `prefix`, as the leader of a session on a terminal without echo.
-fn open(prefix: &[&str], command: &Command) -> (Running, File) {
+pub fn open(prefix: &[&str], command: &Command) -> (Running, File) {
     let master = posix_openpt(OFlag::O_RDWR | OFlag::O_NOCTTY | OFlag::O_CLOEXEC).unwrap();
     grantpt(&master).and_then(|()| unlockpt(&master)).unwrap();
     let path = ptsname_r(&master).unwrap();

@@ -41,7 +41,7 @@ fn a_mistake_exits_64_and_says_what_would_be_right() {
         (&["lock", "--permits", "0", &lock, "true"], "1 to 1024"),
         (&["lock", "--permits", "1025", &lock, "true"], "1 to 1024"),
         (&["lock", "-E", "-1", &lock, "true"], "0..=255"),
-        (&["queue"], "<LOCK>"),
+        (&["queue"], "<LOCK|FILE>"),
         (&["propose", &lock], "<VALUE>"),
     ] {
         let finished = on(&segment, arguments).finish();
@@ -160,7 +160,7 @@ fn closed_streams_harm_no_segment_and_reach_a_command_closed() {
         command.finish().expect_failure(code, &[]);
     }
     assert_eq!(output(&segment, &["scan"]), "a\t1\n");
-    assert_eq!(output(&segment, &["propose", &decision, "y"]), "x\n");
+    assert_eq!(cli(&["propose", &decision, "y"]).finish().expect_success(), "x\n");
     assert_eq!(crate::job::attempt(&lock).unwrap(), "permit 0");
 }
 
