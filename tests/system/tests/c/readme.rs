@@ -20,7 +20,7 @@ fn the_examples_run() {
 
     let directory = tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR")).unwrap();
     let sessions = blocks(&readme, "console");
-    assert_eq!(sessions.len(), 2);
+    assert_eq!(sessions.len(), 3);
     for exchange in format!("\n{}", sessions.join("\n")).split("\n$ ").skip(1) {
         let (command, shown) = exchange.split_once('\n').unwrap_or((exchange, ""));
         let mut shell = with_products("/bin/sh");
