@@ -44,6 +44,7 @@ int scans_as(cts_handle *h, const char *expected);
 
 void test_arguments(void);
 void test_consensus(void);
+void test_crowd(void);
 void test_errors(void);
 void test_fork(void);
 void test_lock(void);

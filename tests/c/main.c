@@ -1,4 +1,8 @@
-/* Tests the whole C ABI on the segment that its argument names, and lists the cases it passed. */
+/*
+ * Tests the whole C ABI on the segment that its argument names, and lists the cases it passed.
+ *
+ * UNKIND in the environment turns on unkind.c. CROWD adds crowd.c, which needs 256 MiB of /dev/shm.
+ */
 
 #include "check.h"
 
@@ -86,6 +90,8 @@ int main(int argc, char **argv) {
     test_timestamps();
     test_lock();
     test_consensus();
+    if (getenv("CROWD"))
+        test_crowd();
     puts("all passed");
     return 0;
 }

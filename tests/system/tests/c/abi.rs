@@ -5,7 +5,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use cts_system::{Run, Scratch, products, repository};
+use cts_system::{Run, Scratch, products, repository, with_private_shm};
 
 use crate::program::{Link, Program, tool, with_products};
 
@@ -53,8 +53,11 @@ fn the_suite_passes_with_the_static_library() {
 #[test]
 fn no_call_acts_on_pthread_cancel_or_takes_16_kib_of_stack() {
     let Some(suite) = suite(Link::Shared) else { return };
+    let mut unkind = with_products(suite.path());
     // The loader's lazy binding would count, and is the program's own.
-    assert_eq!(pass(with_products(suite.path()).envs([("UNKIND", "1"), ("LD_BIND_NOW", "1")])), "");
+    unkind.envs([("UNKIND", "1"), ("LD_BIND_NOW", "1")]);
+    assert_eq!(pass(&mut unkind), "");
+    with_private_shm("size=256m", || assert_eq!(pass(unkind.env("CROWD", "1")), ""));
 }
 
 #[test]
