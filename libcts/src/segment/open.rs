@@ -28,7 +28,8 @@ pub enum Access {
 pub struct Segment {
     pub name: SegmentName,
     pub kind: Kind,
-    pub layout: Layout,
+    /// Boxed, or the copies of a segment on their way into a handle would take KiB of stack.
+    pub layout: Box<Layout>,
     pub descriptor: Descriptor,
     /// How long to wait for a process that only passes through.
     pub patience: Duration,
@@ -51,7 +52,7 @@ impl Segment {
                 false => not_found(&name),
             });
         };
-        let layout = Layout::new(geometry);
+        let layout = Box::new(Layout::new(geometry));
         let (patience, identity) = (claim::PATIENCE, identity(&metadata));
         let segment = Self { name, kind, layout, descriptor, patience, identity };
         segment.check_length(roster).map(|()| segment)

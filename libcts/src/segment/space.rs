@@ -4,6 +4,7 @@
 //! `SIGBUS` when `/dev/shm` is full. So whoever raises the roster, or goes further into its own
 //! slot, first reserves every page that this lets any process touch.
 
+use std::collections::BinaryHeap;
 use std::fs::File;
 use std::io;
 use std::ops::Range;
@@ -23,13 +24,15 @@ pub struct Pages(Vec<Range<usize>>);
 
 impl Pages {
     /// The pages that have any of these bytes.
-    pub fn of(layout: &Layout, mut ranges: Vec<Range<usize>>) -> Self {
+    pub fn of(layout: &Layout, ranges: Vec<Range<usize>>) -> Self {
         let page = layout.geometry.page_size;
-        ranges.retain(|bytes| !bytes.is_empty());
-        for bytes in &mut ranges {
-            *bytes = bytes.start / page * page..bytes.end.next_multiple_of(page);
-        }
-        ranges.sort_unstable_by_key(|pages| pages.start);
+        let whole =
+            |bytes: Range<usize>| (bytes.start / page * page, bytes.end.next_multiple_of(page));
+        // A slice's own sort recurses, and for a thousand slots would take 5 KiB more of the stack.
+        let heap: BinaryHeap<_> =
+            ranges.into_iter().filter(|it| !it.is_empty()).map(whole).collect();
+        let mut ranges =
+            Vec::from_iter(heap.into_sorted_vec().into_iter().map(|(from, to)| from..to));
         ranges.dedup_by(|next, last| {
             let touches = next.start <= last.end;
             if touches {
