@@ -35,8 +35,8 @@
  *   one creates. Relink it, or set CTS_FORMAT=1 in the environment of every creator.
  * - Results are borrowed. Copy what you need of a scan before the next call on its handle.
  * - Removed segments. After rm, handles go on among themselves. Call cts_verify to find out.
- * - Descriptors. A handle has one, which proves that its process lives. Do not close it behind the
- *   library's back, as closefrom would.
+ * - Descriptors. A handle has one, which proves that its process lives, and the handles on a segment
+ *   that can grow share another. Do not close them behind the library's back, as closefrom would.
  * - Threads. A handle can move between threads, but takes one call at a time. Give each thread its
  *   own. A permit belongs to its handle, so a thread's exit does not release it.
  * - pthread_cancel. No call is a cancellation point: the request stays pending until the call has

@@ -27,15 +27,15 @@ static PROGRAM: OnceLock<&str> = OnceLock::new();
 /// Parses the arguments, runs `command`, and reports how it ended.
 pub fn run<A: clap::Parser>(program: &'static str, command: impl FnOnce(A) -> Outcome) -> ExitCode {
     PROGRAM.get_or_init(|| program);
-    match A::try_parse().map_or_else(misuse, command) {
+    match A::try_parse().map_or_else(|error| misuse(program, &error), command) {
         Ok(()) => ExitCode::SUCCESS,
         Err(failure) => failure.report().into(),
     }
 }
 
 /// Prints the help that was asked for, or makes a usage error.
-fn misuse(error: clap::Error) -> Outcome {
-    if let Some(advice) = suggest::other_command(&error) {
+fn misuse(program: &str, error: &clap::Error) -> Outcome {
+    if let Some(advice) = suggest::mix_up(program, error) {
         return Err(Failure::new(Failure::USAGE, advice));
     }
     // It quotes the user's arguments.

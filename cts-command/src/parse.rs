@@ -23,32 +23,32 @@ pub fn seconds(text: &str) -> Parsed<Duration> {
         ("h", 3600.0),
         ("d", 86400.0),
     ];
-    let read = |(unit, factor)| Some(number_before::<f64>(text, unit)? * factor);
+    let read = |(unit, factor)| Some(number_before(text, unit)? * factor);
     match UNITS.into_iter().find_map(read) {
         Some(seconds @ 0.0..) => Ok(Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX)),
         _ => Err("expected a number of seconds, or a time such as 250ms, 5s, 1m or 2h"),
     }
 }
 
-/// A size, such as `256`, `64K`, `64KB` or `1MiB`. However it is spelt, a K is 1,024 bytes.
+/// A size, such as `256`, `64K`, `64KB` or `0.5MiB`. However it is spelt, a K is 1,024 bytes.
 pub fn bytes(text: &str) -> Parsed<usize> {
-    const UNITS: [(&[&str], usize); 4] = [
+    const UNITS: [(&[&str], u32); 4] = [
         (&["", "b"], 1),
         (&["k", "kb", "kib"], 1 << 10),
         (&["m", "mb", "mib"], 1 << 20),
         (&["g", "gb", "gib"], 1 << 30),
     ];
     let text = text.to_ascii_lowercase();
-    let read = |(spellings, factor): (&[&str], usize)| {
-        spellings.iter().find_map(|unit| number_before::<usize>(&text, unit))?.checked_mul(factor)
+    let read = |(spellings, factor): (&[&str], u32)| {
+        Some(spellings.iter().find_map(|unit| number_before(&text, unit))? * f64::from(factor))
     };
-    UNITS
-        .into_iter()
-        .find_map(read)
-        .ok_or("expected a number of bytes up to 1M, such as 256 or 64K")
+    match UNITS.into_iter().find_map(read) {
+        Some(bytes @ 0.0..1e15) if bytes.fract() == 0.0 => Ok(bytes as usize),
+        _ => Err("expected a whole number of bytes up to 1M, such as 256 or 64K"),
+    }
 }
 
-fn number_before<T: FromStr>(text: &str, unit: &str) -> Option<T> {
+fn number_before(text: &str, unit: &str) -> Option<f64> {
     text.strip_suffix(unit)?.trim_end().parse().ok()
 }
 
@@ -90,8 +90,8 @@ mod tests {
         for text in ["65536", "65536B", "64k", "64K", "64KB", "64kB", "64KiB", "64 KB"] {
             assert_eq!(bytes(text), Ok(65536), "{text}");
         }
-        assert_eq!(bytes("1MB"), Ok(1 << 20));
-        for text in ["", "KB", "-1", "1.5", "64KK", "64X", "99999999999999999M"] {
+        assert_eq!((bytes("1MB"), bytes("1.5KB")), (Ok(1 << 20), Ok(1536)));
+        for text in ["", "KB", "-1", "1.5", "inf", "64KK", "64X", "99999999999999999M"] {
             assert!(bytes(text).is_err(), "{text}");
         }
     }

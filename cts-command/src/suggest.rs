@@ -1,6 +1,8 @@
 //! What the user may have meant.
 
-use cts::{ErrorKind, Escaped};
+use clap::error::ContextKind;
+use clap::error::ErrorKind::{InvalidSubcommand, UnknownArgument};
+use cts::{ErrorKind, Escaped, Kind};
 
 /// Each command, and the subcommands that only it has.
 const SUBCOMMANDS: [(&str, &[&str]); 2] = [
@@ -11,12 +13,30 @@ const SUBCOMMANDS: [(&str, &[&str]); 2] = [
     ),
 ];
 
-/// Advice for a subcommand that was given to the wrong command.
-pub(crate) fn other_command(error: &clap::Error) -> Option<String> {
-    let typed = error.get(clap::error::ContextKind::InvalidSubcommand)?.to_string();
-    let (command, _) = SUBCOMMANDS.into_iter().find(|(_, own)| own.contains(&typed.as_str()))?;
-    let is_unknown = error.kind() == clap::error::ErrorKind::InvalidSubcommand;
-    is_unknown.then(|| format!("`{typed}` belongs to the other command; run `{command} {typed}`"))
+/// Advice for a slip that comes from mixing up the two commands.
+pub(crate) fn mix_up(program: &str, error: &clap::Error) -> Option<String> {
+    match error.kind() {
+        InvalidSubcommand => other_command(&error.get(ContextKind::InvalidSubcommand)?.to_string()),
+        UnknownArgument => other_naming(program, error),
+        _ => None,
+    }
+}
+
+fn other_command(typed: &str) -> Option<String> {
+    let (command, _) = SUBCOMMANDS.into_iter().find(|(_, own)| own.contains(&typed))?;
+    Some(format!("`{typed}` belongs to the other command; run `{command} {typed}`"))
+}
+
+/// `ctsd` names a segment by an argument, and `cts-cli` by a flag.
+fn other_naming(program: &str, error: &clap::Error) -> Option<String> {
+    let typed = error.get(ContextKind::InvalidArg)?.to_string();
+    let is_segment = || cts::info(&typed).is_ok_and(|info| info.kind == Kind::Timestamps);
+    let advice = match (program, typed.as_str()) {
+        ("ctsd", "-s" | "--segment") => "the name stands alone, as in `ctsd status jobs`",
+        ("cts-cli", _) if is_segment() => "put `-s` before the name of a segment",
+        _ => return None,
+    };
+    Some(format!("unexpected argument '{}'; {advice}", Escaped(typed.as_bytes())))
 }
 
 impl crate::Failure {

@@ -169,11 +169,16 @@ pub struct InitArguments {
     /// How many members it can have, up to 1024 [default: 16]
     #[arg(long, value_name = "N", value_parser = count::<usize>)]
     pub slots: Option<usize>,
-    /// The most data that a member can publish at a time, up to 1MB; a KB is 1024 bytes [default: 256]
+    /// The most that a member can publish, up to 1MB [default: 256]
+    ///
+    /// A KB is 1024 bytes.
     #[arg(long, value_name = "BYTES", value_parser = bytes)]
     pub data_size: Option<usize>,
-    /// When it takes its memory: `reserved` as members attach, so that labels and scans never call
-    /// the kernel, or `on-demand` as the load grows [default: reserved up to 120 slots]
+    /// When it takes memory: reserved or on-demand [default: by its slots]
+    ///
+    /// Reserved memory is taken as members attach, so that labels and scans never call the kernel.
+    ///
+    /// Memory on demand follows the load. It is the default above 120 slots.
     #[arg(long, value_name = "WHEN", value_parser = memory)]
     pub memory: Option<Memory>,
     /// Who may use it, whatever the umask; scanning needs write access too [default: 0600]
@@ -189,16 +194,19 @@ pub struct InitArguments {
     #[arg(long, value_name = "K", value_parser = count::<usize>, requires = "lock")]
     #[arg(conflicts_with_all = NOT_FOR_A_LOCK)]
     pub permits: Option<usize>,
-    /// The version of its layout: 2, or 1 for programs built with a cts that knows no other
-    /// [default: $CTS_FORMAT, or else 2]
+    /// The version of its layout [default: $CTS_FORMAT, or else 2]
+    ///
+    /// Format 1 is for programs built with a cts that knows no other.
     #[arg(long, value_name = "1|2", value_parser = format)]
     pub format: Option<u32>,
-    /// For tests: how many labels a member publishes between clean-ups of its old timestamps;
-    /// fewer is slower, and changes no result [default: 65536]
+    /// For tests: labels between a member's clean-ups [default: 65536]
+    ///
+    /// A member reuses its old timestamps after a clean-up. Fewer is slower, and changes no result.
     #[arg(long, value_name = "W", value_parser = count::<u32>)]
     pub ticks: Option<u32>,
-    /// Succeed if it exists, unless it differs in a setting given here; another mode or group is
-    /// only a warning, unless the mode is wider and its owner is neither you nor root
+    /// Succeed if it exists with the settings given here
+    ///
+    /// Another mode or group is a warning, but a wider mode is refused unless you or root own it.
     #[arg(long)]
     pub exist_ok: bool,
 }

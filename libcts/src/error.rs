@@ -3,6 +3,7 @@
 use std::fmt;
 
 use crate::protocol::Fault;
+use crate::protocol::layout::Geometry;
 
 /// The result of a cts call.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -122,7 +123,7 @@ macro_rules! fail {
 pub(crate) use fail;
 
 /// What to do about any damage.
-pub(crate) const REBUILD: &str = "remove it with `ctsd destroy --force` and create it again";
+pub(crate) const REBUILD: &str = "remove it with `ctsd destroy --force NAME` and create it again";
 
 impl From<Fault> for Error {
     #[cold]
@@ -153,8 +154,11 @@ impl fmt::Display for Error {
             }
             Detail::Fault(Fault::TooLarge { len, limit }) => write!(
                 f,
-                "the data is {len} bytes and the segment holds at most {limit}; \
-                 send less, or create a segment with a larger `ctsd init --data-size`"
+                "the data is {len} bytes and the segment holds at most {limit}; send less, {}",
+                match *limit < Geometry::MAX_DATA_SIZE {
+                    true => "or create a segment with a larger `ctsd init --data-size`",
+                    false => "since no segment holds more",
+                }
             ),
             Detail::Fault(Fault::Damaged(what)) => {
                 write!(f, "the segment is damaged: {what}; {REBUILD}")

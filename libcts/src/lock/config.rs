@@ -72,15 +72,7 @@ impl LockConfig {
     /// As for [`Config::create`](crate::Config::create).
     pub fn create(&self, name: &str) -> Result<()> {
         let name = SegmentName::new(name)?;
-        if !self.blueprint()?.create(&name)? {
-            let argument = name.as_argument();
-            fail!(
-                AlreadyExists,
-                "segment {name} already exists; use it as it is, or remove it with \
-                 `ctsd destroy {argument}`"
-            );
-        }
-        Ok(())
+        self.blueprint()?.create_new(name)
     }
 
     /// Creates the lock unless it exists, and returns whether it did.

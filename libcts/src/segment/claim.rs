@@ -10,8 +10,8 @@ use super::liveness;
 use super::open::{Segment, Tenant, not_found};
 use crate::error::{ErrorKind, Result, fail};
 use crate::escape::Escaped;
-use crate::protocol::layout::Name;
 use crate::protocol::layout::records::SlotRecord;
+use crate::protocol::layout::{Geometry, Name};
 
 /// How long to wait for a process that only passes through a slot: one that repairs it, tries it
 /// for another name, or destroys the segment. Unless it is stopped, that takes microseconds.
@@ -57,11 +57,14 @@ impl Segment {
             let slots = self.layout.geometry.members;
             vacant.extend(used..slots);
             if vacant.is_empty() {
+                let or_more = match slots < Geometry::MAX_MEMBERS {
+                    true => "create a segment with more slots (`ctsd init --slots`)",
+                    false => "use a second segment, since none has more",
+                };
                 fail!(
                     Full,
                     "segment {segment} is full: its {slots} slots all have members, and \
-                     \"{member}\" is new; free one with `cts-cli forget`, or create a segment with \
-                     more slots (`ctsd init --slots`)"
+                     \"{member}\" is new; free one with `cts-cli forget`, or {or_more}"
                 );
             }
             vacant

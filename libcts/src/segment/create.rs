@@ -23,8 +23,22 @@ const DRAFT: &str = ".cts-new.";
 const ATTEMPTS: usize = 100;
 
 impl Blueprint {
+    /// Creates the segment, or fails if the name is taken.
+    pub fn create_new(&self, name: SegmentName) -> Result<()> {
+        if self.create(&name)? {
+            return Ok(());
+        }
+        let remedy = match Segment::open(name, Access::Read).map(|found| found.kind) {
+            Ok(kind) if kind == self.kind => "; use it as it is (`ctsd init --exist-ok`)".into(),
+            Ok(kind) => format!(" and holds {}; use another name", kind.contents()),
+            Err(_) => " and cannot be read; use another name".into(),
+        };
+        let removal = format!("remove it with `ctsd destroy {}`", name.as_argument());
+        fail!(AlreadyExists, "segment {name} already exists{remedy}, or {removal}")
+    }
+
     /// Creates the segment. Returns false if the name is taken.
-    pub fn create(&self, name: &SegmentName) -> Result<bool> {
+    fn create(&self, name: &SegmentName) -> Result<bool> {
         self.validate()?;
         sweep();
         if fs::symlink_metadata(name.path()).is_ok() {

@@ -72,7 +72,8 @@ pub fn check_limits(geometry: &Geometry) -> Result<(), String> {
     if format == Format::Paper && (geometry.on_demand || geometry.members > format.max_members()) {
         let most = format.max_members();
         return Err(format!(
-            "format 1 has at most {most} slots, with reserved memory; use format 2"
+            "format 1 has at most {most} slots, with reserved memory; \
+             use format 2, which is the default unless CTS_FORMAT is 1"
         ));
     }
     for (what, number, range) in [

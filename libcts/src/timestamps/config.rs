@@ -115,16 +115,7 @@ impl Config {
     /// or could never hold the members of a segment with more than 120 slots.
     pub fn create(&self, segment: &str) -> Result<()> {
         let name = SegmentName::new(segment)?;
-        if !self.blueprint()?.create(&name)? {
-            let argument = name.as_argument();
-            fail!(
-                AlreadyExists,
-                "segment {name} already exists; \
-                 use it as it is (`ctsd init --exist-ok`), or remove it with \
-                 `ctsd destroy {argument}`"
-            );
-        }
-        Ok(())
+        self.blueprint()?.create_new(name)
     }
 
     /// Creates the segment unless it exists, and returns whether it did.

@@ -96,6 +96,21 @@ fn exist_ok_accepts_a_segment_unless_a_given_number_differs() {
 }
 
 #[test]
+fn exist_ok_is_advised_only_for_the_same_kind() {
+    let (board, lock, junk) = (segment(), Scratch::name(), Scratch::name());
+    Lock::open(&lock).unwrap();
+    fs::write(junk.path(), "junk").unwrap();
+    for (flags, same) in [(&[][..], &board), (&["--lock"], &lock)] {
+        for name in [&board, &lock, &junk] {
+            let finished = ctsd(&["init", name]).args(flags).finish();
+            finished.expect_failure(73, &["already exists", "ctsd destroy"]);
+            let advises = String::from_utf8_lossy(&finished.output.stderr).contains("--exist-ok");
+            assert_eq!(advises, **name == **same, "{finished:#?}");
+        }
+    }
+}
+
+#[test]
 fn exist_ok_refuses_a_lock() {
     let name = Scratch::name();
     Lock::open(&name).unwrap();
@@ -188,6 +203,8 @@ fn a_slip_gets_the_near_name_or_the_other_command() {
             let finished = cli(&["-s", "jbos"]).args(words).finish();
             finished.expect_failure(66, &["did you mean \"jobs\"?"]);
         }
+        cli(&["scan", "jobs"]).finish().expect_failure(64, &["'jobs'", "put `-s` before"]);
+        ctsd(&["status", "-s", "jobs"]).finish().expect_failure(64, &["`ctsd status jobs`"]);
         let stderr = ctsd(&["status", "config"]).finish().output.stderr;
         assert!(!String::from_utf8_lossy(&stderr).contains("jobs"));
     });
