@@ -78,6 +78,14 @@ build_and_run_the_c_example() {
     ctsd destroy "$segment"
 }
 
+# Inlining changes the frames, so what holds for the tests' build may not for this one.
+measure_the_stack_of_the_release() {
+    cc -std=c99 -pthread -I"$prefix/include" "$checkout"/tests/c/*.c -L"$prefix/lib" -lcts -o suite
+    LD_LIBRARY_PATH=$prefix/lib LD_BIND_NOW=1 UNKIND=1 ./suite "$segment" >/dev/null 2>suite.log ||
+        fail "$(cat suite.log)"
+    expect "calls that take too much stack" "$(cat suite.log)" ""
+}
+
 use_the_link_named_flock() {
     local -x PATH=$prefix/libexec/cts:$PATH
     expect "the link's target" "$(realpath "$(command -v flock)")" "$(realpath "$prefix/bin/cts-cli")"
@@ -172,6 +180,7 @@ package_and_install_the_crates() {
 cd "$scratch"
 install_by_way_of_a_stage
 build_and_run_the_c_example
+measure_the_stack_of_the_release
 use_the_link_named_flock
 check_the_completions
 check_the_manual

@@ -28,7 +28,7 @@ static int is_watched(const char *call) {
 
 /* Returns how much of the stack below its caller has lost its paint, and paints it again. */
 __attribute__((noinline)) static size_t repaint(void) {
-    unsigned char below[128 * 1024], *volatile stack = below;
+    unsigned char below[32 * 1024], *volatile stack = below;
     /* The far end takes this function's own calls. */
     size_t clean = 1024;
     while (clean < sizeof below && stack[clean] == PAINT)

@@ -53,11 +53,14 @@ fn the_suite_passes_with_the_static_library() {
 #[test]
 fn no_call_acts_on_pthread_cancel_or_takes_16_kib_of_stack() {
     let Some(suite) = suite(Link::Shared) else { return };
-    let mut unkind = with_products(suite.path());
-    // The loader's lazy binding would count, and is the program's own.
-    unkind.envs([("UNKIND", "1"), ("LD_BIND_NOW", "1")]);
-    assert_eq!(pass(&mut unkind), "");
-    with_private_shm("size=256m", || assert_eq!(pass(unkind.env("CROWD", "1")), ""));
+    let pass_with = |variables: &[&str]| {
+        let mut command = with_products(suite.path());
+        // The loader's lazy binding would count, and is the program's own.
+        command.env("LD_BIND_NOW", "1").envs(variables.iter().map(|name| (name, "1")));
+        assert_eq!(pass(&mut command), "");
+    };
+    pass_with(&["UNKIND"]);
+    with_private_shm("size=256m", || pass_with(&["UNKIND", "CROWD"]));
 }
 
 #[test]
