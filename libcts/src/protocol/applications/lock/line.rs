@@ -1,35 +1,30 @@
 //! The rule of admission. A waiter applies it to itself, and whoever rings to all.
 
+use super::layout::Geometry;
 use super::{Capacity, Host, Lobby};
 
 /// The requests that hold permits, as one pass over those found them.
 pub struct Holders {
-    /// In ascending order.
-    slots: Vec<usize>,
+    /// One bit for each slot.
+    slots: [u64; Geometry::MAX_MEMBERS / 64],
     /// How many permits they have, or are in the middle of taking.
     claimed: usize,
 }
 
 impl Holders {
     pub fn find(lobby: Lobby<'_, impl Host>, capacity: Capacity) -> Self {
-        let mut stamps: Vec<_> =
-            lobby.held(capacity).map(|(_, slot, ticket)| (slot, ticket.demand())).collect();
-        stamps.sort_unstable();
-        let mut holders = Self { slots: Vec::new(), claimed: 0 };
-        for stamps in stamps.chunk_by(|a, b| a.0 == b.0) {
-            let (slot, demand) = stamps[0];
-            holders.slots.push(slot);
-            holders.claimed += demand.max(stamps.len());
+        let mut holders = Self { slots: Default::default(), claimed: 0 };
+        for (_, slot, ticket) in lobby.held(capacity) {
+            if !holders.contains(slot) {
+                holders.slots[slot / 64] |= 1 << (slot % 64);
+                holders.claimed += ticket.demand();
+            }
         }
         holders
     }
 
-    pub fn slots(&self) -> &[usize] {
-        &self.slots
-    }
-
     pub fn contains(&self, slot: usize) -> bool {
-        self.slots.binary_search(&slot).is_ok()
+        self.slots[slot / 64] & (1 << (slot % 64)) != 0
     }
 }
 

@@ -214,7 +214,8 @@ impl Queue {
 
         let is_in_front = self.position < FRONT_PACES.len();
         let asked = if is_in_front { usize::MAX } else { FEW_HOLDERS };
-        for &slot in holders.slots().iter().take(asked) {
+        let slots = 0..lobby.members();
+        for slot in slots.clone().filter(|&slot| holders.contains(slot)).take(asked) {
             has_made_way |= lobby.end_if_dead(slot);
         }
         let mut line = Line::behind(&holders, self.capacity);
@@ -234,7 +235,6 @@ impl Queue {
         }
 
         if !is_in_front {
-            let slots = 0..process.place.roster.members();
             self.habits.crowd = slots.filter(|&slot| lobby.ticket(slot).is_raised()).count();
         }
         if has_made_way {
