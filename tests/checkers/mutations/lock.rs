@@ -92,6 +92,36 @@ pub const MUTATIONS: &[Mutation] = &[
         )],
     },
     Mutation {
+        name: "a_ring_does_not_follow_a_lock_that_has_grown",
+        scenario: "Lock",
+        symptoms: &["Outgrown"],
+        edits: &[(BELLS, "process.refresh(host)", "process.place.refresh(host)")],
+    },
+    Mutation {
+        name: "a_ring_that_fails_wakes_nobody",
+        scenario: "Lock",
+        symptoms: &["wake-up was lost"],
+        edits: &[(BELLS, "Lobby { host, layout: &process.place.layout }.wake_all()", "")],
+    },
+    Mutation {
+        name: "a_request_that_can_never_fit_waits_on",
+        scenario: "Lock",
+        symptoms: &["can never fit", "asked for"],
+        edits: &[(QUEUE, "demand <= capacity.permits", "true")],
+    },
+    Mutation {
+        name: "one_who_took_all_keeps_the_retired_permits",
+        scenario: "Lock",
+        symptoms: &["asked for"],
+        edits: &[(PERMITS, "self.put_back(hand, capacity.permits)", "")],
+    },
+    Mutation {
+        name: "holders_of_retired_permits_do_not_count",
+        scenario: "Stops",
+        symptoms: &["overtook"],
+        edits: &[(PERMITS, "0..capacity.most", "0..capacity.permits")],
+    },
+    Mutation {
         name: "a_resize_wakes_nobody",
         scenario: "Lock",
         symptoms: &["wake-up was lost"],
@@ -102,7 +132,11 @@ pub const MUTATIONS: &[Mutation] = &[
         scenario: "Lock",
         symptoms: &["has taken all"],
         edits: &[
-            (LINE, "demand.max(stamps.len())", "stamps.len()"),
+            (
+                LINE,
+                "ticket.demand()",
+                "if ticket.demand() == super::ALL { 1 } else { ticket.demand() }",
+            ),
             (PERMITS, "holder.demand() == ALL", "false"),
         ],
     },
@@ -137,6 +171,12 @@ pub const MUTATIONS: &[Mutation] = &[
         scenario: "Lock",
         symptoms: &["were wiped", "no page is reserved"],
         edits: &[(QUEUE, "self.hand.clear()", "self.hand.clear(); lobby.set_busy(me, false)")],
+    },
+    Mutation {
+        name: "the_labels_are_wiped_under_the_living",
+        scenario: "Lock",
+        symptoms: &["were wiped", "no page is reserved"],
+        edits: &[(SHRINK, "busy.iter().any(|&slot| self.host.is_alive(slot))", "false")],
     },
     Mutation {
         name: "the_labels_are_wiped_in_the_old_era",

@@ -49,6 +49,7 @@ pub enum Progress {
     Cancelled,
     NeverFits,
     Stale,
+    Refused,
 }
 
 /// How it ends.

@@ -195,6 +195,7 @@ impl Port {
             Err(Refusal::Cancelled) => Progress::Cancelled,
             Err(Refusal::NeverFits { .. }) => Progress::NeverFits,
             Err(Refusal::Stale) => Progress::Stale,
+            Err(Refusal::Fault(Fault::NoSpace(_))) => Progress::Refused,
             Err(Refusal::Fault(fault)) => sound(Err(fault)),
         }
     }
@@ -239,7 +240,8 @@ impl Handle for Port {
             Ending::Abandon => lock::Ending::Abandon,
             Ending::HandBack => lock::Ending::HandBack,
         };
-        sound(queue.leave(process, cpu, ending));
+        // The request has ended even if its last ring is refused.
+        let _ = refusable(queue.leave(process, cpu, ending));
     }
 
     fn resize(&mut self, cpu: &Cpu, permits: usize) {

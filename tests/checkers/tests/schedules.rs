@@ -105,8 +105,11 @@ fn lock() {
         "requests that could never fit",
         "grants of several permits",
         "lingerings that paid off",
+        "requests refused memory",
+        "mappings widened",
         "resizes",
         "wipes",
+        "kills in a shrink",
         "handles that attached again",
         "stops",
         "wake-ups",
@@ -117,6 +120,28 @@ fn lock() {
 #[test]
 fn lock_with_a_kill_at_every_step() {
     kill_at_every_step(Scenario::Lock, &["permits inherited"]);
+}
+
+#[test]
+fn each_ability_of_a_lock_with_a_kill_at_every_step() {
+    let abilities: [(_, &[_]); 5] = [
+        (Scenario::Lock, &["grants of several permits", "wake-ups"]),
+        (Scenario::Lock, &["resizes", "requests that could never fit", "wake-ups"]),
+        (Scenario::Lock, &["wipes", "handles that attached again", "wake-ups"]),
+        (Scenario::Lock, &["mappings widened", "requests refused memory", "wake-ups"]),
+        (Scenario::Stops, &["passes", "returns from being passed over", "wake-ups"]),
+    ];
+    for (scenario, cases) in abilities {
+        let is_apt = |&trial: &Trial| {
+            let unharmed = passed(Trial { kill: Some(u64::MAX), ..trial }.run(SHIPPED));
+            unharmed.total("steps") < 2_500 && cases.iter().all(|case| unharmed.total(case) > 0)
+        };
+        let mut sum = Tally::default();
+        for trial in (0..20_000).map(|seed| Trial::new(scenario, seed)).filter(is_apt).take(4) {
+            sum.merge(passed(trial.kill_at_every_step(SHIPPED)));
+        }
+        assert_met(&sum, &[cases, &["permits inherited"]]);
+    }
 }
 
 #[test]

@@ -59,6 +59,11 @@ impl Fate {
         Self { kills: Agenda::new([(kill.step, kill)]), ..Self::kind() }
     }
 
+    /// The same stops, and just this kill.
+    pub fn with_only(self, kill: Kill) -> Self {
+        Self { stops: self.stops, ..Self::exactly(kill) }
+    }
+
     /// So many kills and stops, anywhere in the first `horizon` steps. One victim in three has a
     /// successor that dies young too.
     pub fn random(dice: &Dice, kills: usize, stops: usize, horizon: u64) -> Self {

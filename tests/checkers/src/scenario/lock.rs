@@ -80,7 +80,7 @@ impl Lock {
         let mut handle = self.attach(cpu);
         while let Some(left) = self.budget.get().checked_sub(1) {
             self.budget.set(left);
-            if self.request(cpu, &mut *handle) == Progress::Stale {
+            if let Progress::Stale | Progress::Refused = self.request(cpu, &mut *handle) {
                 cpu.count("handles that attached again");
                 handle = self.attach(cpu);
             }
@@ -99,16 +99,24 @@ impl Lock {
 
     fn attach(&self, cpu: &Cpu) -> Box<dyn Handle> {
         let slot = cpu.slot();
-        while self.entrance.borrow().iter().any(|&(_, errand)| errand == Errand::Shrink) {
-            cpu.idle(Duration::from_millis(10));
-        }
+        self.await_entrance(cpu);
         self.entrance.borrow_mut().push((slot, Errand::Attach));
         self.outdated.borrow_mut().retain(|&it| it != slot);
         self.referee.borrow_mut().attaches(slot);
-        let handle = (self.protocol)(cpu, "-").expect("nothing is refused");
+        let handle = loop {
+            if let Ok(handle) = (self.protocol)(cpu, "-") {
+                break handle;
+            }
+        };
         self.leave_entrance(slot);
         self.check_clean(cpu);
         handle
+    }
+
+    fn await_entrance(&self, cpu: &Cpu) {
+        while self.entrance.borrow().iter().any(|&(_, errand)| errand == Errand::Shrink) {
+            cpu.idle(Duration::from_millis(10));
+        }
     }
 
     fn leave_entrance(&self, slot: usize) {
@@ -182,6 +190,7 @@ impl Lock {
                 ending = if dice.one_in(6) { rare } else { Ending::Release };
             }
             Progress::Cancelled if cpu.cancelled() => machine.count("requests cancelled"),
+            Progress::Refused => machine.count("requests refused memory"),
             Progress::NeverFits => {
                 self.referee.borrow().never_fits(slot);
                 machine.count("requests that could never fit");
@@ -228,12 +237,13 @@ impl Play for Lock {
             if dice.one_in(3) {
                 cpu.idle(self.a_while(cpu));
             }
-            // A new process is alive and on the roster from its start.
-            while self.entrance.borrow().iter().any(|&(_, errand)| errand == Errand::Shrink) {
-                cpu.idle(Duration::from_millis(10));
-            }
+            // A new process holds its slot from its start, which it cannot take during a shrink.
+            self.await_entrance(cpu);
             if cpu.process(|| self.life(cpu)).is_some() {
                 break;
+            }
+            if self.entrance.borrow().contains(&(cpu.slot(), Errand::Shrink)) {
+                cpu.count("kills in a shrink");
             }
             self.leave_entrance(cpu.slot());
             self.referee.borrow_mut().dies(cpu.slot());

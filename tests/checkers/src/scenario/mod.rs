@@ -73,7 +73,7 @@ impl Scenario {
             Self::Register => 10_000,
             Self::Lock => 20_000,
             Self::LongQueue => 2_000,
-            Self::Stops => 1_000,
+            Self::Stops => 10_000,
             Self::Consensus => 20_000,
         }
     }
@@ -117,7 +117,10 @@ impl Scenario {
         };
 
         let mut machine = Machine::new(geometry, dice);
-        machine.fate = kill.map_or(fate, Fate::exactly);
+        machine.fate = match kill {
+            Some(kill) if self == Self::Stops => fate.with_only(kill),
+            _ => kill.map_or(fate, Fate::exactly),
+        };
         (machine.step_time, machine.trace) = (step_time, trace);
         let members = slots.iter().filter(|&&slot| slot < geometry.members).count();
         if let Some(size) = Self::SIZES.get(members - 1).filter(|_| self != Self::Wide) {
@@ -144,6 +147,7 @@ impl Scenario {
                 machine.run(&slots, register)
             }
             Self::Lock => {
+                machine.refusals = machine.dice.pick(&[None, None, None, Some(12)]);
                 let lock = Lock::new(protocol, &geometry, operations, &machine.dice);
                 machine.run(&slots, lock)
             }

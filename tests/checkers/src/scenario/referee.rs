@@ -35,6 +35,8 @@ struct Request {
     capacities: Vec<usize>,
     /// The slots whose requests had finished arriving when this one began, and still last.
     earlier: Vec<usize>,
+    /// Those of them that held permits then, which nothing excuses it from counting.
+    holders: Vec<usize>,
     /// The slots that this one may have found passed over since it last slept.
     excused: Vec<usize>,
     /// Until it has, its seat shows the promise of the slot's last request.
@@ -94,6 +96,7 @@ impl Referee {
             demand,
             capacities: vec![self.capacity],
             earlier: self.slots(|it| matches!(it.phase, Phase::Waiting | Phase::Holding)),
+            holders: self.slots(|it| it.phase == Phase::Holding),
             excused: self.slots(|it| it.is_passed_over),
             had_company: !self.slots(|it| it.phase != Phase::Outside).is_empty(),
             is_upset: self.requests.iter().any(|it| it.is_upset && it.phase != Phase::Outside),
@@ -148,8 +151,8 @@ impl Referee {
     /// There must be enough left for every earlier request that has not been passed over.
     fn check_order(&mut self, slot: usize) {
         let mut earlier = std::mem::take(&mut self.requests[slot].earlier);
-        let Request { demand, capacities, excused, .. } = &self.requests[slot];
-        earlier.retain(|other| !excused.contains(other));
+        let Request { demand, capacities, holders, excused, .. } = &self.requests[slot];
+        earlier.retain(|other| holders.contains(other) || !excused.contains(other));
         let claimed: usize = earlier.iter().map(|&other| self.requests[other].demand).sum();
         if claimed > 0 && capacities.iter().all(|&capacity| claimed + demand > capacity) {
             fail(format!("slot {slot} overtook the slots {earlier:?}"));
