@@ -142,7 +142,12 @@ impl Segment {
 
     /// Whether another handle, or a child that stands in for one, holds `slot`.
     pub fn is_held(&self, slot: usize) -> Result<bool> {
-        self.is_locked(liveness::slot(slot))
+        let bytes = liveness::slot(slot);
+        match self.kind {
+            // A holder's heirs share its slot. Elsewhere a shared lock is some other program's.
+            Kind::Lock => self.is_locked(bytes),
+            _ => self.descriptor.is_exclusive(bytes).map_err(self.cannot("test a lock on")),
+        }
     }
 
     pub fn is_locked(&self, bytes: Range<i64>) -> Result<bool> {

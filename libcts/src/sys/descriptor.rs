@@ -78,12 +78,17 @@ impl Descriptor {
         is_locked(self.file()?, bytes)
     }
 
+    /// Whether another description has an exclusive lock on any of `bytes`.
+    pub fn is_exclusive(&self, bytes: Range<i64>) -> io::Result<bool> {
+        Ok(conflict(self.file()?, libc::F_RDLCK, bytes)?.l_type != libc::F_UNLCK as _)
+    }
+
     /// Whether another description has a shared lock on any of `bytes`.
     pub fn is_shared(&self, bytes: Range<i64>) -> io::Result<bool> {
         // The kernel names one lock at a time, so look again on both sides of an exclusive one.
         let mut unseen = vec![bytes];
         while let Some(bytes) = unseen.pop() {
-            let found = conflict(self.file()?, bytes.clone())?;
+            let found = conflict(self.file()?, libc::F_WRLCK, bytes.clone())?;
             match found.l_type.into() {
                 libc::F_RDLCK => return Ok(true),
                 libc::F_WRLCK => {
@@ -117,12 +122,12 @@ impl Drop for Descriptor {
 }
 
 pub(super) fn is_locked(file: impl AsFd, bytes: Range<i64>) -> io::Result<bool> {
-    Ok(conflict(file, bytes)?.l_type != libc::F_UNLCK as _)
+    Ok(conflict(file, libc::F_WRLCK, bytes)?.l_type != libc::F_UNLCK as _)
 }
 
-/// One of the locks that others have on `bytes`, or else one of the type `F_UNLCK`.
-fn conflict(file: impl AsFd, bytes: Range<i64>) -> io::Result<libc::flock> {
-    let mut probe = request(libc::F_WRLCK, bytes);
+/// Another's lock that would keep one of `kind` off `bytes`, or else one of the type `F_UNLCK`.
+fn conflict(file: impl AsFd, kind: libc::c_int, bytes: Range<i64>) -> io::Result<libc::flock> {
+    let mut probe = request(kind, bytes);
     fcntl(file, FcntlArg::F_OFD_GETLK(&mut probe))?;
     Ok(probe)
 }

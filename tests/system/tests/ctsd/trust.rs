@@ -10,7 +10,7 @@ use nix::fcntl::{FcntlArg, fcntl};
 use nix::libc;
 use nix::unistd::geteuid;
 
-use crate::support::{segment, unprivileged};
+use crate::support::{die_in_a_write, segment, unprivileged};
 
 const STRANGER: u32 = 7001;
 
@@ -69,6 +69,14 @@ fn read_lock(segment: &Scratch, start: i64, len: i64) -> File {
     let lock = libc::flock { l_type, l_whence, l_start: start, l_len: len, l_pid: 0 };
     fcntl(&file, FcntlArg::F_OFD_SETLK(&lock)).unwrap();
     file
+}
+
+#[test]
+fn a_readers_lock_does_not_make_the_dead_look_attached() {
+    let board = segment();
+    die_in_a_write(&board, "writer");
+    let _reader = read_lock(&board, 0, 0);
+    assert_eq!(cts::status(&board).unwrap().members[0].state, cts::SlotState::Died);
 }
 
 #[test]
