@@ -25,9 +25,13 @@ const FEW_HOLDERS: usize = 8;
 const GRACE: Duration = Duration::from_millis(20);
 /// How many waiters at the front linger before they sleep.
 const LINGERERS: usize = 16;
-/// How many waits go straight to sleep after lingering came to nothing. Where holds are long, or
-/// other work takes the processor that a waiter yields, lingering only does harm.
-const REST: u8 = 15;
+/// Lingering is waste where holds are long, and does harm where other work takes the processor that
+/// a waiter yields, for the whole queue then waits out that time slice. So a slot may waste this
+/// much for each wait, and sleeps at once while it has run up more than [`MOST_WASTE`].
+const WASTE_PER_WAIT: Duration = Duration::from_micros(2);
+const MOST_WASTE: Duration = Duration::from_millis(8);
+/// Lingering this long for one move of the queue is waste even if the move comes.
+const STALL: Duration = Duration::from_micros(500);
 
 /// What a slot has learnt from waiting.
 #[derive(Default)]
@@ -37,8 +41,8 @@ pub struct Habits {
     watched: Duration,
     /// How many requests there were then.
     crowd: usize,
-    /// How many more waits are to go without lingering.
-    rest: u8,
+    /// The time lost in lingering that later waits have not made up for.
+    waste: Duration,
     /// This request has lingered behind another waiter.
     is_out_of_step: bool,
     /// It has been about to sleep.
@@ -54,7 +58,7 @@ impl Habits {
     #[inline]
     pub fn start(&mut self) {
         *self =
-            Self { watched: self.watched, crowd: self.crowd, rest: self.rest, ..Self::default() };
+            Self { watched: self.watched, crowd: self.crowd, waste: self.waste, ..Self::default() };
     }
 }
 
@@ -126,28 +130,26 @@ impl Queue {
     /// Stays awake for as long as the queue moves. The bell stays unset meanwhile, so nobody has
     /// to wake us, which costs more than several turns at a busy lock.
     fn linger(&mut self, process: &mut Process, host: impl Host) -> Result<bool, Refusal> {
-        if self.position >= LINGERERS {
-            return Ok(false);
-        } else if self.habits.rest > 0 {
-            self.habits.rest -= 1;
-            return Ok(false);
-        }
+        self.habits.waste = self.habits.waste.saturating_sub(WASTE_PER_WAIT);
         self.watch_if_time(process, host)?;
-        loop {
-            let before = self.position;
+        while self.position < LINGERERS && self.habits.waste < MOST_WASTE {
+            let (before, start) = (self.position, host.now());
             let news = host.linger(before == 0, || {
                 let outcome = self.try_enter(process, host);
                 self.habits.is_out_of_step |= self.position > 0;
                 let is_news = outcome != Ok(false) || self.position < before;
                 is_news.then_some(outcome)
             });
+            let spent = host.now().saturating_sub(start);
+            if news.is_none() || spent > STALL {
+                self.habits.waste += spent.min(MOST_WASTE);
+            }
             match news {
                 Some(Ok(false)) => {}
                 Some(outcome) => return outcome,
                 None => break,
             }
         }
-        self.habits.rest = REST;
         Ok(false)
     }
 
