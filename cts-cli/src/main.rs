@@ -49,7 +49,7 @@ fn dispatch(Arguments { segment, timeout, command }: Arguments) -> Outcome {
         Command::Forget { member } => {
             on_segment(&|| Ok(wait_turn(patience, || cts::forget(&segment, &member))?))
         }
-        Command::Lock(arguments) => lock::run(arguments, timeout),
+        Command::Lock(arguments) => lock::run(arguments),
         Command::Flock(arguments) => flock::run(arguments),
         Command::Queue(arguments) => queue::run(arguments, patience),
         Command::Propose { decision, value } => {

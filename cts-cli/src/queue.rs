@@ -30,9 +30,12 @@ pub struct Arguments {
     lock: OsString,
     #[command(flatten)]
     format: Format,
+    /// Accepted as by every subcommand, and unused
+    #[arg(short, long, hide = true)]
+    segment: Option<String>,
 }
 
-pub fn run(Arguments { lock, format }: Arguments, patience: Duration) -> Outcome {
+pub fn run(Arguments { lock, format, .. }: Arguments, patience: Duration) -> Outcome {
     let requests = match list(lock.to_str().unwrap_or_default(), patience) {
         Err(error) if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::InvalidName) => {
             list_for_file(&lock, error, patience)?
@@ -133,7 +136,7 @@ fn as_table(requests: &[Request]) -> String {
         let permits = match (&request.permits[..], request.take) {
             ([], Take::ONE) => "-".into(),
             ([], take) => format!("wants {take}"),
-            (permits, Take::All) if permits.len() > 8 => "all".into(),
+            (permits, _) if permits.len() > 8 => format!("{} of them", permits.len()),
             (permits, _) => numbers(permits),
         };
         let user = |uid| users.entry(uid).or_insert_with(|| words::user(uid)).clone();

@@ -3,6 +3,9 @@
 //! They queue on a lock that is named after the file. Its holder alone waits in the kernel, and
 //! leaves as soon as it has the file. Exclusion is the kernel's, so a queue that fails in any way
 //! is simply left.
+//!
+//! The lock has one permit. A writer asks for all of them and a reader for one, only to show which
+//! it is.
 
 use std::ffi::c_int;
 use std::fs::Metadata;
@@ -49,7 +52,8 @@ pub fn lock(target: &mut Target, operation: c_int, deadline: Option<Instant>) ->
 
     let _survival = survive_truncation();
     // Whoever can open the file must be able to queue, and only the kernel can tell who that is.
-    let mut queue = LockConfig::new().mode(0o666).patience(PATIENCE).open_as_is(&name).ok();
+    let config = LockConfig::new().mode(0o666).format(2).patience(PATIENCE);
+    let mut queue = config.open_as_is(&name).ok();
     let turn = queue.as_mut().map(|queue| wait(queue, target, operation, file.ino(), deadline));
     let outcome = match turn {
         Some(Ok(Turn::Missed)) => Ok(false),
@@ -87,9 +91,10 @@ fn wait(
     let (start, mut period) = (Instant::now(), MOMENT);
     // The request that was first when the file was last found free.
     let mut suspect = None;
-    let is_nested = operation == LOCK_SH && procfs::lineage_has_flock(getpid(), inode);
+    let is_reader = operation == LOCK_SH;
+    let is_nested = is_reader && procfs::lineage_has_flock(getpid(), inode);
     loop {
-        if let Some(guard) = queue.poll(Take::ONE, period)? {
+        if let Some(guard) = queue.poll(if is_reader { Take::ONE } else { Take::All }, period)? {
             std::mem::forget(guard);
             return Ok(Turn::Ours);
         }
@@ -106,10 +111,9 @@ fn wait(
         if first.stopped && (first.permit.is_some() || is_late) {
             return Ok(Turn::Stuck);
         }
-        if is_nested
-            && (start.elapsed() >= KIN || !is_kin(first, inode))
-            && target.lock(operation, Some(start)).is_ok_and(|is_locked| is_locked)
-        {
+        let may_overtake = is_reader && ahead.iter().all(|request| request.take == Take::ONE)
+            || is_nested && (start.elapsed() >= KIN || !is_kin(first, inode));
+        if may_overtake && matches!(target.lock(operation, Some(start)), Ok(true)) {
             return Ok(Turn::Needless);
         }
         let idler = target.is_free().then_some((first.pid, first.arrived));

@@ -4,7 +4,7 @@ use std::ffi::OsString;
 use std::time::Duration;
 
 use clap::{Args, ValueHint};
-use cts::Take;
+use cts::{Lock, Take};
 use cts_command::parse::{group, mode, seconds};
 
 const USAGE: &str = "cts-cli lock [OPTIONS] <LOCK> [--] <COMMAND>...
@@ -56,6 +56,9 @@ pub struct Arguments {
     /// Fail after waiting this long
     #[arg(short, long, value_name = "SECS", value_parser = seconds, allow_negative_numbers = true)]
     pub wait: Option<Duration>,
+    /// The same as -w
+    #[arg(long, value_name = "SECS", value_parser = seconds, allow_negative_numbers = true)]
+    pub timeout: Option<Duration>,
     /// The exit code when -n or -w fails
     #[arg(short = 'E', long, value_name = "CODE", default_value_t = 1)]
     #[arg(allow_negative_numbers = true)]
@@ -92,8 +95,8 @@ fn not_a_shared_lock(name: &str) -> Result<String, &'static str> {
 
 fn take(text: &str) -> Result<Take, &'static str> {
     match text.parse() {
-        Ok(count @ 1..) => Ok(Take::Count(count)),
+        Ok(count @ 1..=Lock::MAX_PERMITS) => Ok(Take::Count(count)),
         _ if text == "all" => Ok(Take::All),
-        _ => Err("expected a number of permits from 1 up, or all"),
+        _ => Err("expected a number of permits from 1 to 1024, or all"),
     }
 }

@@ -15,15 +15,19 @@ use cts_command::{Failure, Outcome, warn_of_other_access};
 
 pub use self::arguments::Arguments;
 use self::progress::Progress;
+use crate::queue;
 use crate::sys::{child, signals};
 
 /// While it waits, a signal simply kills it, and it drops out of the queue as any dead waiter does.
-pub fn run(arguments: Arguments, timeout: Option<Duration>) -> Outcome {
+pub fn run(arguments: Arguments) -> Outcome {
     if std::process::id() == 1 {
         signals::be_mortal();
     }
-    let timeout =
-        if arguments.nonblock { Some(Duration::ZERO) } else { arguments.wait.or(timeout) };
+    let timeout = if arguments.nonblock {
+        Some(Duration::ZERO)
+    } else {
+        arguments.wait.or(arguments.timeout)
+    };
     let mut progress = Progress::new(&arguments.lock, timeout, arguments.verbose);
     let mut lock = open(&arguments)?;
     match &arguments.script {
@@ -64,14 +68,20 @@ fn open(&Arguments { ref lock, permits, take, mode, group, .. }: &Arguments) -> 
     }
     let config = permits.into_iter().fold(LockConfig::new(), LockConfig::permits);
     let config = mode.into_iter().fold(config, LockConfig::mode);
-    let opened = group.into_iter().fold(config, LockConfig::group).open(lock)?;
+    let opened = match group.into_iter().fold(config, LockConfig::group).open(lock) {
+        Err(error) if error.kind() == ErrorKind::InvalidName && lock.contains('/') => {
+            let message = format!("{error}, or lock the file with `cts-cli flock`");
+            return Err(Failure::new(Failure::USAGE, message));
+        }
+        opened => opened?,
+    };
     warn_of_other_access(lock, mode, group);
     Ok(opened)
 }
 
 /// Runs the command and gives the permits back. It fails only if the lock failed before the start.
 fn run_under(guard: Guard<'_>, words: &[OsString], progress: &Progress) -> cts::Result<Outcome> {
-    child::export("CTS_PERMIT", Some(&crate::queue::numbers(guard.permits())));
+    child::export("CTS_PERMIT", Some(&queue::numbers(guard.permits())));
     child::export("CTS_HOLDER_DIED", guard.holder_died().then_some("1"));
     let ending = guard.verify().map_err(io::Error::other).and_then(|()| job::run(words, &guard));
     let ending = match ending {

@@ -85,10 +85,10 @@ pub fn cannot_run(program: &OsStr, cause: &io::Error) -> Failure {
     let (code, remedy) = match cause.raw_os_error() {
         Some(libc::EAGAIN | libc::ENOMEM) => (Failure::SYSTEM, "free memory or raise `ulimit -u`"),
         Some(libc::EMFILE | libc::ENFILE) => (Failure::SYSTEM, "raise `ulimit -n`"),
-        _ => (
-            Failure::UNAVAILABLE,
-            "check its name and permissions, or use `-c` for a line of shell",
-        ),
+        Some(libc::ENOENT) if program.as_bytes().contains(&b' ') => {
+            (Failure::UNAVAILABLE, "use `-c` for a line of shell")
+        }
+        _ => (Failure::UNAVAILABLE, "check its name and permissions"),
     };
     Failure::new(code, format!("cannot run \"{}\": {cause}; {remedy}", Escaped(program.as_bytes())))
 }

@@ -96,6 +96,8 @@ fn readers_go_in_together_but_not_before_a_writer_that_waits() {
     let mut writer = file.waiter("-x", HOLD);
     let readers = [(); 2].map(|()| file.waiter("-s", HOLD));
     assert!(!file.admits("-sn") && !file.admits("-sw0.3"));
+    let takes: Vec<_> = job::listing(file.path()).iter().map(|it| it["take"].to_string()).collect();
+    assert_eq!(takes, [r#""all""#, "1", "1"]);
     first.end();
     assert_eq!(writer.line(), "in");
     assert_eq!(job::listing(file.path()).len(), 2);
@@ -143,6 +145,9 @@ fn a_head_that_never_takes_the_file_holds_up_nobody() {
     let file = Locked::new();
     let _idler = job::holder(&file.queue_name());
     assert!(file.admits("-n"));
+    // It passes for a reader that is slow to join the others.
+    let _reader = Flock::lock(file.0.reopen().unwrap(), FlockArg::LockShared).unwrap();
+    assert!(file.admits("-sn"));
 }
 
 #[test]

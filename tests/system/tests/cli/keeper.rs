@@ -23,7 +23,8 @@ fn start_bash(lock: &str, script: &str) -> Talk {
 
 #[test]
 fn a_signal_that_ends_the_command_goes_on_to_what_it_started_and_the_lock_waits_for_that() {
-    const WORK: &str = "trap 'echo tidying; read line; exit' TERM; echo ready; sleep 100 & wait";
+    const WORK: &str =
+        "trap 'echo tidying; read line; exit' TERM; (echo ready; exec sleep 100) & wait";
     // A grandchild, an orphan, and one in a process group of its own.
     for script in [
         r#"(sh -c "$0"; :); :"#,
@@ -147,7 +148,8 @@ fn the_first_process_of_a_container_can_be_stopped_while_it_waits() {
 
 #[test]
 fn the_first_process_of_a_container_stays_while_its_job_tidies_up() {
-    const WORK: &str = "trap 'sleep 1.2; echo tidy; exit' TERM; echo ready; sleep 100 & wait";
+    const WORK: &str =
+        "trap 'sleep 1.2; echo tidy; exit' TERM; (echo ready; exec sleep 100) & wait";
     if may_unshare() {
         let lock = Scratch::name();
         let (mut holder, first) = contained(&lock, &format!("({WORK}); :"));

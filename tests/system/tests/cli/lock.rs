@@ -61,7 +61,7 @@ fn a_job_takes_several_permits_and_its_death_returns_just_those() {
     };
     take("2", &[]).expect_failure(64, &["`--permits` to create"]);
     take("3", &["--permits", "2"]).expect_failure(64, &["take fewer"]);
-    take("0", &[]).expect_failure(64, &["from 1 up, or all"]);
+    take("0", &[]).expect_failure(64, &["1 to 1024, or all"]);
     assert!(!lock.path().exists());
 
     let mut jobs = [(); 2].map(|()| {

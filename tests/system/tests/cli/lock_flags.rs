@@ -98,6 +98,7 @@ fn a_wait_lasts_its_time_and_ends_early_if_the_lock_comes_free() {
     let start = Instant::now();
     job::command(&lock, &["-w", "0.2"], "true").finish().expect_failure(1, &[]);
     assert!(start.elapsed() >= Duration::from_millis(200));
+    cli(&["--timeout", "0.01", "lock", &lock, "true"]).finish().expect_failure(1, &[]);
     holder.end();
     assert_eq!(patient.line(), "permit 0");
 }
@@ -130,5 +131,17 @@ fn flocks_flag_for_a_shared_lock_runs_nothing() {
 
 #[test]
 fn a_path_is_not_a_lock() {
-    cli(&["lock", "/run/lock/job", "true"]).finish().expect_failure(64, &["not a path"]);
+    cli(&["lock", "/run/lock/job", "true"]).finish().expect_failure(64, &["not a path", "flock"]);
+}
+
+#[test]
+fn only_a_line_of_shell_is_told_of_the_flag_for_one() {
+    let lock = Scratch::name();
+    for (words, is_told) in
+        [(&["echo a"][..], true), (&["/dev/null"], false), (&["-c", "a b"], false)]
+    {
+        let finished = cli(&["lock", &lock]).args(words).env("SHELL", "/no/shell").finish();
+        finished.expect_failure(69, &["cannot run"]);
+        assert_eq!(String::from_utf8_lossy(&finished.output.stderr).contains("`-c`"), is_told);
+    }
 }
