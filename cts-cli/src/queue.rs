@@ -62,7 +62,7 @@ fn list_for_file(name: &OsStr, no_lock: cts::Error, patience: Duration) -> Outco
             let message = format!("{no_lock}; nor can a file be found there: {cause}");
             return Err(Failure::new(Failure::USAGE, message));
         }
-        Err(_) => return Err(no_lock.into()),
+        Err(_) => return Err(Failure::from(no_lock).suggest_near(&name.to_string_lossy())),
     };
     match list(&flock::name_for(&file), patience) {
         Ok(requests) => Ok(requests.into_iter().map(waiting_for_the_file).collect()),

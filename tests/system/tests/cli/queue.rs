@@ -85,6 +85,7 @@ fn it_creates_no_lock_and_lists_an_idle_one_as_empty() {
     cli(&["queue", &lock]).finish().expect_failure(66, &["no lock", &lock]);
     assert!(!lock.path().exists());
     cli(&["lock", &lock, "true"]).finish().expect_success();
+    cli(&["queue", &format!("{}s", &*lock)]).finish().expect_failure(66, &["did you mean"]);
     assert_eq!(cli(&["queue", &lock, "--json"]).finish().expect_success(), "[]\n");
     assert_eq!(cli(&["queue", &lock]).finish().expect_success().lines().count(), 1);
 }
