@@ -7,6 +7,8 @@
 //! That ends. A slot's second new tombstone was written during the call, so the label that its
 //! third withdraws was written wholly within the call, and is an answer. The tombstone carries it.
 
+use std::sync::atomic::Ordering::SeqCst;
+
 use super::Fault;
 use super::clock::Clock;
 use super::layout::{Buffer, Head, Place};
@@ -23,6 +25,10 @@ impl Scanner {
         reader: &mut Reader,
         clock: &mut C,
     ) -> Result<Option<usize>, Fault> {
+        // Pairs with the fence after TRACEABLE-WRITE 3: a labeling that follows a tombstone which
+        // we miss sees every label that we have seen. One of those may not have reached its writer
+        // yet, and we would go back from it to the older label that a third tombstone carries.
+        memory.fence(SeqCst);
         let mut is_first = true;
         loop {
             self.ranking.is_sorted &= self.collect(memory, place, reader, clock)? == 0;

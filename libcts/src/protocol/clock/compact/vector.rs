@@ -5,7 +5,7 @@
 //! owner's `c` still has the symbol after our store. If not, a traceable read yields one that is
 //! pinned until we have stored it. So a labeling shakes hands only with a peer that renews under it.
 
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
+use std::sync::atomic::Ordering::{Acquire, Relaxed, SeqCst};
 
 use super::layout::{Format, Head, Place, Value};
 use super::memory::{Cells, Memory, sweep};
@@ -56,9 +56,6 @@ impl Vector {
             changes |= rest;
             sum = sum.wrapping_add(rest);
         });
-        // Acquire: whoever comes after this labeling comes after the ones that it has seen, and so
-        // cannot take an older value of theirs and sort before us.
-        memory.fence(Acquire);
         (Head(changes).symbol(Format::Compact) == 0).then_some(sum as u32)
     }
 
@@ -78,9 +75,8 @@ impl Vector {
         let symbols = memory.cells(buffer.label().row(c.count()));
         let peers = (0..c.count()).filter(|&member| member != place.me);
 
-        // Release: a renewal that no longer finds a symbol here comes after its last use, by us
-        // or by a reader that had this buffer pinned.
-        memory.fence(Release);
+        // A renewal that no longer finds a symbol here comes after its last use: ours is released
+        // by the fence of our last write, and a reader's by the answer that took its pin away.
         peers.clone().for_each(|peer| symbols.store(peer, value_of(peer).symbol()));
         // Pairs with the fence after TRACEABLE-WRITE 3. Either we see below that a peer has left
         // a symbol, or each renewal that could drop it finds it in this buffer.
@@ -99,7 +95,8 @@ impl Vector {
                 _ => self.raced.push(peer as u16),
             }
         }
-        // Acquire: as in `add_ticks`, and whoever meets these symbols finds their ranks.
+        // Acquire: whoever meets these symbols finds their ranks, even of one that was dropped and
+        // issued again between our two loads.
         memory.fence(Acquire);
         reader.traceable_read(memory, place, &self.raced);
         let raced = self.raced.iter().map(|&peer| usize::from(peer));

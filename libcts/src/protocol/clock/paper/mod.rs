@@ -110,8 +110,8 @@ impl Clock for Paper {
             label.store(member, value);
             changes |= value ^ firsts[member];
         });
-        // Acquire: whoever comes after this labeling comes after the ones that it has seen, and so
-        // cannot take an older value of theirs and sort before us.
+        // Acquire: the labelings that we have seen cannot have seen this one. Two that saw each
+        // other could have equal labels.
         memory.fence(Acquire);
         label.store(place.me, own.0 as u32);
         if Value(changes.into()).symbol() != 0 || own.tick() == 0 {
