@@ -3,13 +3,15 @@
 use std::any::Any;
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
 use loom::thread::JoinHandle;
 use send_wrapper::SendWrapper;
 
 use crate::census::{Census, Usage};
+use crate::protocol::layout::{self, Geometry};
 use crate::site::{Line, Site};
+use crate::tracker::Role;
 
 /// A few processes, and what each of them does.
 pub trait Case: Copy + Send + Sync + 'static {
@@ -18,6 +20,17 @@ pub trait Case: Copy + Send + Sync + 'static {
 
     /// Returns the code of one execution, which panics if it finds a fault.
     fn prepare(self) -> impl Fn(&Arc<Pass>) + Send + Sync + 'static;
+}
+
+/// The kind of segment that a case runs on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Format {
+    /// Format 1.
+    Paper,
+    /// Format 2, with the memory that attaching reserves.
+    Reserved,
+    /// Format 2, growing in the middle of operations.
+    OnDemand,
 }
 
 /// The first execution that went wrong.
@@ -35,12 +48,32 @@ pub struct Failure {
 pub struct Pass {
     /// The words that get loom objects: see [`Census`].
     pub(crate) shared: Vec<Usage>,
+    /// One for each of those.
+    pub(crate) roles: OnceLock<Vec<Role>>,
     pub(crate) weakened: Option<Line>,
+    format: Format,
     census: Mutex<Census>,
     executions: AtomicUsize,
 }
 
 impl Pass {
+    /// What a case starts from.
+    pub(crate) fn geometry(&self) -> Geometry {
+        Geometry {
+            format: match self.format {
+                Format::Paper => layout::Format::Paper,
+                Format::Reserved | Format::OnDemand => layout::Format::Compact,
+            },
+            on_demand: self.format == Format::OnDemand,
+            members: 1,
+            guests: 1,
+            data_size: 8,
+            ticks: Geometry::MAX_TICKS,
+            permits: 0,
+            page_size: 256,
+        }
+    }
+
     pub(crate) fn census(&self) -> MutexGuard<'_, Census> {
         self.census.lock().unwrap_or_else(PoisonError::into_inner)
     }
@@ -50,7 +83,7 @@ impl Pass {
 ///
 /// At `weakened`, a `Release` store becomes `Relaxed`, a `SeqCst` fence becomes `AcqRel`, and any
 /// other fence is left out.
-pub fn explore(case: impl Case, weakened: Option<Site>) -> Result<usize, Failure> {
+pub fn explore(case: impl Case, format: Format, weakened: Option<Site>) -> Result<usize, Failure> {
     // Loom maps and unmaps its stacks in every execution. Two threads that do so interrupt each
     // other's processors, and take longer together than in turn.
     static TURN: Mutex<()> = Mutex::new(());
@@ -64,7 +97,9 @@ pub fn explore(case: impl Case, weakened: Option<Site>) -> Result<usize, Failure
     loop {
         let pass = Arc::new(Pass {
             shared: census.shared(),
+            roles: OnceLock::new(),
             weakened,
+            format,
             census: Mutex::new(census),
             executions: AtomicUsize::new(0),
         });

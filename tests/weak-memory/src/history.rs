@@ -34,6 +34,8 @@ struct Scan {
 #[derive(Default)]
 pub struct History {
     labelings: Vec<Labeling>,
+    /// Those of them that withdraw the one before.
+    tombstones: Vec<Label>,
     scans: Vec<Scan>,
     /// The newest labels that each slot's next operation comes after.
     known: [Counts; SLOTS],
@@ -57,14 +59,37 @@ impl History {
         label
     }
 
+    /// The same for a tombstone.
+    pub fn begin_forgetting(&mut self, member: usize) {
+        let tombstone = self.begin_labeling(member);
+        self.tombstones.push(tombstone);
+    }
+
+    /// Those that `member` has begun, oldest first.
+    pub fn tombstones(&self, member: usize) -> impl Iterator<Item = Label> {
+        self.tombstones.iter().copied().filter(move |tombstone| tombstone.member == member)
+    }
+
+    /// The first tombstone from `label` on.
+    fn withdrawal(&self, label: Label) -> Option<Label> {
+        self.tombstones(label.member).find(|tombstone| tombstone.count >= label.count)
+    }
+
     /// A scan by `slot` returned `ranking`, oldest first.
     pub fn scanned(&mut self, slot: usize, ranking: &[Label]) {
         let mut found = Counts::default();
         ranking.iter().for_each(|label| found[label.member] = label.count);
+        // For a member that it does not list, it may have found the last tombstone.
+        for (member, count) in found.iter_mut().enumerate().filter(|(_, count)| **count == 0) {
+            *count = self.tombstones(member).last().map_or(0, |tombstone| tombstone.count);
+        }
         // P2 and P3.
         for known in labels(self.known[slot]) {
             let is_fresh = found[known.member] >= known.count;
             assert!(is_fresh, "stale scan: slot {slot} knew of {known:?} and got {ranking:?}");
+            if ranking.iter().all(|label| label.member != known.member) {
+                self.learn(slot, self.withdrawal(known).expect("it is fresh"));
+            }
         }
         // P2 again. In any global time, one of two labelings ends first.
         let own = found[slot];
@@ -80,10 +105,35 @@ impl History {
 
     /// `latest` returned `newest` to `slot`.
     pub fn found_newest(&mut self, slot: usize, newest: Option<Label>) {
-        for known in labels(self.known[slot]).filter(|&known| Some(known) != newest) {
+        // It can pass over a later label only if it has found that withdrawn. It then comes after
+        // the tombstone, and must not miss what came before that either.
+        while let Some(tombstone) = self.hiding(slot, newest) {
+            self.learn(slot, tombstone);
+        }
+        let rivals = self.listed(slot).filter(|&known| self.withdrawal(known).is_none());
+        for known in rivals.filter(|&known| Some(known) != newest).collect::<Vec<_>>() {
             self.order(known, newest.expect("stale scan: there is a label, but none is newest"));
         }
-        newest.into_iter().for_each(|label| self.learn(slot, label));
+        if let Some(newest) = newest {
+            let known = self.known[slot][newest.member];
+            assert!(newest.count >= known, "stale scan: slot {slot} got the replaced {newest:?}");
+            self.learn(slot, newest);
+        }
+    }
+
+    /// The tombstone of a label that `slot` knows of, and that is later than `newest`.
+    fn hiding(&self, slot: usize, newest: Option<Label>) -> Option<Label> {
+        let is_later = |&known: &Label| newest.is_none_or(|newest| self.is_before(newest, known));
+        self.listed(slot).filter(is_later).find_map(|known| self.withdrawal(known))
+    }
+
+    /// The newest labels that `slot` knows of, without the tombstones.
+    fn listed(&self, slot: usize) -> impl Iterator<Item = Label> {
+        labels(self.known[slot]).filter(|label| !self.tombstones.contains(label))
+    }
+
+    fn is_before(&self, first: Label, second: Label) -> bool {
+        self.labelings[self.index(first)].later >> self.index(second) & 1 != 0
     }
 
     fn learn(&mut self, slot: usize, label: Label) {
@@ -147,6 +197,31 @@ mod tests {
         let [old, new] = [0, 0].map(|member| history.begin_labeling(member));
         history.scanned(1, &[new]);
         history.scanned(1, &[old]);
+    }
+
+    #[test]
+    #[should_panic(expected = "stale scan")]
+    fn only_a_tombstone_hides_a_member() {
+        let mut history = History::default();
+        history.begin_labeling(0);
+        history.begin_forgetting(0);
+        let again = history.begin_labeling(0);
+        history.scanned(1, &[again]);
+        history.scanned(1, &[]);
+    }
+
+    #[test]
+    #[should_panic(expected = "no total order")]
+    fn a_tombstone_does_not_bring_back_a_label_that_was_replaced_before_it() {
+        let mut history = History::default();
+        let old = history.begin_labeling(0);
+        history.barrier();
+        let hidden = history.begin_labeling(1);
+        history.barrier();
+        let new = history.begin_labeling(0);
+        history.scanned(1, &[hidden, new]);
+        history.begin_forgetting(1);
+        history.found_newest(2, Some(old));
     }
 
     #[test]

@@ -4,30 +4,20 @@
 //! [`Segment::in_parallel`] puts a loom object behind each word that the threads share.
 
 use std::cell::{Cell, OnceCell, RefCell};
-use std::rc::Rc;
 use std::sync::Arc;
-
-use loom::cell::UnsafeCell;
-use loom::sync::atomic::AtomicU64;
-use send_wrapper::SendWrapper;
 
 use crate::census::Usage;
 use crate::explore::{self, Pass};
 use crate::futex::Futexes;
-use crate::protocol::layout::{Geometry, Layout};
-
-/// How loom follows a shared word.
-pub enum Tracker {
-    Atomic(AtomicU64),
-    /// A word that the protocol claims is never raced on. The cell is there to report a race,
-    /// and without one there is only one value to read: the one in the plain bytes.
-    Exclusive(UnsafeCell<()>),
-}
+use crate::pages::Pages;
+use crate::protocol::layout::{Geometry, Layout, Roster};
+use crate::tracker::{Role, Tracker};
 
 pub struct Segment {
     pub layout: Layout,
     pub pass: Arc<Pass>,
     pub futexes: Futexes,
+    pub pages: Pages,
     /// The last store to each word, in the order in which loom ran them.
     bytes: RefCell<Vec<u8>>,
     /// One for each shared word of the pass.
@@ -36,78 +26,67 @@ pub struct Segment {
 }
 
 impl Segment {
-    pub fn new(
-        pass: &Arc<Pass>,
-        members: usize,
-        guests: usize,
-        ticks: u32,
-        permits: usize,
-    ) -> Rc<Self> {
-        let geometry = Geometry {
-            format: crate::protocol::layout::Format::Paper,
-            members,
-            guests,
-            data_size: 8,
-            ticks,
-            permits,
-            page_size: 256,
-        };
+    pub fn new(pass: &Arc<Pass>, geometry: Geometry) -> Self {
         let layout = Layout::new(geometry);
-        Rc::new(Self {
+        let segment = Self {
             layout,
             pass: pass.clone(),
             futexes: Futexes::default(),
+            pages: Pages::new(layout.size()),
             bytes: RefCell::new(vec![0; layout.size()]),
             trackers: OnceCell::new(),
             is_parallel: Cell::new(false),
-        })
+        };
+        segment.provide(Roster::EMPTY);
+        segment
     }
 
-    /// Runs `work` on each of `actors`, each in a loom thread, and gives them back.
-    pub fn in_parallel<A: 'static>(
+    /// Reserves what must have memory before the roster becomes `roster`.
+    pub fn provide(&self, roster: Roster) {
+        for bytes in self.layout.foundation(roster) {
+            self.pages.reserve(bytes, self.is_parallel());
+        }
+    }
+
+    /// Has each of `actors` take its steps in a loom thread, and gives them back.
+    pub fn in_parallel<A: 'static, S: Copy>(
         &self,
         actors: Vec<A>,
-        work: impl Fn(&mut A) + Clone + 'static,
+        steps: &'static [&'static [S]],
+        take: fn(&mut A, S),
     ) -> Vec<A> {
-        self.trackers
-            .get_or_init(|| self.pass.shared.iter().map(|word| self.track(word)).collect());
+        self.trackers.get_or_init(|| self.track());
         self.is_parallel.set(true);
-        let spawn = |mut actor| {
-            let work = work.clone();
-            explore::spawn(move || {
-                work(&mut actor);
+        let start = |(mut actor, steps): (A, &'static &[S])| match steps {
+            // Even an idle thread would multiply the executions.
+            [] => Err(actor),
+            _ => Ok(explore::spawn(move || {
+                steps.iter().for_each(|&step| take(&mut actor, step));
                 actor
-            })
+            })),
         };
-        let threads: Vec<_> = actors.into_iter().map(spawn).collect();
-        let ends = threads.into_iter().map(|thread| thread.join().expect("a panic ends the pass"));
-        let actors = ends.map(SendWrapper::take).collect();
+        let threads: Vec<_> = actors.into_iter().zip(steps).map(start).collect();
+        let ends = threads.into_iter().map(|thread| match thread {
+            Ok(thread) => thread.join().expect("a panic ends the pass").take(),
+            Err(idle) => idle,
+        });
+        let actors = ends.collect();
         self.is_parallel.set(false);
         actors
     }
 
-    fn track(&self, &Usage { offset, width, .. }: &Usage) -> Tracker {
-        if self.is_exclusive(offset) {
-            Tracker::Exclusive(UnsafeCell::new(()))
-        } else {
-            Tracker::Atomic(AtomicU64::new(self.read(offset, width)))
-        }
-    }
-
-    /// Whether the word lies in a buffer or in one of the four copies of an `order`.
-    fn is_exclusive(&self, offset: usize) -> bool {
-        let (layout, geometry) = (&self.layout, &self.layout.geometry);
-        let Some(owner) = (0..geometry.members).find(|&slot| layout.area(slot).contains(&offset))
-        else {
-            return false;
+    fn track(&self) -> Vec<Tracker> {
+        let words = || self.pass.shared.iter();
+        let find_roles = || words().map(|word| Role::of(word.offset, &self.layout)).collect();
+        let words = words().zip(self.pass.roles.get_or_init(find_roles));
+        let track = |(word, &role): (&Usage, _)| {
+            let is_in_lobby = self.layout.lobby().contains(&word.offset);
+            Tracker::new(role, self.read(word.offset, word.width), !is_in_lobby)
         };
-        let [first, last] = [0, geometry.buffers() - 1].map(|i| layout.buffer(owner, i as u8));
-        let copy = |reader, copy| layout.order(owner, reader, copy).offset();
-        (first.name.offset()..last.data + geometry.data_size).contains(&offset)
-            || (0..geometry.slots()).any(|i| (copy(i, 0)..copy(i, 4)).contains(&offset))
+        words.map(track).collect()
     }
 
-    /// Counts an access by `thread`, and returns the loom object that it must go through, if any.
+    /// Counts an access by `thread`, and returns the loom objects that it must go through, if any.
     pub fn tracker(
         &self,
         thread: usize,
@@ -115,11 +94,12 @@ impl Segment {
         width: usize,
         is_store: bool,
     ) -> Option<&Tracker> {
-        let mut census = self.pass.census();
-        census.register(offset, width);
         if !self.is_parallel() {
             return None;
         }
+        self.pages.touch(offset);
+        let mut census = self.pass.census();
+        census.register(offset, width);
         census.count(offset, thread, is_store);
         let index = self.pass.shared.binary_search_by_key(&offset, |usage| usage.offset).ok()?;
         // A word's only writer can read nothing but its own last store. Loom must not see that
@@ -134,11 +114,14 @@ impl Segment {
         self.is_parallel.get()
     }
 
+    #[inline]
     pub fn read(&self, offset: usize, width: usize) -> u64 {
-        let bytes = &self.bytes.borrow()[offset..offset + width];
-        bytes.iter().rev().fold(0, |word, &byte| word << 8 | u64::from(byte))
+        let mut word = [0; 8];
+        word[..width].copy_from_slice(&self.bytes.borrow()[offset..offset + width]);
+        u64::from_le_bytes(word)
     }
 
+    #[inline]
     pub fn write(&self, offset: usize, width: usize, word: u64) {
         self.bytes.borrow_mut()[offset..offset + width]
             .copy_from_slice(&word.to_le_bytes()[..width]);

@@ -70,7 +70,10 @@ fn sites_in(file: &'static str, source: &'static str) -> Vec<(Site, u32)> {
         let words = || code.split(|c: char| !c.is_alphanumeric() && c != '_');
         function = words().skip_while(|&word| word != "fn").nth(1).unwrap_or(function);
         for ordering in [Release, Acquire, AcqRel, SeqCst] {
-            if words().any(|word| word == format!("{ordering:?}")) {
+            // The lock's `Ending` has a variant of the same name.
+            let name = format!("{ordering:?}");
+            let is_another = function.is_empty() || code.contains(&format!("Ending::{name}"));
+            if words().any(|word| word == name) && !is_another {
                 let mut site = Site::new(file, function, ordering);
                 while sites.iter().any(|(earlier, _)| *earlier == site) {
                     site = site.next();

@@ -8,11 +8,10 @@ use std::sync::atomic::Ordering::SeqCst;
 
 use crate::explore::{Case, Pass};
 use crate::history::{History, Label};
-use crate::protocol::layout::Name;
-use crate::protocol::memory::Memory;
+use crate::protocol::layout::{Geometry, Name};
 use crate::protocol::timestamps::Process;
 use crate::segment::Segment;
-use crate::site::{Line, Site};
+use crate::site::Site;
 use crate::view::{Killed, View};
 
 /// The store-load fence after TRACEABLE-READ 2.
@@ -29,6 +28,11 @@ pub enum Step {
     Scan,
     /// The same for the newest label alone.
     Latest,
+    /// A tombstone. The slot's next step is that of a new member, with another name.
+    Forget,
+    /// A labeling that lets the others run before and after a fence. That is no preemption, so a
+    /// case can reach an order of events that would take too many.
+    LabelPausing(Site),
     /// A labeling whose process is killed after it stores `c`, just before [`WRITE_FENCE`].
     DieLabeling,
     /// A scan whose process is killed just before [`READ_FENCE`]. It must have a handshake to make.
@@ -43,6 +47,8 @@ pub struct Timestamps {
     pub members: usize,
     /// W.
     pub ticks: u32,
+    /// The length of each label's data.
+    pub data_size: usize,
     /// Steps with their slots, taken one after another before the threads start.
     pub scene: &'static [(usize, Step)],
     /// The steps of each slot's thread. At most one of them may join.
@@ -57,12 +63,12 @@ impl Case for Timestamps {
     }
 
     fn prepare(self) -> impl Fn(&Arc<Pass>) + Send + Sync + 'static {
-        let [read_fence, write_fence] = [READ_FENCE, WRITE_FENCE].map(Site::locate);
         move |pass| {
-            let guests = self.threads.len() - self.members;
-            let segment = Segment::new(pass, self.members, guests, self.ticks, 0);
-            let history = RefCell::default();
-            self.execute(&Rc::new(World { segment, history, read_fence, write_fence }));
+            let Self { members, ticks, data_size, .. } = self;
+            let guests = (self.threads.len() - members).max(1);
+            let geometry = Geometry { members, guests, ticks, data_size, ..pass.geometry() };
+            let segment = Segment::new(pass, geometry);
+            self.execute(&Rc::new(World { segment, history: RefCell::default() }));
         }
     }
 }
@@ -78,13 +84,7 @@ impl Timestamps {
         };
 
         self.scene.iter().for_each(|&(slot, step)| in_turn(&mut actors[slot], step));
-        // Even an idle thread would multiply the executions.
-        let (mut actors, busy): (Vec<_>, _) =
-            actors.into_iter().partition(|actor| self.threads[actor.slot].is_empty());
-        actors.extend(world.segment.in_parallel(busy, move |actor| {
-            self.threads[actor.slot].iter().for_each(|&step| actor.take(step));
-        }));
-        actors.sort_by_key(|actor| actor.slot);
+        let mut actors = world.segment.in_parallel(actors, self.threads, Actor::take);
         actors.iter_mut().for_each(|actor| in_turn(actor, Step::Scan));
         actors[..self.members].iter_mut().for_each(|actor| in_turn(actor, Step::Label));
         actors.iter_mut().for_each(|actor| in_turn(actor, Step::Scan));
@@ -92,10 +92,22 @@ impl Timestamps {
 }
 
 struct World {
-    segment: Rc<Segment>,
+    segment: Segment,
     history: RefCell<History>,
-    read_fence: Line,
-    write_fence: Line,
+}
+
+impl World {
+    /// Each byte says which label it is, so a torn copy shows.
+    fn data(&self, label: Label) -> Vec<u8> {
+        vec![label.count; self.segment.layout.geometry.data_size]
+    }
+
+    /// The name of whoever holds `slot` when it makes its `count`th label.
+    fn name(&self, member: usize, count: u8) -> Name {
+        let earlier =
+            self.history.borrow().tombstones(member).filter(|it| it.count < count).count();
+        Name::new(&[b'a' + member as u8, b'0' + earlier as u8]).expect("that is a name")
+    }
 }
 
 /// The holders of one slot. They share a thread, as the kernel orders a death before a takeover.
@@ -109,13 +121,15 @@ impl Actor {
     fn take(&mut self, step: Step) {
         let (world, slot) = (&*self.world, self.slot);
         let mut view = View::new(&world.segment, slot);
-        let process = self.process.get_or_insert_with(|| view.attach(name(slot)));
-        view.fatal = match step {
-            Step::DieLabeling => Some(world.write_fence),
-            Step::DieScanning => Some(world.read_fence),
-            _ => None,
-        };
+        let process = self.process.get_or_insert_with(|| view.attach(world.name(slot, u8::MAX)));
+        match step {
+            Step::DieLabeling => view.fatal = Some(WRITE_FENCE.locate()),
+            Step::DieScanning => view.fatal = Some(READ_FENCE.locate()),
+            Step::LabelPausing(fence) => view.pause = Some(fence.locate()),
+            _ => {}
+        }
         match panic::catch_unwind(AssertUnwindSafe(|| operate(process, view, world, step))) {
+            Ok(()) if matches!(step, Step::Forget) => self.process = None,
             Ok(()) => assert!(view.fatal.is_none(), "{step:?} never came to its fence"),
             Err(payload) if payload.is::<Killed>() => self.process = None,
             Err(payload) => panic::resume_unwind(payload),
@@ -124,32 +138,31 @@ impl Actor {
 }
 
 fn operate(process: &mut Process, view: View, world: &World, step: Step) {
+    let read = |process: &Process, member: usize| {
+        let data = process.data_to_vec(view, member);
+        let label = Label { member, count: data.first().copied().unwrap_or(0) };
+        let found = (process.record(member).name, data);
+        assert_eq!(found, (world.name(member, label.count), world.data(label)), "torn record");
+        label
+    };
     match step {
-        Step::Label | Step::DieLabeling => {
+        Step::Label | Step::LabelPausing(_) | Step::DieLabeling => {
             let label = world.history.borrow_mut().begin_labeling(view.slot);
-            process.labeling(view, Some(&[label.count])).expect("labeling");
+            process.labeling(view, &world.data(label)).expect("labeling");
+        }
+        Step::Forget => {
+            world.history.borrow_mut().begin_forgetting(view.slot);
+            process.forget(view).expect("forget");
         }
         Step::Scan | Step::DieScanning => {
-            process.scan(view).expect("scan");
+            process.scan_named(view).expect("scan");
             let members = process.ranking().iter();
-            let ranking: Vec<_> = members.map(|&m| read(process, view, m.into())).collect();
+            let ranking: Vec<_> = members.map(|&member| read(process, member.into())).collect();
             world.history.borrow_mut().scanned(view.slot, &ranking);
         }
         Step::Latest => {
-            let newest = process.latest(view).expect("latest").map(|m| read(process, view, m));
+            let newest = process.latest(view).expect("latest").map(|member| read(process, member));
             world.history.borrow_mut().found_newest(view.slot, newest);
         }
     }
-}
-
-fn read(process: &Process, view: View, member: usize) -> Label {
-    let record = process.record(member);
-    assert_eq!((record.name, record.len), (name(member), 1), "a record is not its member's");
-    let mut count = [0];
-    view.load_bytes(record.data, &mut count);
-    Label { member, count: count[0] }
-}
-
-fn name(slot: usize) -> Name {
-    Name::new(&[b'a' + slot as u8]).expect("a letter is a name")
 }

@@ -1,17 +1,18 @@
 //! One process's [`Memory`], which hands loom the orderings that the protocol gives it.
 
+use std::ops::Range;
 use std::panic::{self, Location};
 use std::sync::atomic::Ordering::{self, AcqRel, Acquire, Relaxed, Release, SeqCst};
 use std::time::Duration;
 
+use crate::protocol::Fault;
 use crate::protocol::applications::lock::{AWAKE, Host};
-use crate::protocol::layout::Layout;
-use crate::protocol::layout::Name;
-use crate::protocol::layout::Roster;
-use crate::protocol::memory::{Address, Memory, Word};
+use crate::protocol::layout::{Name, Roster};
+use crate::protocol::memory::{Address, Growable, Memory, Word};
 use crate::protocol::timestamps::Process;
-use crate::segment::{Segment, Tracker};
+use crate::segment::Segment;
 use crate::site::Line;
+use crate::tracker::Tracker;
 
 /// Unwinds from the operation of a process that is killed.
 pub struct Killed;
@@ -22,38 +23,34 @@ pub struct View<'a> {
     pub slot: usize,
     /// The fence that this process does not live to execute.
     pub fatal: Option<Line>,
+    /// The fence on both sides of which it lets the others run.
+    pub pause: Option<Line>,
+    /// What its clocks show.
+    pub now: Duration,
 }
 
 impl<'a> View<'a> {
     pub fn new(segment: &'a Segment, slot: usize) -> Self {
-        Self { segment, slot, fatal: None }
+        Self { segment, slot, fatal: None, pause: None, now: Duration::ZERO }
     }
 
     /// Raises the roster and takes the slot over. Only one process may raise it at a time.
     pub fn attach(self, name: Name) -> Box<Process> {
-        let layout = self.segment.layout;
-        let roster = Roster(self.load(Layout::roster()));
+        let layout = &self.segment.layout;
+        let roster = Roster::EMPTY.followed_by(self.load(Roster::address()), &layout.geometry);
+        let roster = roster.expect("roster");
         let raised = roster.with(self.slot, &layout.geometry);
         if raised != roster {
-            self.store(Layout::roster(), raised.0, Release);
+            self.segment.provide(raised);
+            self.store(Roster::address(), raised.word, Release);
         }
-        Box::new(Process::take_over(self, layout, self.slot, name).expect("takeover"))
+        Process::take_over(self, layout, self.slot, name).expect("takeover")
     }
 
-    fn load_word(self, offset: usize, width: usize) -> u64 {
-        match self.segment.tracker(self.slot, offset, width, false) {
-            Some(Tracker::Atomic(atomic)) => return atomic.load(Relaxed),
-            Some(Tracker::Exclusive(cell)) => cell.with(|_| ()),
-            None => {}
-        }
-        self.segment.read(offset, width)
-    }
-
+    #[inline]
     fn store_word(self, offset: usize, width: usize, word: u64, ordering: Ordering) {
-        match self.segment.tracker(self.slot, offset, width, true) {
-            Some(Tracker::Atomic(atomic)) => atomic.store(word, ordering),
-            Some(Tracker::Exclusive(cell)) => cell.with_mut(|_| ()),
-            None => {}
+        if let Some(tracker) = self.segment.tracker(self.slot, offset, width, true) {
+            tracker.store(word, ordering);
         }
         self.segment.write(offset, width, word);
     }
@@ -62,10 +59,10 @@ impl<'a> View<'a> {
         let (offset, width) = (register.offset(), size_of::<W>());
         let failure = if ordering == AcqRel { Acquire } else { Relaxed };
         let swapped = match self.segment.tracker(self.slot, offset, width, true) {
-            Some(Tracker::Atomic(atomic)) => {
+            Some(tracker) => {
+                let atomic = tracker.atomic.as_ref().expect("only the lobby is swapped");
                 atomic.compare_exchange(old.into(), new.into(), ordering, failure).is_ok()
             }
-            Some(Tracker::Exclusive(_)) => panic!("a compare-and-swap outside the lobby"),
             None => self.segment.read(offset, width) == old.into(),
         };
         if swapped {
@@ -81,7 +78,9 @@ impl<'a> View<'a> {
 
 impl Memory for View<'_> {
     fn load<W: Word>(self, register: Address<W>) -> W {
-        W::truncate(self.load_word(register.offset(), size_of::<W>()))
+        let (offset, width) = (register.offset(), size_of::<W>());
+        let chosen = self.segment.tracker(self.slot, offset, width, false).and_then(Tracker::load);
+        W::truncate(chosen.unwrap_or_else(|| self.segment.read(offset, width)))
     }
 
     #[track_caller]
@@ -96,29 +95,59 @@ impl Memory for View<'_> {
         if self.fatal.is_some_and(|line| line.is(caller)) {
             panic::resume_unwind(Box::new(Killed));
         }
-        if self.segment.is_parallel() {
-            match (self.is_weakened(caller), ordering) {
-                (false, _) => loom::sync::atomic::fence(ordering),
-                (true, SeqCst) => loom::sync::atomic::fence(AcqRel),
-                (true, _) => {}
-            }
+        if !self.segment.is_parallel() {
+            return;
         }
+        let pause = || {
+            if self.pause.is_some_and(|line| line.is(caller)) {
+                loom::thread::yield_now();
+            }
+        };
+        pause();
+        match (self.is_weakened(caller), ordering) {
+            (false, _) => loom::sync::atomic::fence(ordering),
+            (true, SeqCst) => loom::sync::atomic::fence(AcqRel),
+            (true, _) => {}
+        }
+        pause();
     }
 
+    /// Data starts on a line, so both copies can go by words.
     fn load_bytes(self, offset: usize, bytes: &mut [u8]) {
-        for (i, byte) in bytes.iter_mut().enumerate() {
-            *byte = self.load_word(offset + i, 1) as u8;
+        for (offset, bytes) in (offset..).step_by(8).zip(bytes.chunks_mut(8)) {
+            if let Some(tracker) = self.segment.tracker(self.slot, offset, 8, false) {
+                tracker.read();
+            }
+            bytes.copy_from_slice(&self.segment.read(offset, 8).to_le_bytes()[..bytes.len()]);
         }
     }
 
     fn store_bytes(self, offset: usize, bytes: &[u8]) {
-        for (i, &byte) in bytes.iter().enumerate() {
-            self.store_word(offset + i, 1, byte.into(), Relaxed);
+        for (offset, bytes) in (offset..).step_by(8).zip(bytes.chunks(8)) {
+            let mut word = [0; 8];
+            word[..bytes.len()].copy_from_slice(bytes);
+            self.store_word(offset, 8, u64::from_le_bytes(word), Relaxed);
         }
     }
 }
 
-/// A host whose clock stands still. No sleep times out, so a lost wake-up is a deadlock.
+/// It maps no more than it is asked to, so that attempts are often given up and started again.
+impl Growable for View<'_> {
+    fn memory(self) -> impl Memory {
+        self
+    }
+
+    fn map(self, end: usize) -> Result<usize, Fault> {
+        Ok(end)
+    }
+
+    fn reserve(self, bytes: Range<usize>) -> Result<(), Fault> {
+        self.segment.pages.reserve(bytes, self.segment.is_parallel());
+        Ok(())
+    }
+}
+
+/// A host whose clocks stand still. No sleep times out, so a lost wake-up is a deadlock.
 impl Host for View<'_> {
     fn compare_exchange(self, register: Address<u64>, old: u64, new: u64) -> bool {
         self.swap_if(register, old, new, AcqRel)
@@ -152,10 +181,10 @@ impl Host for View<'_> {
     }
 
     fn now(self) -> Duration {
-        Duration::ZERO
+        self.now
     }
 
     fn date(self) -> u64 {
-        0
+        self.now.as_nanos() as u64
     }
 }

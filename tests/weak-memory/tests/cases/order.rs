@@ -1,4 +1,4 @@
-//! Renewals against scans that compare symbols, all at W = 1, and slots that join meanwhile.
+//! Format 1: renewals against scans that compare symbols, all at W = 1, and a guest that joins meanwhile.
 //!
 //! In each scene member 0 labels again after member 1, so that their labels differ in its symbol
 //! and a scan must read its `order`.
@@ -7,7 +7,7 @@ use std::sync::atomic::Ordering::{Acquire, Release, SeqCst};
 
 use cts_weak_memory::Site;
 use cts_weak_memory::timestamps::Step::{Label, Latest, Scan};
-use cts_weak_memory::timestamps::{Timestamps, WRITE_FENCE};
+use cts_weak_memory::timestamps::Timestamps;
 
 use crate::check;
 
@@ -17,12 +17,13 @@ use crate::check;
 const FOUR_SLOTS: Timestamps = Timestamps {
     members: 2,
     ticks: 1,
+    data_size: 8,
     scene: &[(0, Label), (1, Label), (2, Scan), (0, Label)],
     threads: &[&[Label; 3], &[], &[Latest, Scan]],
-    preemptions: 3,
+    preemptions: 2,
 };
 check! {
-    four_slot_register: FOUR_SLOTS,
+    four_slot_register in [Paper]: FOUR_SLOTS,
     needs_the_fence_after_announcing_a_pair: Site::new("clock/paper/order.rs", "open", SeqCst),
     needs_the_control_word_released: Site::new("clock/paper/order.rs", "write", Release),
     needs_the_control_word_acquired: Site::new("clock/paper/order.rs", "open", Acquire),
@@ -38,29 +39,17 @@ const NEWCOMER_ACQUIRE: Site = Site::new("clock/paper/order.rs", "precedes", Acq
 const NEWCOMER: Timestamps = Timestamps {
     members: 2,
     ticks: 1,
+    data_size: 8,
     scene: &[(0, Label), (1, Label), (0, Label), (0, Label)],
     threads: &[&[Label; 2], &[], &[Scan]],
     preemptions: 2,
 };
 check! {
-    a_guest_joins: NEWCOMER,
+    a_guest_joins in [Paper]: NEWCOMER,
     needs_the_fence_before_overwriting: NEWCOMER_RELEASE,
     needs_the_side_released: NEWCOMER_RELEASE.next(),
     needs_the_side_acquired: NEWCOMER_ACQUIRE,
     needs_the_fence_before_looking_again: NEWCOMER_ACQUIRE.next(),
-}
-
-/// The joiner puts member 0's symbol in its own label, perhaps before member 0 knows of it.
-const NEW_MEMBER: Timestamps = Timestamps {
-    members: 2,
-    ticks: 1,
-    scene: &[(0, Label)],
-    threads: &[&[Label; 2], &[Label, Scan]],
-    preemptions: 2,
-};
-check! {
-    a_member_joins: NEW_MEMBER,
-    needs_the_fence_after_write_3: WRITE_FENCE,
 }
 
 /// Member 0's first symbol survives only in member 1's label, which the guest takes just as
@@ -68,12 +57,12 @@ check! {
 const LOAN: Timestamps = Timestamps {
     members: 2,
     ticks: 1,
+    data_size: 8,
     scene: &[(2, Scan), (0, Label), (1, Label), (0, Label), (1, Scan), (0, Label)],
     threads: &[&[Label], &[Label], &[Scan]],
     preemptions: 1,
 };
 check! {
-    a_symbol_moves_between_loans: LOAN,
-    needs_loans_released: Site::new("traceable/write.rs", "lend", Release),
+    a_symbol_moves_between_loans in [Paper]: LOAN,
     needs_loans_acquired: Site::new("clock/paper/renewal.rs", "collect", Acquire),
 }

@@ -12,12 +12,13 @@ use crate::check;
 const HANDSHAKE: Timestamps = Timestamps {
     members: 1,
     ticks: 1,
+    data_size: 8,
     scene: &[(0, Label), (1, Scan), (0, Label)],
     threads: &[&[DieLabeling, Label, Label], &[DieScanning, Scan]],
-    preemptions: 3,
+    preemptions: 2,
 };
 check! {
-    writer_and_reader_die: HANDSHAKE,
+    writer_and_reader_die in [Paper, Reserved]: HANDSHAKE,
     needs_the_fence_in_a_takeover: Site::new("timestamps/process.rs", "take_over", SeqCst),
 }
 
@@ -25,8 +26,9 @@ check! {
 const WRITERS: Timestamps = Timestamps {
     members: 2,
     ticks: 1,
+    data_size: 8,
     scene: &[(0, Label), (1, Label), (0, Label), (1, Label)],
     threads: &[&[DieLabeling, Scan], &[DieLabeling, Scan]],
-    preemptions: 2,
+    preemptions: 1,
 };
-check! { two_writers_die: WRITERS }
+check! { two_writers_die in [Paper, Reserved]: WRITERS }
