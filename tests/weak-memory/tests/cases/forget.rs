@@ -11,7 +11,7 @@ const HIDDEN: Timestamps = Timestamps {
     members: 2,
     ticks: 1 << 16,
     data_size: 8,
-    scene: &[(0, Label), (1, Label), (2, Scan)],
+    scene: &[(0, Label), (2, Scan), (1, Label)],
     threads: &[&[Label], &[Scan, Forget], &[Latest]],
     preemptions: 1,
 };

@@ -41,6 +41,17 @@ check! {
     needs_ranks_acquired: Site::new("clock/compact/rank.rs", "is_older", Acquire),
 }
 
+// There the newer symbol's rank is loaded first. Here it is the older one's, and the newer one's can
+// have fallen below that by the time it is loaded.
+check! {
+    ranks_fall_between_two_loads in [Reserved]: Timestamps {
+        scene: &[(2, Scan), (1, Label), (1, Label), (0, Label), (1, Label)],
+        threads: &[&[], &[Label; 2], &[Scan]],
+        preemptions: 2,
+        ..RANKS
+    },
+}
+
 /// Member 0's first symbol survives only in the label of member 1, which compares it one last time
 /// and then writes over it.
 const LAST_USE: Timestamps = Timestamps {
