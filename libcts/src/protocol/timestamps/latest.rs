@@ -25,9 +25,9 @@ impl Scanner {
         reader: &mut Reader,
         clock: &mut C,
     ) -> Result<Option<usize>, Fault> {
-        // Pairs with the fence after TRACEABLE-WRITE 3: a labeling that follows a tombstone which
-        // we miss sees every label that we have seen. One of those may not have reached its writer
-        // yet, and we would go back from it to the older label that a third tombstone carries.
+        // Pairs with the fence after TRACEABLE-WRITE 3: whoever labels after a tombstone that we
+        // miss below sees every label that we have seen. Without it, where a store can reach one
+        // processor before another, a third tombstone could carry a label older than those.
         memory.fence(SeqCst);
         let mut is_first = true;
         loop {
