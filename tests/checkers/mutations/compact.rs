@@ -109,10 +109,14 @@ pub const MUTATIONS: &[Mutation] = &[
         edits: &[("timestamps/scan.rs", "Head(c.load(member)) == head", "true")],
     },
     Mutation {
-        name: "our_own_label_keeps_its_class",
+        name: "a_label_under_another_symbol_keeps_its_class",
         scenario: "Timestamps",
         symptoms: MISORDERED,
-        edits: &[(CLOCK, "self.is_noted = false", "")],
+        edits: &[(
+            CLOCK,
+            "continues && since == labels[member].since",
+            "since == labels[member].since",
+        )],
     },
     Mutation {
         name: "a_buffer_keeps_outdated_symbols",

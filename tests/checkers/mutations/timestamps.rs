@@ -65,14 +65,24 @@ pub const MUTATIONS: &[Mutation] = &[
     Mutation {
         name: "an_insertion_leaves_its_place_untouched",
         scenario: "Timestamps",
-        symptoms: &["twice", "P1", "P2", "P3", "vector clocks"],
+        symptoms: &["stale entry"],
         edits: &[("timestamps/ranking.rs", "self.untouched = self.untouched.min(position)", "")],
+    },
+    Mutation {
+        name: "data_that_has_moved_is_left_untouched",
+        scenario: "Timestamps",
+        symptoms: &["stale entry"],
+        edits: &[(
+            "timestamps/scan.rs",
+            "self.has_moved || !self.noted.is_empty()",
+            "!self.noted.is_empty()",
+        )],
     },
     Mutation {
         name: "a_new_label_is_taken_for_the_newest",
         scenario: "Timestamps",
         symptoms: MISORDERED,
-        edits: &[("timestamps/ranking.rs", "!precedes(order[end - 1].into(), member)?", "false")],
+        edits: &[("timestamps/ranking.rs", "precedes(newest, member)?", "true")],
     },
     Mutation {
         name: "latest_keeps_its_last_winner",
@@ -94,13 +104,17 @@ pub const MUTATIONS: &[Mutation] = &[
         name: "a_scan_trusts_a_pin_that_a_labeling_let_go",
         scenario: "Timestamps",
         symptoms: MISORDERED,
-        edits: &[("traceable/read.rs", "self.let_go(peer)", "")],
+        edits: &[(
+            "traceable/read.rs",
+            "peers.iter().for_each(|&peer| self.let_go(peer.into()))",
+            "",
+        )],
     },
     Mutation {
         name: "an_equal_head_of_our_own_is_taken_for_unchanged",
         scenario: "Timestamps",
         symptoms: &["P1", "P2", UNPLACED],
-        edits: &[("timestamps/scan.rs", "reader.let_go(place.me)", "")],
+        edits: &[("timestamps/labeling.rs", "reader.let_go(place.me)", "")],
     },
     Mutation {
         name: "slots_beyond_64_share_a_word_of_the_masks",

@@ -130,7 +130,7 @@ impl<'a> Host for &'a Cpu<'a> {
 struct Port {
     process: Box<Process>,
     queue: Option<Queue>,
-    /// The last scan. As behind the C ABI, only what a scan says has changed is rewritten.
+    /// The last scan. The C ABI rewrites only those that the next one says have changed.
     entries: Vec<Entry>,
 }
 
@@ -212,8 +212,16 @@ impl Handle for Port {
 
     fn scan(&mut self, cpu: &Cpu) -> Result<Vec<Entry>, Refused> {
         let unchanged = refusable(self.process.scan_named(cpu))?;
-        let news = self.process.ranking()[unchanged..].iter().map(|&it| self.entry(it.into()));
-        self.entries = self.entries[..unchanged].iter().cloned().chain(news).collect();
+        let entries: Vec<_> =
+            self.process.ranking().iter().map(|&it| self.entry(it.into())).collect();
+        let place = |entry: &Entry| match &entry.data {
+            Data::Copied(bytes) => (entry.member, 0..bytes.len()),
+            Data::Lent(range) => (entry.member, range.clone()),
+        };
+        if !self.entries[..unchanged].iter().map(place).eq(entries[..unchanged].iter().map(place)) {
+            fail("a scan leaves a stale entry for C".into());
+        }
+        self.entries = entries;
         Ok(self.entries.clone())
     }
 

@@ -55,14 +55,15 @@ pub trait Clock: Lender {
         own: Value,
     );
 
-    /// Takes the label in `buffer`, which is held or is our own, as that of `member`.
+    /// Takes the label in `buffer`, which is held or is our own, as that of `member`. It
+    /// `continues` if it has the symbol of the last one noted, which has stayed pinned.
     fn note(
         &mut self,
         memory: impl Memory,
-        place: &Place,
         labels: &mut [Label],
         member: usize,
         buffer: Buffer,
+        continues: bool,
     );
 
     /// Tries to take a later label, under the symbol of the noted one, from a `buffer` that may be

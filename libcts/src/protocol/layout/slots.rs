@@ -89,6 +89,12 @@ impl Buffer {
 
     // The rest is only in format 2.
 
+    /// [`data`](Self::data), at a distance that the compiler knows.
+    #[inline]
+    pub fn copied(self) -> Address<u64> {
+        self.name.beside(size_of::<CompactBufferRecord>())
+    }
+
     #[inline]
     pub fn since(self) -> Address<u32> {
         self.name.beside(offset_of!(CompactBufferRecord, since))

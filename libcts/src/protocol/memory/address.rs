@@ -32,7 +32,9 @@ impl<W: Word> Address<W> {
     #[inline]
     pub fn at(offset: usize) -> Self {
         debug_assert!(offset.is_multiple_of(size_of::<W>()));
-        Self { offset: offset - offset % size_of::<W>(), width: PhantomData }
+        // No segment is this long. Knowing that no sum wraps, the compiler merges bounds checks.
+        const LIMIT: usize = 1 << 48;
+        Self { offset: offset & (LIMIT - size_of::<W>()), width: PhantomData }
     }
 
     /// The register `n` words after this one.

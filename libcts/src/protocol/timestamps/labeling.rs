@@ -49,7 +49,11 @@ impl Labeler {
         let old = self.writer.head;
         let value = match old.value(C::FORMAT).next(place.layout.geometry.ticks) {
             Some(value) => value,
-            None => Value::first(clock.renew(memory, place, old.symbol(C::FORMAT))?),
+            None => {
+                // Nothing pins our symbols for ourselves, so our head can come round again.
+                reader.let_go(place.me);
+                Value::first(clock.renew(memory, place, old.symbol(C::FORMAT))?)
+            }
         };
 
         // Nothing fails from here on. The data goes first: it may lie in a buffer that statement

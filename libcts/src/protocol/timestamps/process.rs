@@ -148,7 +148,7 @@ impl Process {
     }
 
     /// A scan of members that each have a name of their own. Returns how many of the first entries
-    /// are as the last such scan left them.
+    /// have the member, and the place and length of data, that the last such scan gave them.
     #[inline(always)]
     pub fn scan_named(&mut self, segment: impl Growable) -> Result<usize, Fault> {
         self.scan(segment)?;
@@ -182,13 +182,13 @@ impl Process {
     /// What the last `scan` or `latest` found for a member that it returned.
     #[inline]
     pub fn record(&self, member: usize) -> &Record {
-        self.scanner.records.get(member)
+        &self.scanner.records[member]
     }
 
     /// Where that member's data is, until our next operation.
     #[inline]
     pub fn data(&self, member: usize) -> Data<'_> {
-        self.scanner.records.data(member)
+        self.record(member).data()
     }
 
     /// A copy of that data.

@@ -35,7 +35,8 @@ impl Ranking {
         self.is_listed[member]
     }
 
-    /// Returns how many of the first places have kept their member and its label since last time.
+    /// Returns how many of the first places have kept their member since last time, and that
+    /// member the place of its data.
     #[inline]
     pub fn mark(&mut self) -> usize {
         std::mem::replace(&mut self.untouched, self.order.len())
@@ -65,29 +66,33 @@ impl Ranking {
         }
     }
 
-    /// Places the listed members with new labels, of which there are `count`. After an error the
-    /// ranking must be cleared.
+    /// Places the listed members with new labels, of which there are `count`, and whose data may
+    /// have `moved`. After an error the ranking must be cleared.
     #[inline(always)]
     pub fn sort(
         &mut self,
         is_new: &[bool],
         count: usize,
+        moved: bool,
         mut precedes: impl FnMut(usize, usize) -> Result<bool, Fault>,
     ) -> Result<(), Fault> {
         let mut placed = 0;
         if self.is_sorted && count < self.order.len() {
             self.send_back(is_new, count);
             placed = self.order.len() - count;
-        } else {
+        } else if moved || !self.is_sorted {
             self.untouched = 0;
         }
 
         // They wait in their old order. Members that take turns keep that, and a new label is most
         // often the newest, so each usually costs one comparison.
         let order = &mut self.order[..];
+        let mut newest = order.get(placed.max(1) - 1).map_or(0, |&member| member.into());
         for end in placed.max(1)..order.len() {
             let member = order[end].into();
-            if !precedes(order[end - 1].into(), member)? {
+            if precedes(newest, member)? {
+                newest = member;
+            } else {
                 let position = bisect(end - 1, |probe| precedes(order[probe].into(), member))?;
                 order.copy_within(position..end, position + 1);
                 order[position] = member as u16;

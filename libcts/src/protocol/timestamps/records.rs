@@ -1,18 +1,23 @@
-//! The name and the data that a scan has found for each member.
+//! The name and the data that a scan has found for a member.
 
 use super::Fault;
+use super::clock::Clock;
+use super::clock::compact::Compact;
 use super::layout::{Buffer, Name, Place};
 use super::memory::{LINE, Line, Memory};
 
 /// What is known of a member, apart from its label.
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 pub struct Record {
     pub name: Name,
-    /// Where the data lies: among the copies, or else in the segment.
-    is_copied: bool,
-    offset: usize,
     len: usize,
+    /// Where the data lies in the segment, or [`IN_THE_COPY`].
+    offset: usize,
+    copy: [Line; Compact::COPIED / LINE],
 }
+
+/// The header is there.
+const IN_THE_COPY: usize = 0;
 
 /// Where a member's data is. Either way it is aligned to a line.
 #[derive(Clone, Copy)]
@@ -25,100 +30,61 @@ pub enum Data<'a> {
     },
 }
 
-/// A record for each member in use, and room for a copy of its data.
-pub struct Records {
-    records: Vec<Record>,
-    copies: Vec<Line>,
-    /// The most bytes in a copy.
-    limit: usize,
-}
-
-impl Records {
-    /// `copied` is the most that a scan may copy.
-    pub fn new(place: &Place, copied: usize) -> Self {
-        let geometry = &place.layout.geometry;
-        let limit = geometry.data_size.min(copied);
-        Self {
-            records: Vec::with_capacity(geometry.members),
-            copies: Vec::with_capacity(geometry.members * limit.div_ceil(LINE)),
-            limit,
-        }
-    }
-
-    /// Grows within the first allocation.
-    pub fn admit(&mut self, members: usize) {
-        let blank = Record { name: Name::ANONYMOUS, is_copied: true, offset: 0, len: 0 };
-        self.records.resize(members, blank);
-        self.copies.resize(members * self.limit.div_ceil(LINE), bytemuck::Zeroable::zeroed());
+impl Record {
+    pub(super) fn blank() -> Self {
+        let copy = bytemuck::Zeroable::zeroed();
+        Self { name: Name::ANONYMOUS, len: 0, offset: IN_THE_COPY, copy }
     }
 
     #[inline]
-    pub fn get(&self, member: usize) -> &Record {
-        &self.records[member]
-    }
-
-    #[inline]
-    pub fn data(&self, member: usize) -> Data<'_> {
-        let Record { is_copied, offset, len, .. } = self.records[member];
-        match is_copied {
-            true => Data::Copied(&bytemuck::cast_slice(&self.copies)[offset..offset + len]),
-            false => Data::Lent { offset, len },
+    pub fn data(&self) -> Data<'_> {
+        match self.offset {
+            IN_THE_COPY => Data::Copied(&bytemuck::cast_slice(&self.copy)[..self.len]),
+            offset => Data::Lent { offset, len: self.len },
         }
     }
 
     /// Takes the name in a held `buffer`, and the place of its data. Returns whether the name is new.
     #[inline(always)]
-    pub fn note(
+    pub(super) fn note(
         &mut self,
         memory: impl Memory,
         place: &Place,
-        member: usize,
         buffer: Buffer,
     ) -> Result<bool, Fault> {
-        let record = &mut self.records[member];
-        record.len = checked_len(place, memory.load(buffer.len()) & !Buffer::CARRIED)?;
-        (record.is_copied, record.offset) = (false, buffer.data().offset());
-        let is_new = !record.name.is_at(memory, buffer.name);
+        self.len = checked_len(place, memory.load(buffer.len()) & !Buffer::CARRIED)?;
+        self.offset = buffer.data().offset();
+        let is_new = !self.name.is_at(memory, buffer.name);
         if is_new {
             let name = Name::load(memory, buffer.name);
-            record.name = name.ok_or(Fault::Damaged("a member's name is not valid"))?;
+            self.name = name.ok_or(Fault::Damaged("a member's name is not valid"))?;
         }
         Ok(is_new)
     }
 
+    /// Copies the data in a `buffer` that may be changing, if it has at most `limit` bytes. If it
+    /// has more or the buffer did change, the caller notes another. Sets `has_moved` if the data
+    /// has a new place or length.
     #[inline(always)]
-    pub fn copier(&mut self, members: usize) -> Copier<'_> {
-        let Self { records, copies, limit } = self;
-        Copier {
-            records: &mut records[..members],
-            copies,
-            limit: *limit,
-            lines: limit.div_ceil(LINE),
-        }
-    }
-}
-
-/// The records, borrowed for a pass over the members.
-pub struct Copier<'a> {
-    records: &'a mut [Record],
-    copies: &'a mut [Line],
-    limit: usize,
-    lines: usize,
-}
-
-impl Copier<'_> {
-    /// Copies the data in a `buffer` that may be changing, if it is small. If it is not or the
-    /// buffer did change, the caller notes another.
-    #[inline(always)]
-    pub fn copy(&mut self, memory: impl Memory, member: usize, buffer: Buffer) -> bool {
+    pub(super) fn copy(
+        &mut self,
+        memory: impl Memory,
+        buffer: Buffer,
+        limit: usize,
+        has_moved: &mut bool,
+    ) -> bool {
         let len = memory.load(buffer.len()) as usize;
-        if len > self.limit {
-            return false;
+        if (self.offset, self.len) != (IN_THE_COPY, len) {
+            if len > limit {
+                return false;
+            }
+            (self.offset, self.len, *has_moved) = (IN_THE_COPY, len, true);
         }
-        let (record, first) = (&mut self.records[member], member * self.lines);
-        (record.is_copied, record.offset, record.len) = (true, first * LINE, len);
-        for line in 0..len.div_ceil(LINE) {
-            self.copies[first + line].load(memory, buffer.data(), line);
+        for (index, line) in self.copy.iter_mut().enumerate() {
+            if index * LINE >= len {
+                break;
+            }
+            line.load(memory, buffer.copied(), index);
         }
         true
     }

@@ -6,22 +6,21 @@
 use std::sync::atomic::Ordering::{Acquire, Relaxed};
 
 use super::Fault;
-use super::clock::compact::Compact;
 use super::clock::{Clock, Label};
 use super::layout::{Head, Place, Roster};
 use super::memory::{Cells, Memory, differences};
 use super::ranking::Ranking;
-use super::records::Records;
+use super::records::Record;
 use super::traceable::Reader;
 
 /// The last result of a scan.
 pub struct Scanner {
-    pub records: Records,
+    /// One for each member in use, meaningful for those that are listed.
+    pub records: Vec<Record>,
+    pub(super) labels: Vec<Label>,
     pub ranking: Ranking,
     /// The listed member with the newest label.
     pub newest: Option<usize>,
-    /// One for each member in use, meaningful for those that are listed.
-    pub(super) labels: Vec<Label>,
     /// The members whose labels the last collect took.
     pub(super) is_new: Vec<bool>,
     /// How many tombstones this `latest` has found in each slot.
@@ -29,6 +28,8 @@ pub struct Scanner {
     /// Of those, the ones that it could not copy, and of these, the ones that it shook hands with.
     pub(super) noted: Vec<u16>,
     greeted: Vec<u16>,
+    /// Whether the last collect has given any data a new place or length.
+    has_moved: bool,
     /// Whether a name has been listed since `drop_namesakes` looked.
     has_new_names: bool,
     /// Mirrors `scans`.
@@ -39,7 +40,7 @@ impl Scanner {
     pub fn take_over(memory: impl Memory, place: &Place) -> Self {
         let members = place.layout.geometry.members;
         Self {
-            records: Records::new(place, Compact::COPIED),
+            records: Vec::with_capacity(members),
             ranking: Ranking::new(members),
             newest: None,
             labels: Vec::with_capacity(members),
@@ -47,6 +48,7 @@ impl Scanner {
             tombstones: vec![0; members].into(),
             noted: Vec::with_capacity(members),
             greeted: Vec::with_capacity(members),
+            has_moved: false,
             has_new_names: false,
             scans: memory.load(place.at.scans),
         }
@@ -86,8 +88,9 @@ impl Scanner {
         self.ranking.sort(
             &self.is_new,
             count,
+            self.has_moved || !self.noted.is_empty(),
             #[inline(always)]
-            |a, b| clock.precedes(memory, place, labels, a, b),
+            move |a, b| clock.precedes(memory, place, labels, a, b),
         )?;
         self.newest = self.ranking.members().last().map(|&member| member.into());
         Ok(())
@@ -106,10 +109,7 @@ impl Scanner {
         if self.labels.len() < place.roster.members() {
             self.admit(place.roster.members());
         }
-        if std::mem::take(&mut reader.has_labelled) {
-            // Nothing pins our labels for ourselves, so our head can come round again.
-            reader.let_go(place.me);
-        }
+        reader.has_labelled = false;
         let mut count = self.follow::<C>(memory, place, reader)?;
         if !self.greeted.is_empty() {
             reader.traceable_read(memory, place, &self.greeted);
@@ -117,11 +117,17 @@ impl Scanner {
         for i in 0..self.noted.len() {
             let member = usize::from(self.noted[i]);
             let head = reader.held[member];
-            reader.seen[member] = head;
+            let last = std::mem::replace(&mut reader.seen[member], head);
             if head.is_listed(C::FORMAT) {
                 let buffer = place.buffer(memory, member, head.buffer(C::FORMAT))?;
-                let is_renamed = self.records.note(memory, place, member, buffer)?;
-                clock.note(memory, place, &mut self.labels, member, buffer);
+                let is_renamed = self.records[member].note(memory, place, buffer)?;
+                clock.note(
+                    memory,
+                    &mut self.labels,
+                    member,
+                    buffer,
+                    head.continues(C::FORMAT, last),
+                );
                 self.has_new_names |= self.ranking.list(member) | is_renamed;
                 count += 1;
             } else {
@@ -137,7 +143,7 @@ impl Scanner {
     fn admit(&mut self, members: usize) {
         self.labels.resize(members, Label::default());
         self.is_new.resize(members, false);
-        self.records.admit(members);
+        self.records.resize_with(members, Record::blank);
     }
 
     /// Finds the new labels, and copies those that it can, with one attempt each. Returns how many
@@ -152,22 +158,25 @@ impl Scanner {
         let c = memory.cells(place.in_use.c);
         let members = c.count();
         let (seen, labels) = (&mut reader.seen[..members], &mut self.labels[..members]);
-        let (is_new, mut records) = (&mut self.is_new[..members], self.records.copier(members));
+        let (is_new, records) = (&mut self.is_new[..members], &mut self.records[..members]);
+        let limit = place.layout.geometry.data_size.min(C::COPIED);
+        self.has_moved = false;
         self.noted.clear();
         self.greeted.clear();
         let mut count = 0;
         for member in 0..members {
             let head = Head(c.load(member));
-            is_new[member] = head != seen[member];
-            if head == seen[member] {
+            let last = seen[member];
+            is_new[member] = head != last;
+            if head == last {
                 continue;
             }
-            if C::COPIED > 0 && head.continues(C::FORMAT, seen[member]) {
+            if C::COPIED > 0 && head.continues(C::FORMAT, last) {
                 // Acquire: the buffer is filled.
                 memory.fence(Acquire);
                 let buffer = place.buffer(memory, member, head.buffer(C::FORMAT))?;
                 if C::follow(memory, &mut labels[member], buffer)
-                    && records.copy(memory, member, buffer)
+                    && records[member].copy(memory, buffer, limit, &mut self.has_moved)
                 {
                     // Acquire: if we have loaded anything that a later labeling stored, we see
                     // that `c` has moved. It cannot have come round again under a held symbol.
@@ -204,7 +213,7 @@ impl Scanner {
     fn find_namesakes(&mut self, reader: &mut Reader) {
         let Self { records, ranking, noted: members, greeted: positions, .. } = self;
         let order = ranking.members();
-        let name = |&position: &u16| &records.get(order[usize::from(position)].into()).name;
+        let name = |&position: &u16| &records[usize::from(order[usize::from(position)])].name;
         positions.clear();
         positions.extend(0..order.len() as u16);
         positions.sort_unstable_by_key(|position| (name(position), *position));

@@ -24,7 +24,7 @@ pub struct Reader {
     /// Each member's head as the last scan took it, or [`UNSEEN`] once we have let go of the pin
     /// on which that rested.
     pub seen: Box<[Head]>,
-    /// Whether we have labelled since the last scan.
+    /// Whether we have labelled since the last scan, which so need not look for news.
     pub has_labelled: bool,
 }
 
@@ -43,6 +43,12 @@ impl Reader {
     #[inline]
     pub fn let_go(&mut self, member: usize) {
         self.seen[member] = UNSEEN;
+    }
+
+    /// A traceable read outside a scan, whose last result rests on the pins that this lets go of.
+    pub fn read_aside(&mut self, memory: impl Memory, place: &Place, peers: &[u16]) {
+        peers.iter().for_each(|&peer| self.let_go(peer.into()));
+        self.traceable_read(memory, place, peers);
     }
 
     /// Lets go of what is held of `peers`, and holds a current head of each.
@@ -87,7 +93,6 @@ impl Reader {
                 memory.fence(Acquire);
                 memory.load(place.layout.copylabel(peer, place.me))
             };
-            self.let_go(peer);
             self.held[peer] = Head(head);
         }
     }

@@ -28,19 +28,11 @@ pub struct Compact {
     renewal: Renewal,
     /// The last class that was given out.
     classes: u32,
-    /// Whether our own vector is still the one that was noted.
-    is_noted: bool,
 }
 
 impl Compact {
     pub fn new(layout: CompactLayout, place: &Place) -> Self {
-        Self {
-            layout,
-            vector: Vector::new(place),
-            renewal: Renewal::new(place),
-            classes: 0,
-            is_noted: false,
-        }
+        Self { layout, vector: Vector::new(place), renewal: Renewal::new(place), classes: 0 }
     }
 
     fn new_class(&mut self, labels: &mut [Label]) -> u32 {
@@ -110,10 +102,10 @@ impl Clock for Compact {
         (index, buffer): (usize, Buffer),
         own: Value,
     ) {
-        let sum = self.vector.add_ticks(memory, place, index, own).unwrap_or_else(|| {
-            self.is_noted = false;
-            self.vector.rewrite(memory, place, reader, index, own)
-        });
+        let sum = self
+            .vector
+            .add_ticks(memory, place, index, own)
+            .unwrap_or_else(|| self.vector.rewrite(memory, place, reader, index, own));
         memory.store(buffer.sum(), sum, Relaxed);
     }
 
@@ -121,16 +113,17 @@ impl Clock for Compact {
     fn note(
         &mut self,
         memory: impl Memory,
-        place: &Place,
         labels: &mut [Label],
         member: usize,
         buffer: Buffer,
+        continues: bool,
     ) {
-        let keeps_class = member == place.me && std::mem::replace(&mut self.is_noted, true);
+        let since = memory.load(buffer.since());
+        let keeps_class = continues && since == labels[member].since;
         labels[member] = Label {
             vector: buffer.label(),
             class: if keeps_class { labels[member].class } else { self.new_class(labels) },
-            since: memory.load(buffer.since()),
+            since,
             sum: memory.load(buffer.sum()),
         };
     }

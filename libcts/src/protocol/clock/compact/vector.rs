@@ -98,7 +98,7 @@ impl Vector {
         // Acquire: whoever meets these symbols finds their ranks, even of one that was dropped and
         // issued again between our two loads.
         memory.fence(Acquire);
-        reader.traceable_read(memory, place, &self.raced);
+        reader.read_aside(memory, place, &self.raced);
         let raced = self.raced.iter().map(|&peer| usize::from(peer));
         let held = raced.map(|peer| (peer, reader.held[peer].value(Format::Compact)));
         for (member, value) in held.chain([(place.me, own)]) {

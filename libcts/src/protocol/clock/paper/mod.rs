@@ -57,7 +57,7 @@ impl Paper {
         };
         self.renewed.clear();
         self.renewed.extend((0..label.count()).filter(is_renewed).map(|peer| peer as u16));
-        reader.traceable_read(memory, place, &self.renewed);
+        reader.read_aside(memory, place, &self.renewed);
         for peer in self.renewed.iter().map(|&peer| usize::from(peer)) {
             label.store(peer, reader.held[peer].value(Format::Paper).0 as u32);
         }
@@ -123,10 +123,10 @@ impl Clock for Paper {
     fn note(
         &mut self,
         _: impl Memory,
-        _: &Place,
         labels: &mut [Label],
         member: usize,
         buffer: Buffer,
+        _: bool,
     ) {
         labels[member].vector = buffer.label();
     }
