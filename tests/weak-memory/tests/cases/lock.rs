@@ -65,13 +65,13 @@ check! {
     },
 }
 
+const TRIO: Lock = Lock { regulars: 3, threads: &[TURN; 3], preemptions: 1, ..MUTEX };
+check! { three_share_two_permits in [Paper, OnDemand]: Lock { permits: 2, ..TRIO } }
+
 #[test]
-#[ignore = "takes longer than all the other cases together"]
+#[ignore = "takes half as long as all the other cases together"]
 fn three_contend() {
-    use cts_weak_memory::Format::{OnDemand, Paper};
-    let trio = Lock { regulars: 3, threads: &[TURN; 3], preemptions: 1, ..MUTEX };
-    crate::holds(trio, &[Paper, OnDemand]);
-    crate::holds(Lock { permits: 2, ..trio }, &[Paper, OnDemand]);
+    crate::holds(TRIO, &[crate::Format::OnDemand]);
 }
 
 /// The second request is admitted with the first still ahead, and may get the very same permit.
