@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 use super::bells::{AWAKE, ring};
 use super::line::{Holders, Line};
 use super::timestamps::Process;
-use super::waiting::Habits;
+use super::waiting::{Habits, Wait};
 use super::{ALL, Capacity, Fault, Hand, Host, Lobby, Refusal, Ticket};
 
 /// What becomes of the permits when a request ends.
@@ -38,6 +38,7 @@ pub struct Queue {
     pub(super) position: usize,
     pub(super) capacity: Capacity,
     pub(super) habits: Habits,
+    pub(super) so_far: Wait,
     hand: Hand,
     era: u64,
 }
@@ -61,6 +62,7 @@ impl Queue {
             position: 0,
             capacity: lobby.capacity()?,
             habits: Habits::default(),
+            so_far: Wait::default(),
             hand: Hand { permits: Vec::with_capacity(1), inherited: Vec::new() },
             era: lobby.era(),
         };
@@ -126,7 +128,7 @@ impl Queue {
         // Acquire: what was done under a request that we found ended comes before our turn.
         host.fence(Acquire);
         self.met = self.ahead.len();
-        self.habits.start();
+        self.so_far = Wait::default();
         if self.ahead.is_empty() {
             self.check_capacity(lobby)?;
             return Ok(self.take_permits(process, host)?);

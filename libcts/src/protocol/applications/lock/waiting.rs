@@ -17,9 +17,12 @@ const FRONT_PACES: [u64; 5] = [8, 16, 72, 224, 520];
 /// The pace of the others in a short queue, and of the last few in any.
 const BACK_PACE: Duration = Duration::from_secs(1);
 /// In a long queue the others slow down, so that between them they watch at this pace.
-const JOINT_PACE: Duration = Duration::from_millis(10);
+const JOINT_PACE: Duration = Duration::from_millis(25);
 /// How many holders a waiter behind the front asks about. The front asks about all.
 const FEW_HOLDERS: usize = 8;
+/// The front slows down by the number of holders over this, since the kernel answers each question
+/// by a walk over all their locks.
+const MANY_HOLDERS: usize = 128;
 /// How long past its deadline a request waits while there are permits for it. Two tries that meet
 /// in the doorway each have the other ahead for a moment, and must not both give up.
 const GRACE: Duration = Duration::from_millis(20);
@@ -39,11 +42,17 @@ pub struct Habits {
     /// When it last watched. It is kept across sleeps and requests, or a queue kept moving by the
     /// other permits would never regain a dead one's.
     watched: Duration,
-    /// How many requests there were then.
+    /// How many requests there were then, and how many holders it asked about.
     crowd: usize,
+    holders: usize,
     /// The time lost in lingering that later waits have not made up for.
     waste: Duration,
-    /// This request has lingered behind another waiter.
+}
+
+/// How one request's wait has gone so far.
+#[derive(Default)]
+pub struct Wait {
+    /// It has lingered behind another waiter.
     is_out_of_step: bool,
     /// It has been about to sleep.
     has_slept: bool,
@@ -53,20 +62,11 @@ pub struct Habits {
     woke_unrung: bool,
 }
 
-impl Habits {
-    /// For a new request.
-    #[inline]
-    pub fn start(&mut self) {
-        *self =
-            Self { watched: self.watched, crowd: self.crowd, waste: self.waste, ..Self::default() };
-    }
-}
-
 impl Queue {
     /// Whether the request got in neither at once nor while it lingered.
     #[inline]
     pub fn has_slept(&self) -> bool {
-        self.habits.has_slept
+        self.so_far.has_slept
     }
 
     /// Whether the request was given a processor before its turn, and got in without sleeping.
@@ -76,7 +76,7 @@ impl Queue {
     /// where the kernel has put it, and soon the two orders agree.
     #[inline]
     pub fn is_out_of_step(&self) -> bool {
-        self.habits.is_out_of_step && !self.habits.has_slept
+        self.so_far.is_out_of_step && !self.so_far.has_slept
     }
 
     /// Waits up to `period` to enter, and returns whether it has. If not, the request stands.
@@ -88,7 +88,7 @@ impl Queue {
         period: Duration,
     ) -> Result<bool, Refusal> {
         let deadline = host.now().saturating_add(period);
-        if !self.habits.has_slept {
+        if !self.so_far.has_slept {
             let has_entered = self.try_enter(process, host)?;
             if has_entered || !period.is_zero() && self.linger(process, host)? {
                 return Ok(true);
@@ -99,7 +99,7 @@ impl Queue {
             let now = host.now();
             let span = deadline.min(self.next_watch()).saturating_sub(now);
             if self.nap(process, host, span)? {
-                if self.habits.woke_unrung {
+                if self.so_far.woke_unrung {
                     // Whoever made way may have died before ringing for those behind us.
                     ring(process, host)?;
                 }
@@ -136,7 +136,7 @@ impl Queue {
             let (before, start) = (self.position, host.now());
             let news = host.linger(before == 0, || {
                 let outcome = self.try_enter(process, host);
-                self.habits.is_out_of_step |= self.position > 0;
+                self.so_far.is_out_of_step |= self.position > 0;
                 let is_news = outcome != Ok(false) || self.position < before;
                 is_news.then_some(outcome)
             });
@@ -164,9 +164,10 @@ impl Queue {
         let (me, before) = (process.place.me, self.position);
         let bell = process.place.layout.bell().of(me);
         let state = if self.pacing_position() < WATCHERS { DOZING } else { SLEEPING };
-        self.habits.has_slept = true;
-        lobby(process, host).promise(me, host.date().saturating_add(span.as_nanos() as u64));
+        self.so_far.has_slept = true;
         host.store(bell, state, Relaxed);
+        // After the bell, so that a stop in between does not leave us passed over and unwoken.
+        lobby(process, host).promise(me, host.date().saturating_add(span.as_nanos() as u64));
         // Pairs with the fence in `ring`: either it sees the bell, or we see its change.
         host.fence(SeqCst);
         let outcome = match host.is_cancelled() {
@@ -175,8 +176,8 @@ impl Queue {
         };
         let has_new_pace = state == SLEEPING && self.position < before;
         if outcome == Ok(false) && !has_new_pace && !span.is_zero() {
-            self.habits.woke_unrung = !host.sleep(bell, state, span);
-            self.habits.is_settled |= self.habits.woke_unrung;
+            self.so_far.woke_unrung = !host.sleep(bell, state, span);
+            self.so_far.is_settled |= self.so_far.woke_unrung;
         }
         host.store(bell, AWAKE, Relaxed);
         outcome
@@ -185,15 +186,15 @@ impl Queue {
     /// A busy queue moves before a first short sleep ends, and then nobody has to be woken merely
     /// to watch more closely.
     fn pacing_position(&self) -> usize {
-        if self.habits.is_settled { self.position } else { self.position.min(WATCHERS - 1) }
+        if self.so_far.is_settled { self.position } else { self.position.min(WATCHERS - 1) }
     }
 
     fn next_watch(&self) -> Duration {
-        let Habits { watched, crowd, .. } = self.habits;
+        let Habits { watched, crowd, holders, .. } = self.habits;
         // The last few are for when all before them are killed together.
         let is_among_last = crowd <= self.ahead.len() + FRONT_PACES.len();
         let pace = match FRONT_PACES.get(self.pacing_position()) {
-            Some(&pace) => Duration::from_millis(pace),
+            Some(&pace) => Duration::from_millis(pace) * (holders / MANY_HOLDERS).max(1) as u32,
             None if is_among_last => BACK_PACE,
             None => BACK_PACE.max(JOINT_PACE * crowd as u32),
         };
@@ -208,6 +209,7 @@ impl Queue {
     ///
     /// Each question about a life is a system call, so a waiter asks only about the holders, about
     /// the front of the line as far as a waiter that runs, and about its own nearest predecessor.
+    /// But jobs are often stopped together, so after one that was, it sees to all ahead of it.
     fn watch(&mut self, process: &mut Process, host: impl Host) -> Result<(), Refusal> {
         self.habits.watched = host.now();
         let (holders, _) = self.look(process, host)?;
@@ -217,15 +219,20 @@ impl Queue {
         let is_in_front = self.position < FRONT_PACES.len();
         let asked = if is_in_front { usize::MAX } else { FEW_HOLDERS };
         let slots = 0..lobby.members();
+        self.habits.holders = 0;
         for slot in slots.clone().filter(|&slot| holders.contains(slot)).take(asked) {
             has_made_way |= lobby.end_if_dead(slot);
+            self.habits.holders += 1;
         }
         let mut line = Line::behind(&holders, self.capacity);
         let mut waiters = self.waiters_ahead(&holders, lobby);
+        let mut has_passed_over = false;
         for rival in waiters.by_ref() {
-            if lobby.end_if_dead(rival.slot) || lobby.pass_over_if_overdue(rival.slot) {
+            if lobby.end_if_dead(rival.slot) {
                 has_made_way = true;
-            } else if line.join(rival.ticket.demand()).is_some() {
+            } else if lobby.pass_over_if_overdue(rival.slot) {
+                has_passed_over = true;
+            } else if line.join(rival.ticket.demand()).is_some() && !has_passed_over {
                 break;
             }
         }
@@ -239,7 +246,7 @@ impl Queue {
         if !is_in_front {
             self.habits.crowd = slots.filter(|&slot| lobby.ticket(slot).is_raised()).count();
         }
-        if has_made_way {
+        if has_made_way || has_passed_over {
             ring(process, host)?;
             // Those who are now at the front may be dead too.
             self.habits.watched = Duration::ZERO;
