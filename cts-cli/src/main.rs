@@ -26,10 +26,18 @@ use cts_command::{DEFAULT_PATIENCE, Failure, Outcome, print, wait_turn, warn};
 use crate::arguments::{Arguments, Command};
 
 fn main() -> ExitCode {
-    let program = std::env::args_os().next().unwrap_or_default();
-    match Path::new(&program).ends_with("flock") {
-        true => cts_command::run("flock", flock::run),
-        false => cts_command::run("cts-cli", dispatch),
+    let mut words = std::env::args_os();
+    if words.next().is_some_and(|program| Path::new(&program).ends_with("flock")) {
+        return cts_command::run("flock", flock::run);
+    }
+    // These two stand in for flock(1). Building the parser of all would add a tenth to their time.
+    match words.next().unwrap_or_default().as_bytes() {
+        b"flock" => cts_command::run_after(1, "cts-cli", flock::run),
+        b"lock" => cts_command::run_after(1, "cts-cli", |lock: lock::Arguments| {
+            let segment = lock.segment.clone();
+            dispatch(Arguments { segment, timeout: None, command: Command::Lock(lock) })
+        }),
+        _ => cts_command::run("cts-cli", dispatch),
     }
 }
 

@@ -3,7 +3,6 @@
 
 #![allow(unsafe_code)]
 
-use std::ffi::c_int;
 use std::process::ExitCode;
 
 use nix::sys::signal::{SigHandler, Signal, signal};
@@ -15,11 +14,13 @@ unsafe extern "C" {}
 /// Stands in for Rust's entry point, which parses /proc/self/maps so that it can report a stack
 /// overflow. `std` gets the arguments from glibc, without our help.
 #[unsafe(no_mangle)]
-extern "C" fn main() -> c_int {
+extern "C" fn main() -> ! {
     // A closed pipe is to be an error from `write`, as in any Rust program.
     // SAFETY: ignoring a signal installs no handler.
     let _ = unsafe { signal(Signal::SIGPIPE, SigHandler::SigIgn) };
     let exit = crate::main();
     // An `ExitCode` can only be compared.
-    (0..u8::MAX).find(|&code| exit == ExitCode::from(code)).unwrap_or(u8::MAX).into()
+    let code = (0..u8::MAX).find(|&code| exit == ExitCode::from(code)).unwrap_or(u8::MAX);
+    // SAFETY: it only ends the process. All output is flushed as it is written.
+    unsafe { nix::libc::_exit(code.into()) }
 }

@@ -26,8 +26,18 @@ static PROGRAM: OnceLock<&str> = OnceLock::new();
 
 /// Parses the arguments, runs `command`, and reports how it ended.
 pub fn run<A: clap::Parser>(program: &'static str, command: impl FnOnce(A) -> Outcome) -> ExitCode {
+    run_after(0, program, command)
+}
+
+/// As [`run`], without the first `skipped` arguments.
+pub fn run_after<A: clap::Parser>(
+    skipped: usize,
+    program: &'static str,
+    command: impl FnOnce(A) -> Outcome,
+) -> ExitCode {
     PROGRAM.get_or_init(|| program);
-    match A::try_parse().map_or_else(|error| misuse(program, &error), command) {
+    let parsed = A::try_parse_from(std::env::args_os().skip(skipped));
+    match parsed.map_or_else(|error| misuse(program, &error), command) {
         Ok(()) => ExitCode::SUCCESS,
         Err(failure) => failure.report().into(),
     }

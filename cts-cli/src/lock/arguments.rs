@@ -3,7 +3,7 @@
 use std::ffi::OsString;
 use std::time::Duration;
 
-use clap::{Args, ValueHint};
+use clap::{Parser, ValueHint};
 use cts::{Lock, Take};
 use cts_command::parse::{group, mode, seconds};
 
@@ -32,8 +32,8 @@ Examples:
 ///
 /// Signals are passed on to the command. If one ends it, the lock stays held until the processes
 /// that it started are gone. The exit code is the command's, or 128 plus that signal.
-#[derive(Args)]
-#[command(override_usage = USAGE, after_long_help = EXAMPLES)]
+#[derive(Parser)]
+#[command(override_usage = USAGE, after_long_help = EXAMPLES, args_override_self = true)]
 pub struct Arguments {
     /// Let K commands run at a time, up to 1024 [default: the lock's own, or 1 for a new lock]
     #[arg(long, value_name = "K")]

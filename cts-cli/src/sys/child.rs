@@ -1,6 +1,6 @@
 //! Starting commands, and learning how they ended.
 
-use std::ffi::{CString, OsStr, OsString, c_char};
+use std::ffi::{CString, OsStr, OsString, c_char, c_int, c_void};
 use std::io;
 use std::os::fd::RawFd;
 use std::os::unix::ffi::OsStrExt;
@@ -11,7 +11,6 @@ use cts::{Bequest, Escaped};
 use cts_command::Failure;
 use nix::errno::Errno;
 use nix::libc;
-use nix::sched::{CloneFlags, clone};
 use nix::unistd::{ForkResult, Pid, fork};
 
 /// Ample for `execvp`, apart from the copy of the arguments that it makes for a script.
@@ -47,18 +46,31 @@ pub fn spawn(
     let words = c_strings(words)?;
     let argv = pointers(&words);
     let mut failure = None;
-    let child = Box::new(|| {
+    let mut child = || {
         // SAFETY: a keeper has the bequest's descriptors until it settles in, and we exec next.
         let accept = |bequest: &Bequest| unsafe { bequest.accept() };
         let ready = prepare().and_then(|()| bequest.map_or(Ok(()), accept));
         failure = Some(ready.err().unwrap_or_else(|| execvp(&argv)));
-        Failure::UNAVAILABLE.into()
-    });
-    let mut stack = vec![0; STACK + size_of_val(&argv[..])];
-    let flags = CloneFlags::CLONE_VM | CloneFlags::CLONE_VFORK;
-    // SAFETY: the stack is large enough, and we sleep until the child has left our memory.
-    let pid = unsafe { clone(child, &mut stack, flags, Some(libc::SIGCHLD)) }?;
+    };
+    let pid = vfork(STACK + size_of_val(&argv[..]), &mut child)?;
     failure.map_or(Ok(pid), |cause| reap(pid).and(Err(cause)))
+}
+
+/// Runs `work` in a child that borrows our memory, and returns once that has exec'd or ended.
+fn vfork<F: FnMut()>(stack_size: usize, work: &mut F) -> io::Result<Pid> {
+    extern "C" fn enter<F: FnMut()>(work: *mut c_void) -> c_int {
+        // SAFETY: it is the `work` of a parent that sleeps.
+        unsafe { (*work.cast::<F>())() };
+        Failure::UNAVAILABLE.into()
+    }
+    // Zeroing it, as the `clone` of `nix` requires, would fault in every page.
+    let mut stack = Vec::<u128>::with_capacity(stack_size.div_ceil(size_of::<u128>()));
+    let top = stack.spare_capacity_mut().as_mut_ptr_range().end;
+    let flags = libc::CLONE_VM | libc::CLONE_VFORK | libc::SIGCHLD;
+    // SAFETY: the stack is large enough, and we sleep until the child has left our memory.
+    let pid =
+        unsafe { libc::clone(enter::<F>, top.cast(), flags, std::ptr::from_mut(work).cast()) };
+    Ok(Pid::from_raw(Errno::result(pid)?))
 }
 
 /// Becomes the command, or returns why not.
@@ -135,7 +147,7 @@ pub fn next_change() -> Option<(Pid, ExitStatus)> {
 }
 
 /// The `waitpid` of `nix` would lose a death by a real-time signal.
-fn waitpid(which: libc::pid_t, flags: libc::c_int) -> io::Result<(Pid, ExitStatus)> {
+fn waitpid(which: libc::pid_t, flags: c_int) -> io::Result<(Pid, ExitStatus)> {
     let mut status = 0;
     // SAFETY: `status` can be written.
     let child = Errno::result(unsafe { libc::waitpid(which, &mut status, flags) })?;
