@@ -3,6 +3,7 @@
 //! Each seed damages a golden segment, before it is opened or under open handles. A failure names
 //! the seed: `CTS_SEED=N CTS_SEEDS=1` replays it, and `CTS_SEEDS=1000000` runs longer.
 
+use std::fmt::Display;
 use std::fs::File;
 use std::hint::black_box;
 use std::os::unix::fs::FileExt;
@@ -14,61 +15,76 @@ use fastrand::Rng;
 
 use crate::damage::forge;
 use crate::format::golden;
-use crate::setting;
+use crate::{FORMATS, setting};
 
 const NAME: &str = "s";
 
 #[test]
 fn damaged_timestamps_do_no_harm() {
-    fuzz(Kind::Timestamps, 1, |case| {
-        let mut guest = case.try_to(Guest::attach(NAME));
-        for _ in 0..3 {
-            let names = case.rng.choose_multiple(["ann", "bob", "çelik", "gone", "new"], 3);
-            let attach = |name| case.try_to(Member::attach(NAME, name));
-            let mut members: Vec<_> = names.into_iter().filter_map(attach).collect();
-            case.damage_if_live();
-            for _ in 0..12 {
-                if let Some(member) = case.rng.choice(&mut members) {
-                    let data = vec![1; case.rng.usize(..=member.data_size())];
-                    case.try_to(member.label(&data));
-                    match case.rng.u8(..3) {
-                        0 => case.try_to(member.scan().map(read)),
-                        1 => case.try_to(member.latest().map(read)),
-                        _ => guest.as_mut().and_then(|guest| case.try_to(guest.scan().map(read))),
-                    };
-                }
+    for format in FORMATS {
+        fuzz(format, Kind::Timestamps, 1, |case| {
+            work(case, ["ann", "bob", "çelik", "gone", "new"])
+        });
+    }
+}
+
+#[test]
+fn damaged_tiers_do_no_harm() {
+    fuzz(2, "grown", 3, |case| work(case, ["busy", "1", "61", "65", "new"]));
+}
+
+fn work(case: &mut Case<'_>, names: [&str; 5]) {
+    let mut guest = case.try_to(Guest::attach(NAME));
+    for _ in 0..3 {
+        let names = case.rng.choose_multiple(names, 3);
+        let attach = |name| case.try_to(Member::attach(NAME, name));
+        let mut members: Vec<_> = names.into_iter().filter_map(attach).collect();
+        case.damage_if_live();
+        for _ in 0..12 {
+            if let Some(member) = case.rng.choice(&mut members) {
+                let data = vec![1; case.rng.usize(..=member.data_size())];
+                case.try_to(member.label(&data));
+                match case.rng.u8(..3) {
+                    0 => case.try_to(member.scan().map(read)),
+                    1 => case.try_to(member.latest().map(read)),
+                    _ => guest.as_mut().and_then(|guest| case.try_to(guest.scan().map(read))),
+                };
             }
         }
-        case.try_to(cts::forget(NAME, "ann"));
-        case.try_to(Watcher::open(NAME).and_then(|mut watcher| watcher.has_changed()));
-    });
+    }
+    case.try_to(cts::forget(NAME, names[0]));
+    case.try_to(Watcher::open(NAME).and_then(|mut watcher| watcher.has_changed()));
 }
 
 #[test]
 fn a_damaged_lock_does_no_harm() {
-    fuzz(Kind::Lock, 4, |case| {
-        if let Some(mut lock) = case.try_to(Lock::open(NAME)) {
-            let permits = lock.permits();
-            for _ in 0..3 {
-                case.damage_if_live();
-                // Nobody else is alive, so even this ends.
-                if let Some(guard) = case.try_to(lock.acquire()) {
-                    assert!(guard.permit() < permits);
+    for format in FORMATS {
+        fuzz(format, Kind::Lock, 4, |case| {
+            if let Some(mut lock) = case.try_to(Lock::open(NAME)) {
+                let permits = lock.permits();
+                for _ in 0..3 {
                     case.damage_if_live();
-                    case.try_to(cts::queue(NAME));
+                    // Nobody else is alive, so even this ends.
+                    if let Some(guard) = case.try_to(lock.acquire()) {
+                        assert!(guard.permit() < permits);
+                        case.damage_if_live();
+                        case.try_to(cts::queue(NAME));
+                    }
                 }
             }
-        }
-    });
+        });
+    }
 }
 
 #[test]
 fn a_damaged_decision_does_no_harm() {
-    fuzz(Kind::Decision, 4, |case| {
-        case.damage_if_live();
-        case.try_to(cts::decision(NAME));
-        case.try_to(cts::propose(NAME, b"beta"));
-    });
+    for format in FORMATS {
+        fuzz(format, Kind::Decision, 4, |case| {
+            case.damage_if_live();
+            case.try_to(cts::decision(NAME));
+            case.try_to(cts::propose(NAME, b"beta"));
+        });
+    }
 }
 
 /// Touches every name and every byte of data.
@@ -77,9 +93,9 @@ fn read(result: impl std::fmt::Debug) {
 }
 
 /// Runs `work` for every seed, or for one in `cost` where a case takes longer.
-fn fuzz(kind: Kind, cost: u64, work: impl Fn(&mut Case<'_>)) {
-    let Some(image) = golden(1, kind).filter(|_| may_unshare()) else { return };
-    let (first, count) = (setting("CTS_SEED", 0), setting("CTS_SEEDS", 3000).div_ceil(cost));
+fn fuzz(format: u32, kind: impl Display, cost: u64, work: impl Fn(&mut Case<'_>)) {
+    let Some(image) = golden(format, kind).filter(|_| may_unshare()) else { return };
+    let (first, count) = (setting("CTS_SEED", 0), setting("CTS_SEEDS", 2000).div_ceil(cost));
     let rows: Vec<_> = image.offsets().collect();
     let (current, noticed) = (Shared::new(1), Shared::new(1));
     for batch in (first..first + count).step_by(100) {
@@ -91,11 +107,11 @@ fn fuzz(kind: Kind, cost: u64, work: impl Fn(&mut Case<'_>)) {
         };
         // A damaged count of slots has memory reserved for them all, so keep off the host's.
         let ended = catch_unwind(AssertUnwindSafe(|| with_private_shm("size=32m", run)));
-        assert!(ended.is_ok(), "CTS_SEED={}", current.get(0));
+        assert!(ended.is_ok(), "format {format}, CTS_SEED={}", current.get(0));
     }
     // The damage neither always misses nor always stops at the door.
     let share = noticed.get(0) as f64 / count as f64;
-    println!("{count} seeds, {share:.2} of them noticed");
+    println!("format {format}: {count} seeds, {share:.2} of them noticed");
     assert!(count < 100 || (0.2..0.95).contains(&share), "{share} of the damage was noticed");
 }
 
@@ -119,7 +135,8 @@ impl<'a> Case<'a> {
             case.damage();
             // Other geometries put every register where another one was.
             if case.rng.u8(..8) == 0 {
-                let (field, value) = (4 * case.rng.u64(3..10), case.rng.u32(..10));
+                let field = *case.rng.choice(&[8, 12, 16, 20, 24, 28, 32, 36, 48]).unwrap();
+                let value = case.rng.u32(..10);
                 forge(&case.file, field, value);
             }
         }

@@ -2,29 +2,44 @@
 //!
 //! `CTS_KILLS=100000` runs longer.
 
-use cts::{Config, Entry, Guest, Member, Register};
+use cts::{Config, Entry, Guest, Member, Memory, Register};
 use cts_history::{Label, Returned, check_register};
 use cts_system::{Scratch, Step, Traced, at_every};
 
 use crate::crowd::{Client, Crowd, ROLES, Toll};
-use crate::{assert_sound, setting};
+use crate::{FORMATS, assert_sound, setting};
 
 #[test]
 fn timestamps_hold_when_every_labeling_recycles() {
-    timestamps_hold(Config::new().ticks(1));
+    kinds().for_each(|config| timestamps_hold(config.ticks(1), 0));
 }
 
 #[test]
 fn timestamps_hold_at_the_default_ticks() {
-    timestamps_hold(Config::new());
+    kinds().for_each(|config| timestamps_hold(config, 0));
 }
 
-fn timestamps_hold(config: Config) {
+#[test]
+fn timestamps_hold_on_both_sides_of_slots_64_and_128() {
+    timestamps_hold(Config::new().format(1).ticks(3), 62);
+    timestamps_hold(Config::new().ticks(3), 126);
+}
+
+/// Each format, and each way to take memory.
+fn kinds() -> impl Iterator<Item = Config> {
+    let reserved = FORMATS.map(|format| Config::new().format(format));
+    reserved.into_iter().chain([Config::new().memory(Memory::OnDemand)])
+}
+
+/// The crowd's slots come after those of `idlers` members that never label.
+fn timestamps_hold(config: Config, idlers: usize) {
     let (mut toll, mut operations) = (Toll::default(), 0);
-    let kills = setting("CTS_KILLS", 1000) as usize;
+    let kills = setting("CTS_KILLS", 500) as usize;
     while toll.kills < kills || toll.stops < kills / 2 || toll.interrupted_writes == 0 {
-        assert!(toll.kills < 20 * kills, "the signals miss their mark: {toll:?}");
-        let segment = Scratch::segment(config.clone().slots(ROLES.len()));
+        assert!(toll.kills < 40 * kills, "the signals miss their mark: {toll:?}");
+        let config = config.clone().slots(idlers + ROLES.len()).data_size(LONGEST);
+        let segment = Scratch::segment(config);
+        (0..idlers).for_each(|i| drop(Member::attach(&segment, &format!("idler {i}")).unwrap()));
         let history = Crowd::new(&segment, 256).run::<Handle>(250, &mut toll);
         cts_history::check(&history).unwrap_or_else(|violation| panic!("{violation}"));
         assert_sound(&segment);
@@ -35,11 +50,15 @@ fn timestamps_hold(config: Config) {
 
 #[test]
 fn a_register_is_linearizable() {
+    kinds().for_each(register_is_linearizable);
+}
+
+fn register_is_linearizable(config: Config) {
     let mut toll = Toll::default();
     let (mut operations, mut forgets, mut doctored) = (0, 0, 0);
-    while toll.kills < setting("CTS_KILLS", 1000) as usize / 4 || forgets == 0 || doctored == 0 {
+    while toll.kills < setting("CTS_KILLS", 500) as usize / 4 || forgets == 0 || doctored == 0 {
         let segment = Scratch::name();
-        Register::<Value>::create(&segment, Config::new().ticks(fastrand::u32(1..=3))).unwrap();
+        Register::<Value>::create(&segment, config.clone().ticks(fastrand::u32(1..=3))).unwrap();
         let mut history = Crowd::new(&segment, 16).run::<Register<Value>>(4, &mut toll);
         cts_history::check(&history).unwrap_or_else(|violation| panic!("{violation}"));
 
@@ -68,8 +87,12 @@ fn a_register_is_linearizable() {
 /// Signals seldom stop a reader between two members for long enough, so this stops it everywhere.
 #[test]
 fn a_read_beside_a_handover_returns_one_of_the_two_values() {
+    FORMATS.into_iter().for_each(read_beside_a_handover);
+}
+
+fn read_beside_a_handover(format: u32) {
     let segment = Scratch::name();
-    Register::<u64>::create(&segment, Config::new()).unwrap();
+    Register::<u64>::create(&segment, Config::new().format(format)).unwrap();
     let write = |member, value| Register::attach(&segment, member).unwrap().write(&value).unwrap();
     let [stale, old, new] = [1_u64, 2, 3];
     at_every(Step::Instructions(4), |advance| {
@@ -91,18 +114,22 @@ fn a_read_beside_a_handover_returns_one_of_the_two_values() {
     });
 }
 
-/// Data that shows any tear: a member and a serial, then words that follow from the serial.
+/// As much as a scan of format 2 copies.
 type Value = [u64; 32];
+/// The most that a member's label carries: some more.
+const LONGEST: usize = size_of::<Value>() + 64;
 
-fn value(label: Label) -> Value {
+/// Data that shows any tear: a serial and a member, then words that follow from the serial.
+fn value<const N: usize>(label: Label) -> [u64; N] {
     let mut value = std::array::from_fn(|i| label.serial.rotate_left(i as u32));
     value[1] = label.member as u64;
     value
 }
 
-/// How much of its value a label carries, in bytes.
-fn length(label: Label) -> usize {
-    16 + (label.serial % 241) as usize
+/// The start of its value, in a length that follows from the serial too.
+fn data(label: Label) -> Vec<u8> {
+    let len = 16 + label.serial as usize * 7 % (LONGEST - 15);
+    bytemuck::cast_slice(&value::<{ LONGEST / 8 }>(label))[..len].to_vec()
 }
 
 enum Handle {
@@ -120,7 +147,7 @@ impl Client for Handle {
 
     fn write(&mut self, label: Label) {
         let Self::Member(member) = self else { unreachable!("guests only read") };
-        member.label(&bytemuck::bytes_of(&value(label))[..length(label)]).unwrap();
+        member.label(&data(label)).unwrap();
     }
 
     fn scan(&mut self) -> Option<Vec<Label>> {
@@ -144,7 +171,7 @@ impl Client for Handle {
 fn label_of(entry: Entry<'_>) -> Label {
     let serial = bytemuck::pod_read_unaligned(&entry.data()[..8]);
     let label = Label { member: entry.member().parse().unwrap(), serial };
-    assert!(entry.data() == &bytemuck::bytes_of(&value(label))[..length(label)], "{entry:?}");
+    assert!(entry.data() == data(label), "{entry:?}");
     label
 }
 
@@ -164,7 +191,7 @@ impl Client for Register<Value> {
     fn latest(&mut self) -> Option<Label> {
         let found = self.read().unwrap()?;
         let label = Label { member: found[1] as usize, serial: found[0] };
-        assert_eq!(found, value(label));
+        assert_eq!(found, value::<32>(label));
         Some(label)
     }
 }
