@@ -13,7 +13,7 @@ pub const MUTATIONS: &[Mutation] = &[
     // The sum is right, for a symbol that its owner has left has run out. Only the pin is missing.
     Mutation {
         name: "a_stored_symbol_is_not_validated",
-        scenario: "Timestamps",
+        scenario: "Renewals",
         symptoms: &["has no rank"],
         edits: &[(
             VECTOR,
@@ -45,7 +45,7 @@ pub const MUTATIONS: &[Mutation] = &[
     },
     Mutation {
         name: "a_renewal_looks_only_at_current_buffers",
-        scenario: "Timestamps",
+        scenario: "Renewals",
         symptoms: &["has no rank"],
         edits: &[(
             RENEWAL,
@@ -57,7 +57,7 @@ pub const MUTATIONS: &[Mutation] = &[
     },
     Mutation {
         name: "a_renewal_passes_over_its_own_buffers",
-        scenario: "Timestamps",
+        scenario: "Renewals",
         symptoms: &["has no rank"],
         edits: &[(
             RENEWAL,
@@ -82,7 +82,7 @@ pub const MUTATIONS: &[Mutation] = &[
     },
     Mutation {
         name: "ranks_fall_out_of_order",
-        scenario: "Timestamps",
+        scenario: "Renewals",
         symptoms: &["out of order"],
         edits: &[(
             RENEWAL,
@@ -91,10 +91,34 @@ pub const MUTATIONS: &[Mutation] = &[
         )],
     },
     Mutation {
+        name: "a_dropped_symbol_keeps_its_rank",
+        scenario: "Renewals",
+        symptoms: &["out of order", "has risen"],
+        edits: &[(RENEWAL, "memory.store(address, UNRANKED, Relaxed)", "")],
+    },
+    Mutation {
         name: "two_loads_compare_two_ranks",
-        scenario: "Timestamps",
+        scenario: "Renewals",
         symptoms: MISORDERED,
         edits: &[(RANK, "rank_b > rank_a", "if rank_b <= rank_a { return Ok(false) }; true")],
+    },
+    // This order is as good as the paper's, so only the oracle can tell.
+    Mutation {
+        name: "symbols_are_compared_from_the_last_member",
+        scenario: "Timestamps",
+        symptoms: &["vector clocks"],
+        edits: &[
+            (
+                CLOCK,
+                "(x.load(owner), y.load(owner))",
+                "(x.load(members - 1 - owner), y.load(members - 1 - owner))",
+            ),
+            (
+                CLOCK,
+                "rank::is_older(memory, place, &self.layout, owner, symbols)",
+                "rank::is_older(memory, place, &self.layout, members - 1 - owner, symbols)",
+            ),
+        ],
     },
     Mutation {
         name: "a_copy_ignores_since",

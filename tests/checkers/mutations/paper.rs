@@ -62,7 +62,7 @@ pub const MUTATIONS: &[Mutation] = &[
     },
     Mutation {
         name: "issued_symbols_move_out_of_order",
-        scenario: "Timestamps",
+        scenario: "Renewals",
         symptoms: MISORDERED,
         edits: &[(
             "clock/paper/renewal.rs",
@@ -72,7 +72,7 @@ pub const MUTATIONS: &[Mutation] = &[
     },
     Mutation {
         name: "issued_symbols_are_cut_off_before_they_have_moved",
-        scenario: "Timestamps",
+        scenario: "Renewals",
         symptoms: MISORDERED,
         edits: &[(
             "clock/paper/renewal.rs",

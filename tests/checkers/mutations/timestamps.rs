@@ -38,7 +38,7 @@ pub const MUTATIONS: &[Mutation] = &[
     },
     Mutation {
         name: "a_write_counts_as_finished_too_early",
-        scenario: "Timestamps",
+        scenario: "Renewals",
         symptoms: &["data changed", "never wrote", "P1", "P2", UNPLACED],
         edits: &[(
             "traceable/write.rs",
@@ -54,7 +54,7 @@ pub const MUTATIONS: &[Mutation] = &[
     },
     Mutation {
         name: "a_member_that_moves_is_listed_twice",
-        scenario: "Timestamps",
+        scenario: "Moves",
         symptoms: &["twice"],
         edits: &[(
             "timestamps/scan.rs",
@@ -96,13 +96,23 @@ pub const MUTATIONS: &[Mutation] = &[
     },
     Mutation {
         name: "latest_collects_only_once",
-        scenario: "Register",
+        scenario: "Relay",
         symptoms: &["not linearizable"],
         edits: &[("timestamps/latest.rs", "buried.peek().is_none()", "true")],
     },
     Mutation {
+        name: "latest_gives_up_at_a_third_tombstone",
+        scenario: "Relay",
+        symptoms: &["not linearizable"],
+        edits: &[(
+            "timestamps/latest.rs",
+            "memory.load(buffer.len()) & Buffer::CARRIED == 0",
+            "true",
+        )],
+    },
+    Mutation {
         name: "a_scan_trusts_a_pin_that_a_labeling_let_go",
-        scenario: "Timestamps",
+        scenario: "Renewals",
         symptoms: MISORDERED,
         edits: &[(
             "traceable/read.rs",

@@ -56,10 +56,12 @@ impl Trial {
                 break;
             }
             let finishes_a_write = tally.total("takeovers that finished a write") > 0;
+            // The first kill may have struck a takeover too.
+            let struck = tally.total("kills in a takeover");
             sum.merge(tally);
             for again in (1..).take_while(|_| finishes_a_write) {
                 let tally = Self { kill_again: Some(again), ..trial }.run(protocol)?;
-                if tally.total("kills in a takeover") == 0 {
+                if tally.total("kills in a takeover") == struck {
                     break;
                 }
                 sum.merge(tally);

@@ -10,7 +10,8 @@ const FORMATS: [Format; 2] = [Format::Paper, Format::Compact];
 const STYLES: [&str; 3] = ["schedules: random", "schedules: bursty", "schedules: stall-one"];
 
 /// What every run of timestamps must meet, or its passing would mean little.
-const HARD_CASES: [&str; 7] = [
+const HARD_CASES: [&str; 8] = [
+    "schedules: snared",
     "delayed stores lost",
     "values recycled",
     "forgets",
@@ -20,8 +21,8 @@ const HARD_CASES: [&str; 7] = [
     "takeovers that finished a write",
 ];
 
-/// What takes many schedules to meet.
-const RARE_CASES: [&str; 8] = [
+/// The same for copies, growth and refusals of space.
+const FORMAT_2_CASES: [&str; 8] = [
     "entries copied",
     "entries too large to copy",
     "buffers in a later tier",
@@ -48,10 +49,10 @@ fn explore(scenario: Scenario, seeds: Range<u64>, cases: &[&str]) {
     assert_met(&tally, &[&STYLES, &Scenario::SIZES, &Scenario::TICKS, &Scenario::FORMATS, cases]);
 }
 
-/// Sweeps, for each number of members and for each W, format and style, the first short schedule
-/// that has it. The work is quadratic in a schedule's length.
+/// Sweeps, for each number of members, W, format, style and case, the first short schedule that has
+/// it. The work is quadratic in a schedule's length.
 fn kill_at_every_step(scenario: Scenario, cases: &[&str]) {
-    let kinds = [&Scenario::SIZES[..], &Scenario::TICKS, &Scenario::FORMATS, &STYLES];
+    let kinds = [&Scenario::SIZES[..], &Scenario::TICKS, &Scenario::FORMATS, &STYLES, cases];
     let mut sum = Tally::default();
     for seed in 0..1_000 {
         let trial = Trial::new(scenario, seed);
@@ -63,7 +64,7 @@ fn kill_at_every_step(scenario: Scenario, cases: &[&str]) {
             sum.merge(passed(trial.kill_at_every_step(SHIPPED)));
         }
     }
-    assert_met(&sum, &[&kinds.concat(), cases]);
+    assert_met(&sum, &kinds);
 }
 
 // In two halves, which the test harness runs side by side.
@@ -71,17 +72,17 @@ const HALF: u64 = Scenario::Timestamps.tested_seeds() / 2;
 
 #[test]
 fn timestamps_first_half() {
-    explore(Scenario::Timestamps, 0..HALF, &[&HARD_CASES[..], &RARE_CASES].concat());
+    explore(Scenario::Timestamps, 0..HALF, &[HARD_CASES, FORMAT_2_CASES].concat());
 }
 
 #[test]
 fn timestamps_second_half() {
-    explore(Scenario::Timestamps, HALF..2 * HALF, &[&HARD_CASES[..], &RARE_CASES].concat());
+    explore(Scenario::Timestamps, HALF..2 * HALF, &[HARD_CASES, FORMAT_2_CASES].concat());
 }
 
 #[test]
 fn timestamps_with_a_kill_at_every_step() {
-    kill_at_every_step(Scenario::Timestamps, &HARD_CASES);
+    kill_at_every_step(Scenario::Timestamps, &[HARD_CASES, FORMAT_2_CASES].concat());
 }
 
 #[test]
@@ -91,8 +92,26 @@ fn timestamps_in_a_large_segment() {
 }
 
 #[test]
+fn renewals_under_slow_peers() {
+    let tally = passed(Scenario::Renewals.explore(SHIPPED, 0..Scenario::Renewals.tested_seeds()));
+    assert_met(&tally, &[&Scenario::FORMATS, &["ranks in a later tier", "delayed stores lost"]]);
+}
+
+#[test]
+fn members_that_move() {
+    let tally = passed(Scenario::Moves.explore(SHIPPED, 0..Scenario::Moves.tested_seeds()));
+    assert_met(&tally, &[&Scenario::FORMATS, &["members that moved", "kills"]]);
+}
+
+#[test]
+fn a_relay_of_writers() {
+    let tally = passed(Scenario::Relay.explore(SHIPPED, 0..Scenario::Relay.tested_seeds()));
+    assert_met(&tally, &[&Scenario::FORMATS, &["latests answered by a tombstone", "kills"]]);
+}
+
+#[test]
 fn register() {
-    let cases = ["latests", "values recycled", "takeovers that finished a write"];
+    let cases = ["latests", "forgets", "values recycled", "takeovers that finished a write"];
     explore(Scenario::Register, 0..Scenario::Register.tested_seeds(), &cases);
 }
 

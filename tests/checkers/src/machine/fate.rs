@@ -15,7 +15,7 @@ pub struct Kill {
 pub struct Fate {
     kills: Agenda<Kill>,
     stops: Agenda<()>,
-    /// One more kill is in store.
+    /// More kills are in store.
     hunted: Cell<Option<Prey>>,
 }
 
@@ -76,14 +76,17 @@ impl Fate {
         Self { kills, stops, ..Self::kind() }
     }
 
-    /// One kill, of `prey`.
+    /// Kills of `prey`: one of a waker, and any number of overtakers.
     pub fn hunting(prey: Prey) -> Self {
         Self { hunted: Cell::new(Some(prey)), ..Self::kind() }
     }
 
     pub fn kills(&self, prey: Prey, dice: &Dice) -> bool {
-        let odds = if prey == Prey::Waker { 8 } else { 32 };
-        self.hunted.get() == Some(prey) && dice.one_in(odds) && self.hunted.take().is_some()
+        self.hunted.get() == Some(prey)
+            && match prey {
+                Prey::Waker => dice.one_in(8) && self.hunted.take().is_some(),
+                Prey::Overtaker => dice.one_in(32),
+            }
     }
 
     #[inline]

@@ -103,7 +103,7 @@ impl Machine {
         }
     }
 
-    /// From now on, turns end only between operations or in a snare for some of `slots`.
+    /// From now on, turns end only between operations or in a snare for one of `slots`.
     pub fn set_snare(&mut self, slots: &[usize]) {
         (self.ambush, self.snare) =
             (None, Some(Snare::new(&self.dice, &self.segment.layout, slots)));

@@ -10,7 +10,7 @@ use super::{Dice, Machine};
 use crate::protocol::layout::Layout;
 
 pub struct Snare {
-    /// Where each member in use has its `c`.
+    /// Where each member has its `c`, in ascending order.
     heads: Vec<usize>,
     slots: Vec<Slot>,
 }
@@ -25,17 +25,19 @@ struct Slot {
 }
 
 impl Snare {
-    pub fn new(dice: &Dice, layout: &Layout, in_use: &[usize]) -> Self {
+    pub fn new(dice: &Dice, layout: &Layout, prey: &[usize]) -> Self {
         let mut slots = vec![Slot::default(); layout.geometry.slots()];
-        for _ in 0..dice.pick(&[1, 1, 2, 3]) {
-            slots[dice.pick(in_use)].odds = Some(dice.pick(&[2, 4, 8]));
+        for &slot in prey {
+            slots[slot].odds = Some(dice.pick(&[2, 4, 8]));
         }
-        Self { heads: in_use.iter().map(|&slot| layout.c(slot).offset()).collect(), slots }
+        let heads = (0..layout.geometry.members).map(|member| layout.c(member).offset());
+        Self { heads: heads.collect(), slots }
     }
 
     pub fn before(&self, machine: &Machine, Intent { slot, offset, is_store }: Intent) {
         let Slot { odds: Some(odds), has_loaded_a_head, wait } = &self.slots[slot] else { return };
-        let is_exposed = has_loaded_a_head.replace(!is_store && self.heads.contains(&offset));
+        let is_exposed =
+            has_loaded_a_head.replace(!is_store && self.heads.binary_search(&offset).is_ok());
         if machine.dice.one_in(if is_exposed { *odds } else { 8 * odds }) {
             machine.turn.set(0);
             wait.set(machine.dice.spread(16));

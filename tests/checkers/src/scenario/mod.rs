@@ -26,8 +26,14 @@ pub enum Scenario {
     Timestamps,
     /// The same in a large segment, on both sides of slots 64 and 128
     Wide,
+    /// Long runs in which members keep renewing under slow peers
+    Renewals,
+    /// Members that keep moving to another slot under slow scans
+    Moves,
     /// Label, forget and latest as a multi-writer register
     Register,
+    /// A register whose writers keep relieving each other under slow readers
+    Relay,
     /// A lock, with tries, timeouts, cancellations, short stops, resizing and shrinking
     Lock,
     /// A queue long enough for most waiters to sleep deeply, and one death
@@ -68,9 +74,12 @@ impl Scenario {
     /// How many seeds the tests run. They must be enough to catch each of its mutants.
     pub const fn tested_seeds(self) -> u64 {
         match self {
-            Self::Timestamps => 100_000,
+            Self::Timestamps => 60_000,
             Self::Wide => 100,
+            Self::Renewals => 5_000,
+            Self::Moves => 5_000,
             Self::Register => 10_000,
+            Self::Relay => 5_000,
             Self::Lock => 20_000,
             Self::LongQueue => 2_000,
             Self::Stops => 10_000,
@@ -89,7 +98,9 @@ impl Scenario {
         let (geometry, slots) = self.cast(&dice);
         let operations = match self {
             Self::Timestamps | Self::Wide => dice.roll(8..=48),
-            Self::Register => dice.roll(6..=40),
+            Self::Renewals => 200,
+            Self::Register => dice.roll(6..=30),
+            Self::Moves | Self::Relay => 100,
             Self::Lock | Self::Stops => dice.roll(6..=36),
             Self::LongQueue => 2 * slots.len() as u64,
             Self::Consensus => 4 * slots.len() as u64,
@@ -108,6 +119,8 @@ impl Scenario {
         let fate = match self {
             Self::LongQueue if dice.one_in(2) => Fate::hunting(Prey::Waker),
             Self::Timestamps if dice.one_in(8) => Fate::hunting(Prey::Overtaker),
+            Self::Renewals if dice.one_in(3) => Fate::hunting(Prey::Overtaker),
+            Self::Renewals if dice.one_in(2) => Fate::random(&dice, 40, 0, horizon),
             Self::LongQueue => Fate::random(&dice, 1, 0, horizon),
             _ => Fate::random(&dice, dice.pick(&[0, 0, 0, 1, 1, 2, 4]), stops, horizon),
         };
@@ -129,18 +142,28 @@ impl Scenario {
         machine.count(Self::TICKS[geometry.ticks.min(4) as usize - 1]);
         machine
             .count(Self::FORMATS[geometry.format as usize - 1 + usize::from(geometry.on_demand)]);
-        if matches!(self, Self::Timestamps | Self::Wide | Self::Register) {
+        let is_mixed = matches!(self, Self::Timestamps | Self::Wide | Self::Register);
+        if is_mixed {
             machine.refusals = machine.dice.pick(&[None, None, Some(4), Some(12)]);
-            if machine.dice.one_in(2) {
-                machine.set_snare(&slots);
-            }
+        }
+        if matches!(self, Self::Renewals | Self::Moves) || is_mixed && machine.dice.one_in(2) {
+            let prey = (0..machine.dice.pick(&[1, 1, 2, 3])).map(|_| machine.dice.pick(&slots));
+            machine.set_snare(&prey.collect::<Vec<_>>());
         }
         match self {
-            Self::Timestamps if machine.dice.one_in(8) => {
+            Self::Moves => {
                 machine.run(&slots, Timestamps::restless(protocol, &geometry, operations))
             }
             Self::Timestamps | Self::Wide => {
                 machine.run(&slots, Timestamps::new(protocol, &geometry, operations))
+            }
+            Self::Renewals => {
+                machine.run(&slots, Timestamps::busy(protocol, &geometry, operations))
+            }
+            Self::Relay => {
+                let bystander = machine.dice.one_in(2).then_some(0);
+                machine.set_snare(&[&slots[members..], bystander.as_slice()].concat());
+                machine.run(&slots, Timestamps::relay(protocol, &geometry, operations, bystander))
             }
             Self::Register => {
                 let register = Timestamps::register(protocol, &geometry, operations, &machine.dice);
@@ -188,6 +211,13 @@ impl Scenario {
         } else if self == Self::LongQueue {
             let geometry = Geometry { permits: dice.pick(&[1, 2]), ..sized(7, 0) };
             return (geometry, (0..geometry.members).collect());
+        } else if self == Self::Renewals {
+            let geometry =
+                Geometry { ticks: dice.pick(&[1, 1, 1, 2]), ..sized(dice.pick(&[3, 3, 4]), 0) };
+            return (geometry, (0..geometry.slots()).collect());
+        } else if matches!(self, Self::Moves | Self::Relay) {
+            let geometry = sized(dice.pick(&[2, 2, 3]), dice.pick(&[1, 1, 2]));
+            return (geometry, (0..geometry.slots()).collect());
         }
         // Some broken variants pass with two members, so three come up most.
         let members = dice.pick(&[1, 2, 2, 3, 3, 3, 3, 4, 4, 5]);

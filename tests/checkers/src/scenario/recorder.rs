@@ -5,7 +5,8 @@ use std::ops::Range;
 
 use cts_history::{History, Label, Labeling, Scan, Span};
 
-use super::{SMALL, ranks};
+use super::SMALL;
+use super::ranks::{self, Ranks};
 use crate::limits::{Operation, copied_words};
 use crate::machine::{Machine, Segment};
 use crate::protocol::clock::Clock;
@@ -33,6 +34,7 @@ pub struct Recorder {
     taking_over: Vec<Cell<bool>>,
     /// How many tombstones have been published.
     tombstones: Cell<u64>,
+    ranks: Ranks,
 }
 
 impl Recorder {
@@ -43,6 +45,7 @@ impl Recorder {
             scans: RefCell::default(),
             taking_over: vec![Cell::new(false); geometry.slots()],
             tombstones: Cell::new(0),
+            ranks: Ranks::default(),
         }
     }
 
@@ -145,6 +148,7 @@ impl Recorder {
         if self.taking_over[cpu.slot()].take() {
             cpu.machine.count("kills in a takeover");
         }
+        self.ranks.forget(cpu.slot());
         self.check_ranks(&cpu.machine.segment, cpu.slot());
         let mut written = self.written.borrow_mut();
         if let Some(last) = written.get_mut(cpu.slot()).and_then(|all| all.last_mut()) {
@@ -169,7 +173,7 @@ impl Recorder {
             let serial = *it.labeling.saw.as_ref()?.get(owner)?;
             Some((serial, written[owner][serial.checked_sub(1)? as usize].value?.symbol()))
         });
-        ranks::check(segment, owner, symbols);
+        self.ranks.check(segment, owner, symbols);
     }
 
     /// Translates a new label into serials for the oracle. A value stands for the last labeling

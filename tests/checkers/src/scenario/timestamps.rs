@@ -23,12 +23,16 @@ pub struct Timestamps {
     forgotten: RefCell<Vec<(usize, String)>>,
     /// A member is forgotten after about this many operations.
     stay: usize,
+    /// Members mostly label, and nobody sits idle.
+    is_busy: bool,
     /// Nobody scans, and the history must be that of an atomic register.
     is_register: bool,
     /// A member is forgotten as soon as another has written after it, and only then. So the
     /// register never goes back to an old value, and a read that does is found out.
     is_relay: bool,
     last_writer: Cell<usize>,
+    /// But this one relieves nobody, and so is forgotten after each write.
+    bystander: Option<usize>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -47,21 +51,36 @@ impl Timestamps {
             budget,
             forgotten: RefCell::default(),
             stay: 40,
+            is_busy: false,
             is_register: false,
             is_relay: false,
             last_writer: Cell::new(0),
+            bystander: None,
         }
     }
 
     /// Members stay so briefly that one can move to another slot during a scan.
     pub fn restless(protocol: TakeOver, geometry: &Geometry, operations: u64) -> Self {
-        Self { stay: 3, ..Self::new(protocol, geometry, operations) }
+        Self { stay: 3, ..Self::busy(protocol, geometry, operations) }
     }
 
     pub fn register(protocol: TakeOver, geometry: &Geometry, operations: u64, dice: &Dice) -> Self {
-        let is_relay = dice.one_in(2);
-        let stay = if is_relay { 1000 } else { dice.pick(&[2, 3, 6, 40]) };
-        Self { is_register: true, is_relay, stay, ..Self::new(protocol, geometry, operations) }
+        let stay = dice.pick(&[2, 3, 6, 40]);
+        Self { is_register: true, stay, ..Self::new(protocol, geometry, operations) }
+    }
+
+    pub fn busy(protocol: TakeOver, geometry: &Geometry, operations: u64) -> Self {
+        Self { is_busy: true, stay: 1000, ..Self::new(protocol, geometry, operations) }
+    }
+
+    pub fn relay(
+        protocol: TakeOver,
+        geometry: &Geometry,
+        operations: u64,
+        bystander: Option<usize>,
+    ) -> Self {
+        let busy = Self::busy(protocol, geometry, operations);
+        Self { is_register: true, is_relay: true, bystander, ..busy }
     }
 
     /// The name of a slot's next member. Its new ones differ only at their ends, on either side of
@@ -81,7 +100,8 @@ impl Timestamps {
     fn work(&self, cpu: &Cpu, handle: &mut dyn Handle, name: &str) -> Errand {
         let dice = &cpu.machine.dice;
         let is_member = cpu.slot() < cpu.geometry().members;
-        let labelings_in_8 = if is_member { dice.pick(&[2, 4, 4, 6, 8]) } else { 0 };
+        let zeal: &[_] = if self.is_busy { &[6, 7, 8] } else { &[2, 4, 4, 6, 8] };
+        let labelings_in_8 = if is_member { dice.pick(zeal) } else { 0 };
         while let Some(left) = self.budget.get().checked_sub(1) {
             self.budget.set(left);
             // After a refusal the handle must be as good as before.
@@ -107,7 +127,9 @@ impl Timestamps {
             return self.recorder.labeling(cpu, handle, None);
         }
         self.recorder.labeling(cpu, handle, Some(name))?;
-        self.last_writer.set(cpu.slot());
+        if self.bystander != Some(cpu.slot()) {
+            self.last_writer.set(cpu.slot());
+        }
         Ok(())
     }
 
@@ -117,7 +139,7 @@ impl Timestamps {
         } else {
             self.recorder.scan(cpu, handle)?
         };
-        dawdle(cpu, 4);
+        self.dawdle(cpu, 4);
         cpu.step();
         for (range, data) in borrowed {
             if cpu.machine.segment.bytes(range) != data {
@@ -126,14 +148,14 @@ impl Timestamps {
         }
         Ok(())
     }
-}
 
-/// One time in `odds`, sits out several of the others' operations.
-fn dawdle(cpu: &Cpu, odds: usize) {
-    let dice = &cpu.machine.dice;
-    if dice.one_in(odds) {
-        let steps = 8 * Machine::long_operation(cpu.geometry().slots());
-        cpu.idle(STEP_TIME * dice.roll(1..=steps) as u32);
+    /// One time in `odds`, sits out several of the others' operations.
+    fn dawdle(&self, cpu: &Cpu, odds: usize) {
+        let dice = &cpu.machine.dice;
+        if !self.is_busy && dice.one_in(odds) {
+            let steps = 8 * Machine::long_operation(cpu.geometry().slots());
+            cpu.idle(STEP_TIME * dice.roll(1..=steps) as u32);
+        }
     }
 }
 
@@ -143,10 +165,10 @@ impl Play for Timestamps {
         let mut current = None;
         // A slot joins only once, and that is hardest when symbols are already coming round.
         if cpu.slot() >= cpu.geometry().members {
-            dawdle(cpu, 1);
+            self.dawdle(cpu, 1);
         }
         while errand != Errand::Done {
-            dawdle(cpu, 3);
+            self.dawdle(cpu, 3);
             let name = current.get_or_insert_with(|| self.name(cpu, tenant)).clone();
             let next = cpu.process(|| {
                 let Ok(mut handle) = self.recorder.take_over(cpu, self.protocol, &name) else {
