@@ -49,6 +49,8 @@ impl Process {
     /// Becomes the holder of `slot`, and finishes its last holder's write if that was cut short.
     ///
     /// The caller has the slot to itself, and has raised the roster to include it.
+    // Its frame is large. Inlined, it would also lie under the caller's other deep calls.
+    #[inline(never)]
     pub fn take_over(
         segment: impl Growable,
         layout: &Layout,
