@@ -54,8 +54,10 @@ build_and_run_the_c_example() {
     expect "the version" "ctsd $(pkg-config --modversion libcts)" "$(ctsd --version)"
     read -ra shared <<<"$(pkg-config --cflags --libs libcts)"
     read -ra static <<<"$(pkg-config --cflags --libs --static libcts)"
-    expect "archives of 8 MB or more" \
-        "$(cd "$checkout" && find "${CARGO_TARGET_DIR:-target}/release/libcts.a" -size +7999999c)" ""
+    # Over half of cargo's own archive is the compiler's runtime, whose size is not ours to fix.
+    expect "archives of 4 MB or more" "$(find "$prefix/lib/libcts.a" -size +3999999c)" ""
+    expect "archives of over 8 MiB" \
+        "$(cd "$checkout" && find "${CARGO_TARGET_DIR:-target}/release/libcts.a" -size +8M)" ""
     cp "$checkout/examples/c/board.c" .
     cc board.c "${shared[@]}" -o board-shared
     # glibc warns of each function that could load a name service.

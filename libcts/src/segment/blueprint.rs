@@ -16,6 +16,8 @@ pub struct Blueprint {
     pub geometry: Geometry,
     pub mode: u32,
     pub group: Option<u32>,
+    /// Whether `/dev/shm` must be large enough for all its members.
+    pub must_fit: bool,
 }
 
 /// The format with this `number`, or else the one in `CTS_FORMAT`, or else the newest.
@@ -50,7 +52,9 @@ impl Blueprint {
             permits: 0,
             page_size: header::page_size(),
         };
-        Self { kind, geometry, mode: 0o600, group: None }
+        // The slots of a lock are a limit and no intention, and those of a small segment can be.
+        let must_fit = kind == Kind::Timestamps && is_large;
+        Self { kind, geometry, mode: 0o600, group: None, must_fit }
     }
 
     pub fn validate(&self) -> Result<()> {
@@ -70,9 +74,7 @@ impl Blueprint {
         let Geometry { members, on_demand, .. } = self.geometry;
         let least = Usage { readers: 0, buffers: 2, symbols: 2 };
         let up_to = |members| Pages::of_members(layout, members, least);
-        // The slots of a lock are a limit and no intention. Nor were a small segment's ever checked.
-        if self.kind == Kind::Timestamps
-            && members > SMALL
+        if self.must_fit
             && let (Some(room), need) = (Room::now(), up_to(members).bytes())
             && need > room.total
         {

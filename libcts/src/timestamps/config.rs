@@ -112,7 +112,8 @@ impl Config {
     /// [`InvalidArgument`](crate::ErrorKind::InvalidArgument) if a setting is out of range,
     /// [`AlreadyExists`](crate::ErrorKind::AlreadyExists) if the name is taken, and
     /// [`NoSpace`](crate::ErrorKind::NoSpace) if `/dev/shm` has no room for it with one member,
-    /// or could never hold the members of a segment with more than 120 slots.
+    /// or could never hold the members of a segment with more than 120 slots or whose
+    /// [`memory`](Self::memory) was set.
     pub fn create(&self, segment: &str) -> Result<()> {
         let name = SegmentName::new(segment)?;
         self.blueprint()?.create_new(name)
@@ -169,6 +170,7 @@ impl Config {
         geometry.on_demand = self.memory.map_or(geometry.on_demand, |it| it == Memory::OnDemand);
         blueprint.mode = self.mode.unwrap_or(blueprint.mode);
         blueprint.group = self.group;
+        blueprint.must_fit |= self.memory.is_some();
         Ok(blueprint)
     }
 }

@@ -44,6 +44,19 @@ fn the_slots_choose_the_memory_unless_a_flag_does() {
 }
 
 #[test]
+fn a_choice_of_memory_that_could_never_fit_is_refused_with_the_figures() {
+    products();
+    with_private_shm("size=64m", || {
+        let init = |flags: &[&str]| ctsd(&["init", "--data-size", "1MB"]).args(flags).finish();
+        for (slots, memory) in [("120", "reserved"), ("120", "on-demand"), ("1024", "reserved")] {
+            let finished = init(&["--slots", slots, "--memory", memory]);
+            finished.expect_failure(73, &["would need at least", "64 MiB", "fewer slots"]);
+        }
+        init(&["--slots", "120"]).expect_success();
+    });
+}
+
+#[test]
 fn every_creator_takes_its_format_from_a_flag_and_then_from_the_environment() {
     let format = |variable, create: &dyn Fn(&str) -> Command| {
         let name = Scratch::name();
