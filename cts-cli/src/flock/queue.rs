@@ -93,9 +93,12 @@ fn wait(
     let mut suspect = None;
     let is_reader = operation == LOCK_SH;
     let is_nested = is_reader && procfs::lineage_has_flock(getpid(), inode);
+    let take = if is_reader { Take::ONE } else { Take::All };
+    let enters = |queue: &mut Lock, period| -> cts::Result<bool> {
+        Ok(queue.poll(take, period)?.map(std::mem::forget).is_some())
+    };
     loop {
-        if let Some(guard) = queue.poll(if is_reader { Take::ONE } else { Take::All }, period)? {
-            std::mem::forget(guard);
+        if enters(queue, period)? {
             return Ok(Turn::Ours);
         }
         queue.verify()?;
@@ -105,7 +108,10 @@ fn wait(
         let left = deadline.map(|deadline| deadline.saturating_duration_since(Instant::now()));
         let is_late = left == Some(Duration::ZERO);
         let ahead = queue.ahead()?;
-        let Some(first) = ahead.first() else { continue };
+        let Some(first) = ahead.first() else {
+            // Either it has just come free, or it is damaged.
+            return Ok(if enters(queue, STUCK)? { Turn::Ours } else { Turn::Stuck });
+        };
 
         // The lock itself passes over a stopped waiter, given time.
         if first.stopped && (first.permit.is_some() || is_late) {
@@ -117,13 +123,15 @@ fn wait(
             return Ok(Turn::Needless);
         }
         let idler = target.is_free().then_some((first.pid, first.arrived));
-        period = match (std::mem::replace(&mut suspect, idler), idler) {
-            (Some(earlier), Some(idler)) if earlier == idler => return Ok(Turn::Stuck),
-            (None, Some(_)) => STUCK,
-            _ if is_late => return Ok(Turn::Missed),
-            (Some(_), Some(_)) => STUCK,
-            (_, None) => (PACE * (2 + ahead.len() as u32)).min(left.unwrap_or(Duration::MAX)),
-        };
+        if idler.is_some() && idler == suspect {
+            return Ok(Turn::Stuck);
+        }
+        // A new suspect gets its time even after the deadline, or `-n` would fail on a free file.
+        if is_late && (idler.is_none() || suspect.is_some()) {
+            return Ok(Turn::Missed);
+        }
+        let pace = (PACE * (2 + ahead.len() as u32)).min(left.unwrap_or(Duration::MAX));
+        (suspect, period) = (idler, if idler.is_some() { STUCK } else { pace });
     }
 }
 
