@@ -128,7 +128,7 @@ mod tests {
         let slow_wrapper = [(0, Keeper, SIGTERM), (300, Wrapper, SIGTERM)];
         let timeout = [(0, Wrapper, SIGTERM), (1, Keeper, SIGTERM), (2, Wrapper, SIGTERM)];
         for events in [&slow_wrapper[..], &timeout] {
-            assert_eq!(passed_on(events), []);
+            assert!(passed_on(events).is_empty());
             assert_eq!(passed_on(&[events, &[(350, Wrapper, SIGTERM)]].concat()), [SIGTERM]);
         }
     }
@@ -138,6 +138,6 @@ mod tests {
         let events = [(0, Wrapper, SIGTSTP), (1, Wrapper, SIGCONT), (2, Wrapper, SIGTSTP)];
         assert_eq!(passed_on(&events[..2]), [SIGCONT]);
         assert_eq!(passed_on(&events), [SIGTSTP]);
-        assert_eq!(passed_on(&[(0, Keeper, SIGTSTP)]), []);
+        assert!(passed_on(&[(0, Keeper, SIGTSTP)]).is_empty());
     }
 }
