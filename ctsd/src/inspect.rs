@@ -77,7 +77,8 @@ fn row(slot: &SlotStatus, name: String, labels: String) -> [String; 8] {
         slot.slot.to_string(),
         name,
         format!("{}{}", slot.state, if slot.interrupted { " in a write" } else { "" }),
-        slot.pid.to_string(),
+        // A lock that has shrunk keeps only its counts.
+        if slot.pid == 0 { "-".into() } else { slot.pid.to_string() },
         slot.attaches.to_string(),
         slot.deaths.to_string(),
         labels,
