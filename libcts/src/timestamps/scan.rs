@@ -118,7 +118,7 @@ impl<'a> Entry<'a> {
             Data::Copied(bytes) => bytes,
             Data::Lent { offset, len } => memory.bytes(offset, len),
         };
-        Self { name: &process.record(slot).name, data, slot }
+        Self { name: process.name(slot), data, slot }
     }
 
     /// The name of the member that published this very data.

@@ -166,7 +166,7 @@ impl Port {
     fn entry(&self, member: usize) -> Entry {
         Entry {
             member,
-            name: self.process.record(member).name.as_str().into(),
+            name: self.process.name(member).as_str().into(),
             data: match self.process.data(member) {
                 timestamps::Data::Copied(bytes) => Data::Copied(bytes.into()),
                 timestamps::Data::Lent { offset, len } => Data::Lent(offset..offset + len),

@@ -141,7 +141,7 @@ fn operate(process: &mut Process, view: View, world: &World, step: Step) {
     let read = |process: &Process, member: usize| {
         let data = process.data_to_vec(view, member);
         let label = Label { member, count: data.first().copied().unwrap_or(0) };
-        let found = (process.record(member).name, data);
+        let found = (*process.name(member), data);
         assert_eq!(found, (world.name(member, label.count), world.data(label)), "torn record");
         label
     };

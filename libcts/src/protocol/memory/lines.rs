@@ -24,17 +24,19 @@ impl Line {
     }
 }
 
-/// Stores `bytes` in the words at `to`, and pads the last with zeros.
+/// Stores the first `limit` of `bytes` in the words at `to`, and pads the last with zeros. The limit
+/// is whole lines, and a constant that has the loop unrolled.
 #[inline(always)]
-pub fn store_words(memory: impl Memory, to: Address<u64>, bytes: &[u8]) {
+pub fn store_words(memory: impl Memory, to: Address<u64>, bytes: &[u8], limit: usize) {
     let (lines, rest) = bytes.as_chunks::<LINE>();
-    for (i, line) in lines.iter().enumerate() {
+    for i in 0..limit / LINE {
+        let Some(line) = lines.get(i) else { break };
         let cells = memory.cells(to.nth(i * WORDS).row(WORDS));
         for (i, &word) in line.as_chunks().0.iter().enumerate() {
             cells.store(i, u64::from_ne_bytes(word));
         }
     }
-    if rest.is_empty() {
+    if rest.is_empty() || bytes.len() > limit {
         return;
     }
     let cells = memory.cells(to.nth(lines.len() * WORDS).row(WORDS));

@@ -113,9 +113,8 @@ impl Labeler {
 
 #[inline(always)]
 fn store_data<C: Clock>(memory: impl Memory, buffer: Buffer, data: &[u8]) {
-    let (words, rest) = data.split_at(data.len().min(C::COPIED));
-    store_words(memory, buffer.data(), words);
-    if !rest.is_empty() {
-        memory.store_bytes(buffer.data().offset() + C::COPIED, rest);
+    store_words(memory, buffer.copied(), data, C::COPIED);
+    if data.len() > C::COPIED {
+        memory.store_bytes(buffer.data().offset() + C::COPIED, &data[C::COPIED..]);
     }
 }

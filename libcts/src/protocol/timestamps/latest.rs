@@ -52,7 +52,7 @@ impl Scanner {
                     if memory.load(buffer.len()) & Buffer::CARRIED == 0 {
                         return Ok(self.newest);
                     }
-                    return self.records[member].note(memory, place, buffer).map(|_| Some(member));
+                    return self.records.note(memory, place, member, buffer).map(|_| Some(member));
                 }
             }
         }

@@ -8,5 +8,5 @@ mod records;
 mod scan;
 
 pub use self::process::Process;
-pub use self::records::{Data, Record};
+pub use self::records::Data;
 use super::{Fault, clock, layout, memory, traceable};

@@ -12,7 +12,7 @@ use super::layout::{Details, Layout, Name, Place, Roster};
 use super::memory::{Growable, Memory};
 use super::scan::Scanner;
 use super::traceable::Reader;
-use super::{Data, Fault, Record};
+use super::{Data, Fault};
 
 /// The holder of a slot.
 pub struct Process {
@@ -181,16 +181,16 @@ impl Process {
         self.scanner.ranking.members()
     }
 
-    /// What the last `scan` or `latest` found for a member that it returned.
+    /// The name of a member that the last `scan` or `latest` returned.
     #[inline]
-    pub fn record(&self, member: usize) -> &Record {
-        &self.scanner.records[member]
+    pub fn name(&self, member: usize) -> &Name {
+        self.scanner.records.name(member)
     }
 
     /// Where that member's data is, until our next operation.
     #[inline]
     pub fn data(&self, member: usize) -> Data<'_> {
-        self.record(member).data()
+        self.scanner.records.data(member)
     }
 
     /// A copy of that data.

@@ -1,23 +1,10 @@
-//! The name and the data that a scan has found for a member.
+//! The name and the data that a scan has found for each member.
 
 use super::Fault;
 use super::clock::Clock;
 use super::clock::compact::Compact;
 use super::layout::{Buffer, Name, Place};
 use super::memory::{LINE, Line, Memory};
-
-/// What is known of a member, apart from its label.
-#[derive(Clone)]
-pub struct Record {
-    pub name: Name,
-    len: usize,
-    /// Where the data lies in the segment, or [`IN_THE_COPY`].
-    offset: usize,
-    copy: [Line; Compact::COPIED / LINE],
-}
-
-/// The header is there.
-const IN_THE_COPY: usize = 0;
 
 /// Where a member's data is. Either way it is aligned to a line.
 #[derive(Clone, Copy)]
@@ -30,61 +17,112 @@ pub enum Data<'a> {
     },
 }
 
-impl Record {
-    pub(super) fn blank() -> Self {
-        let copy = bytemuck::Zeroable::zeroed();
-        Self { name: Name::ANONYMOUS, len: 0, offset: IN_THE_COPY, copy }
+#[derive(Clone, Copy, PartialEq, Eq)]
+struct Span {
+    /// In the segment, or [`IN_THE_COPY`].
+    offset: usize,
+    len: usize,
+}
+
+/// No data lies there, for the header does.
+const IN_THE_COPY: usize = 0;
+
+/// A table for each, so that a busy scan of many members streams through no more than it needs.
+pub struct Records {
+    names: Vec<Name>,
+    spans: Vec<Span>,
+    copies: Vec<Line>,
+    /// The most bytes in a copy, and the lines that it has.
+    limit: usize,
+    lines: usize,
+}
+
+impl Records {
+    pub fn new(place: &Place) -> Self {
+        let geometry = &place.layout.geometry;
+        let limit = geometry.data_size.min(Compact::COPIED);
+        let lines = limit.div_ceil(LINE).max(1);
+        Self {
+            names: Vec::with_capacity(geometry.members),
+            spans: Vec::with_capacity(geometry.members),
+            copies: Vec::with_capacity(geometry.members * lines),
+            limit,
+            lines,
+        }
+    }
+
+    /// Grows within the first allocation.
+    pub fn admit(&mut self, members: usize) {
+        self.names.resize(members, Name::ANONYMOUS);
+        self.spans.resize(members, Span { offset: IN_THE_COPY, len: 0 });
+        self.copies.resize(members * self.lines, bytemuck::Zeroable::zeroed());
     }
 
     #[inline]
-    pub fn data(&self) -> Data<'_> {
-        match self.offset {
-            IN_THE_COPY => Data::Copied(&bytemuck::cast_slice(&self.copy)[..self.len]),
-            offset => Data::Lent { offset, len: self.len },
+    pub fn name(&self, member: usize) -> &Name {
+        &self.names[member]
+    }
+
+    #[inline]
+    pub fn data(&self, member: usize) -> Data<'_> {
+        match self.spans[member] {
+            Span { offset: IN_THE_COPY, len } => Data::Copied(
+                &bytemuck::cast_slice(&self.copies)[member * self.lines * LINE..][..len],
+            ),
+            Span { offset, len } => Data::Lent { offset, len },
         }
     }
 
     /// Takes the name in a held `buffer`, and the place of its data. Returns whether the name is new.
     #[inline(always)]
-    pub(super) fn note(
+    pub fn note(
         &mut self,
         memory: impl Memory,
         place: &Place,
+        member: usize,
         buffer: Buffer,
     ) -> Result<bool, Fault> {
-        self.len = checked_len(place, memory.load(buffer.len()) & !Buffer::CARRIED)?;
-        self.offset = buffer.data().offset();
-        let is_new = !self.name.is_at(memory, buffer.name);
+        let len = checked_len(place, memory.load(buffer.len()) & !Buffer::CARRIED)?;
+        self.spans[member] = Span { offset: buffer.data().offset(), len };
+        let known = &mut self.names[member];
+        let is_new = !known.is_at(memory, buffer.name);
         if is_new {
             let name = Name::load(memory, buffer.name);
-            self.name = name.ok_or(Fault::Damaged("a member's name is not valid"))?;
+            *known = name.ok_or(Fault::Damaged("a member's name is not valid"))?;
         }
         Ok(is_new)
     }
 
-    /// Copies the data in a `buffer` that may be changing, if it has at most `limit` bytes. If it
-    /// has more or the buffer did change, the caller notes another. Sets `has_moved` if the data
-    /// has a new place or length.
+    /// Each member's room for a copy.
     #[inline(always)]
-    pub(super) fn copy(
-        &mut self,
-        memory: impl Memory,
-        buffer: Buffer,
-        limit: usize,
-        has_moved: &mut bool,
-    ) -> bool {
-        let len = memory.load(buffer.len()) as usize;
-        if (self.offset, self.len) != (IN_THE_COPY, len) {
-            if len > limit {
+    pub fn rooms(&mut self) -> impl ExactSizeIterator<Item = Room<'_>> {
+        let limit = self.limit;
+        let copies = self.spans.iter_mut().zip(self.copies.chunks_exact_mut(self.lines));
+        copies.map(move |(span, lines)| Room { span, lines, limit })
+    }
+}
+
+pub struct Room<'a> {
+    span: &'a mut Span,
+    lines: &'a mut [Line],
+    limit: usize,
+}
+
+impl Room<'_> {
+    /// Copies the data in a `buffer` that may be changing, if it is small. If it is not or the buffer
+    /// did change, the caller notes another. Sets `has_moved` for a new place or length.
+    #[inline(always)]
+    pub fn copy(self, memory: impl Memory, buffer: Buffer, has_moved: &mut bool) -> bool {
+        let span = Span { offset: IN_THE_COPY, len: memory.load(buffer.len()) as usize };
+        if *self.span != span {
+            if span.len > self.limit {
                 return false;
             }
-            (self.offset, self.len, *has_moved) = (IN_THE_COPY, len, true);
+            (*self.span, *has_moved) = (span, true);
         }
-        for (index, line) in self.copy.iter_mut().enumerate() {
-            if index * LINE >= len {
-                break;
-            }
-            line.load(memory, buffer.copied(), index);
+        // A constant bound has the loop unrolled.
+        for index in (0..Compact::COPIED / LINE).take_while(|index| index * LINE < span.len) {
+            self.lines[index].load(memory, buffer.copied(), index);
         }
         true
     }

@@ -10,13 +10,13 @@ use super::clock::{Clock, Label};
 use super::layout::{Head, Place, Roster};
 use super::memory::{Cells, Memory, differences};
 use super::ranking::Ranking;
-use super::records::Record;
+use super::records::Records;
 use super::traceable::Reader;
 
 /// The last result of a scan.
 pub struct Scanner {
+    pub records: Records,
     /// One for each member in use, meaningful for those that are listed.
-    pub records: Vec<Record>,
     pub(super) labels: Vec<Label>,
     pub ranking: Ranking,
     /// The listed member with the newest label.
@@ -40,7 +40,7 @@ impl Scanner {
     pub fn take_over(memory: impl Memory, place: &Place) -> Self {
         let members = place.layout.geometry.members;
         Self {
-            records: Vec::with_capacity(members),
+            records: Records::new(place),
             ranking: Ranking::new(members),
             newest: None,
             labels: Vec::with_capacity(members),
@@ -120,7 +120,7 @@ impl Scanner {
             let last = std::mem::replace(&mut reader.seen[member], head);
             if head.is_listed(C::FORMAT) {
                 let buffer = place.buffer(memory, member, head.buffer(C::FORMAT))?;
-                let is_renamed = self.records[member].note(memory, place, buffer)?;
+                let is_renamed = self.records.note(memory, place, member, buffer)?;
                 clock.note(
                     memory,
                     &mut self.labels,
@@ -143,7 +143,7 @@ impl Scanner {
     fn admit(&mut self, members: usize) {
         self.labels.resize(members, Label::default());
         self.is_new.resize(members, false);
-        self.records.resize_with(members, Record::blank);
+        self.records.admit(members);
     }
 
     /// Finds the new labels, and copies those that it can, with one attempt each. Returns how many
@@ -158,13 +158,12 @@ impl Scanner {
         let c = memory.cells(place.in_use.c);
         let members = c.count();
         let (seen, labels) = (&mut reader.seen[..members], &mut self.labels[..members]);
-        let (is_new, records) = (&mut self.is_new[..members], &mut self.records[..members]);
-        let limit = place.layout.geometry.data_size.min(C::COPIED);
+        let is_new = &mut self.is_new[..members];
         self.has_moved = false;
         self.noted.clear();
         self.greeted.clear();
         let mut count = 0;
-        for member in 0..members {
+        for (member, room) in (0..members).zip(self.records.rooms()) {
             let head = Head(c.load(member));
             let last = seen[member];
             is_new[member] = head != last;
@@ -176,7 +175,7 @@ impl Scanner {
                 memory.fence(Acquire);
                 let buffer = place.buffer(memory, member, head.buffer(C::FORMAT))?;
                 if C::follow(memory, &mut labels[member], buffer)
-                    && records[member].copy(memory, buffer, limit, &mut self.has_moved)
+                    && room.copy(memory, buffer, &mut self.has_moved)
                 {
                     // Acquire: if we have loaded anything that a later labeling stored, we see
                     // that `c` has moved. It cannot have come round again under a held symbol.
@@ -213,7 +212,7 @@ impl Scanner {
     fn find_namesakes(&mut self, reader: &mut Reader) {
         let Self { records, ranking, noted: members, greeted: positions, .. } = self;
         let order = ranking.members();
-        let name = |&position: &u16| &records[usize::from(order[usize::from(position)])].name;
+        let name = |&position: &u16| records.name(order[usize::from(position)].into());
         positions.clear();
         positions.extend(0..order.len() as u16);
         positions.sort_unstable_by_key(|position| (name(position), *position));

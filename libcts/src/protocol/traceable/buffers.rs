@@ -19,7 +19,7 @@ impl Buffers {
     pub fn new(format: Format, count: usize, current: Head, pins: &[Head]) -> Self {
         let free = Vec::with_capacity(count);
         let mut buffers = Self { pins: vec![0; count].into(), free, unused: 0 };
-        pins.iter().for_each(|&pin| buffers.pin(format, pin));
+        pins.iter().for_each(|&pin| buffers.pin(format, pin, 1));
         let recent = [current.buffer(format), current.old_buffer(format)];
         let is_taken = |index: &usize| buffers.pins[*index] != 0 || recent.contains(index);
         buffers.unused = (0..count).rfind(is_taken).map_or(0, |last| last + 1);
@@ -44,26 +44,26 @@ impl Buffers {
         (self.unused <= self.pins.len()).then(|| self.unused - 1)
     }
 
-    /// Moves a reader's pins from one head to the current one.
+    /// Pins the buffers of `head` for so many more `readers`.
     ///
-    /// Pinning first keeps the current and the old buffer off the free list.
+    /// The counts wrap only on a damaged segment, where a wrong count does no further harm.
     #[inline(always)]
-    pub fn repin(&mut self, format: Format, from: Head, current: Head) {
-        self.pin(format, current);
-        for index in pinned_by(from, format) {
+    pub fn pin(&mut self, format: Format, head: Head, readers: usize) {
+        for index in pinned_by(head, format) {
+            self.pins[index] = self.pins[index].wrapping_add(readers as u16);
+        }
+    }
+
+    /// Takes one reader's pins away. Its new ones come first, to keep the current and the old
+    /// buffer off the free list.
+    #[inline(always)]
+    pub fn unpin(&mut self, format: Format, head: Head) {
+        for index in pinned_by(head, format) {
             let pins = &mut self.pins[index];
             *pins = pins.wrapping_sub(1);
             if *pins == 0 && self.free.len() < self.free.capacity() {
                 self.free.push(index as u16);
             }
-        }
-    }
-
-    // The counts wrap only on a damaged segment, where a wrong count does no further harm.
-    #[inline]
-    fn pin(&mut self, format: Format, head: Head) {
-        for index in pinned_by(head, format) {
-            self.pins[index] = self.pins[index].wrapping_add(1);
         }
     }
 }

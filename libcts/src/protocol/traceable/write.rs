@@ -190,11 +190,12 @@ impl Writer {
         // Acquire: each reader is done with what its old pins protect, and has lent what it took
         // from there.
         memory.fence(Acquire);
+        self.buffers.pin(L::FORMAT, head, self.asking.len());
         for reader in self.asking.iter().map(|&reader| usize::from(reader)) {
             // 4.2.1. The store to `w` below publishes it.
             memory.store(place.layout.copylabel(place.me, reader), head.0, Relaxed);
             // 4.2.2.
-            self.buffers.repin(L::FORMAT, std::mem::replace(&mut self.pins[reader], head), head);
+            self.buffers.unpin(L::FORMAT, std::mem::replace(&mut self.pins[reader], head));
             lender.lend(memory, place, reader, head);
             self.w.toggle(reader);
             self.answered[reader] = !self.answered[reader];
