@@ -60,10 +60,10 @@ impl Mapped {
         let (layout, held) = (&segment.layout, segment.bytes_used()?);
         let there = Pages::foundation(layout, present);
         // The slots in use have too few pages only in a sparse copy, under a damaged roster, or
-        // after a death in the middle of `wipe`. The seats of a queue that was once longer must not
-        // make up for them.
-        let spare_seats = if layout.has_desk() { layout.lobby().len() as u64 } else { 0 };
-        let is_whole = held >= there.bytes() + spare_seats;
+        // after a death in the middle of `wipe`, which a lobby's pages could hide.
+        let is_wiped =
+            layout.has_desk() && present.members() > 0 && segment.record(0)?.session == 0;
+        let is_whole = held >= there.bytes() && !is_wiped;
         if is_whole && wanted == present {
             return Ok(());
         }
