@@ -24,7 +24,7 @@ pub const MUTATIONS: &[Mutation] = &[
     },
     Mutation {
         name: "a_tick_is_counted_under_an_older_symbol",
-        scenario: "Timestamps",
+        scenario: "Renewals",
         symptoms: &["P1", "P4"],
         edits: &[(
             VECTOR,
@@ -128,7 +128,7 @@ pub const MUTATIONS: &[Mutation] = &[
     },
     Mutation {
         name: "a_copy_does_not_load_c_again",
-        scenario: "Timestamps",
+        scenario: "Relay",
         symptoms: OVERWRITTEN,
         edits: &[("timestamps/scan.rs", "Head(c.load(member)) == head", "true")],
     },

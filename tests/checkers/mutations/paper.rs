@@ -12,15 +12,15 @@ pub const MUTATIONS: &[Mutation] = &[
     },
     Mutation {
         name: "torn_order",
-        scenario: "Timestamps",
+        scenario: "Renewals",
         symptoms: MISORDERED,
         edits: &[("layout/paper.rs", "copy * self.order", "0")],
     },
     Mutation {
         name: "torn_order_for_newcomers",
-        scenario: "Timestamps",
+        scenario: "Renewals",
         symptoms: MISORDERED,
-        edits: &[("layout/paper.rs", "(side & 1)", "0")],
+        edits: &[("clock/paper/order.rs", "memory.load(layout.newcomer_side(me)) ^ 1", "0")],
     },
     Mutation {
         name: "orders_without_scan_pins",

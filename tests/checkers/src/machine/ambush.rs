@@ -59,7 +59,7 @@ impl Ambush {
 }
 
 /// Whether peers poll the word, or it lies in the middle of a table that they read as it changes.
-fn is_polled(layout: &Layout, Intent { slot, offset, .. }: Intent) -> bool {
+pub fn is_polled(layout: &Layout, Intent { slot, offset, .. }: Intent) -> bool {
     let masks = layout.r(slot).offset()..layout.w(slot).nth(layout.geometry.mask_words()).offset();
     let is_special = match &layout.details {
         Details::Paper(paper) => {

@@ -5,7 +5,7 @@
 
 use std::cell::Cell;
 
-use super::ambush::Intent;
+use super::ambush::{Intent, is_polled};
 use super::{Dice, Machine};
 use crate::protocol::layout::Layout;
 
@@ -17,7 +17,8 @@ pub struct Snare {
 
 #[derive(Clone, Default)]
 struct Slot {
-    /// It is caught after one load of a `c` in so many, and far more seldom elsewhere.
+    /// It is caught one time in so many after it loads a `c` or before a store that peers poll, and
+    /// far more seldom elsewhere.
     odds: Option<usize>,
     has_loaded_a_head: Cell<bool>,
     /// How many more turns it sits out.
@@ -34,10 +35,12 @@ impl Snare {
         Self { heads: heads.collect(), slots }
     }
 
-    pub fn before(&self, machine: &Machine, Intent { slot, offset, is_store }: Intent) {
+    pub fn before(&self, machine: &Machine, intent: Intent) {
+        let Intent { slot, offset, is_store } = intent;
         let Slot { odds: Some(odds), has_loaded_a_head, wait } = &self.slots[slot] else { return };
-        let is_exposed =
-            has_loaded_a_head.replace(!is_store && self.heads.binary_search(&offset).is_ok());
+        let is_exposed = has_loaded_a_head
+            .replace(!is_store && self.heads.binary_search(&offset).is_ok())
+            || is_store && is_polled(&machine.segment.layout, intent);
         if machine.dice.one_in(if is_exposed { *odds } else { 8 * odds }) {
             machine.turn.set(0);
             wait.set(machine.dice.spread(16));

@@ -212,8 +212,10 @@ impl Scenario {
             let geometry = Geometry { permits: dice.pick(&[1, 2]), ..sized(7, 0) };
             return (geometry, (0..geometry.members).collect());
         } else if self == Self::Renewals {
+            // Format 1 has an order for each reader, and a guest's is the most read.
+            let geometry = sized(dice.pick(&[3, 3, 4]), if is_paper { 2 } else { 0 });
             let geometry =
-                Geometry { ticks: dice.pick(&[1, 1, 1, 2]), ..sized(dice.pick(&[3, 3, 4]), 0) };
+                Geometry { ticks: if is_paper { 1 } else { dice.pick(&[1, 2]) }, ..geometry };
             return (geometry, (0..geometry.slots()).collect());
         } else if matches!(self, Self::Moves | Self::Relay) {
             let geometry = sized(dice.pick(&[2, 2, 3]), dice.pick(&[1, 1, 2]));

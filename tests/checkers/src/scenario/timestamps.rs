@@ -151,12 +151,15 @@ impl Timestamps {
 
     /// One time in `odds`, sits out several of the others' operations.
     fn dawdle(&self, cpu: &Cpu, odds: usize) {
-        let dice = &cpu.machine.dice;
-        if !self.is_busy && dice.one_in(odds) {
-            let steps = 8 * Machine::long_operation(cpu.geometry().slots());
-            cpu.idle(STEP_TIME * dice.roll(1..=steps) as u32);
+        if !self.is_busy && cpu.machine.dice.one_in(odds) {
+            sit_out(cpu);
         }
     }
+}
+
+fn sit_out(cpu: &Cpu) {
+    let steps = 8 * Machine::long_operation(cpu.geometry().slots());
+    cpu.idle(STEP_TIME * cpu.machine.dice.roll(1..=steps) as u32);
 }
 
 impl Play for Timestamps {
@@ -165,7 +168,7 @@ impl Play for Timestamps {
         let mut current = None;
         // A slot joins only once, and that is hardest when symbols are already coming round.
         if cpu.slot() >= cpu.geometry().members {
-            self.dawdle(cpu, 1);
+            sit_out(cpu);
         }
         while errand != Errand::Done {
             self.dawdle(cpu, 3);
