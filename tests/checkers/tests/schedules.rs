@@ -22,10 +22,9 @@ const HARD_CASES: [&str; 8] = [
 ];
 
 /// The same for copies, growth and refusals of space.
-const FORMAT_2_CASES: [&str; 8] = [
+const FORMAT_2_CASES: [&str; 7] = [
     "entries copied",
     "entries too large to copy",
-    "buffers in a later tier",
     "ranks in a later tier",
     "takeovers refused",
     "labelings refused",
@@ -54,7 +53,10 @@ fn explore(scenario: Scenario, seeds: Range<u64>, cases: &[&str]) {
 fn kill_at_every_step(scenario: Scenario, cases: &[&str]) {
     let kinds = [&Scenario::SIZES[..], &Scenario::TICKS, &Scenario::FORMATS, &STYLES, cases];
     let mut sum = Tally::default();
-    for seed in 0..1_000 {
+    for seed in 0..scenario.tested_seeds() {
+        if kinds.concat().iter().all(|kind| sum.total(kind) > 0) {
+            break;
+        }
         let trial = Trial::new(scenario, seed);
         let unharmed = passed(Trial { kill: Some(u64::MAX), ..trial }.run(SHIPPED));
         let is_new = |kind: &&str| unharmed.total(kind) > 0 && sum.total(kind) == 0;
@@ -72,17 +74,17 @@ const HALF: u64 = Scenario::Timestamps.tested_seeds() / 2;
 
 #[test]
 fn timestamps_first_half() {
-    explore(Scenario::Timestamps, 0..HALF, &[HARD_CASES, FORMAT_2_CASES].concat());
+    explore(Scenario::Timestamps, 0..HALF, &[&HARD_CASES[..], &FORMAT_2_CASES].concat());
 }
 
 #[test]
 fn timestamps_second_half() {
-    explore(Scenario::Timestamps, HALF..2 * HALF, &[HARD_CASES, FORMAT_2_CASES].concat());
+    explore(Scenario::Timestamps, HALF..2 * HALF, &[&HARD_CASES[..], &FORMAT_2_CASES].concat());
 }
 
 #[test]
 fn timestamps_with_a_kill_at_every_step() {
-    kill_at_every_step(Scenario::Timestamps, &[HARD_CASES, FORMAT_2_CASES].concat());
+    kill_at_every_step(Scenario::Timestamps, &[&HARD_CASES[..], &FORMAT_2_CASES].concat());
 }
 
 #[test]
@@ -107,6 +109,18 @@ fn members_that_move() {
 fn a_relay_of_writers() {
     let tally = passed(Scenario::Relay.explore(SHIPPED, 0..Scenario::Relay.tested_seeds()));
     assert_met(&tally, &[&Scenario::FORMATS, &["latests answered by a tombstone", "kills"]]);
+}
+
+#[test]
+fn a_relay_with_a_kill_at_every_step() {
+    for case in ["buffers in a later tier", "latests answered by a tombstone"] {
+        let is_apt = |&trial: &Trial| {
+            passed(Trial { kill: Some(u64::MAX), ..trial }.run(SHIPPED)).total(case) > 0
+        };
+        let trial = (0..20_000).map(|seed| Trial::new(Scenario::Relay, seed)).find(is_apt);
+        let tally = passed(trial.expect(case).kill_at_every_step(SHIPPED));
+        assert_met(&tally, &[&[case, "takeovers that finished a write"]]);
+    }
 }
 
 #[test]

@@ -109,21 +109,8 @@ impl Scenario {
         let is_cut = kill.is_some() && self != Self::LongQueue;
         let operations = if is_cut { operations / 3 } else { operations };
 
-        let stops = match self {
-            Self::Lock | Self::Consensus => dice.pick(&[0, 0, 0, 0, 0, 1, 1, 2]),
-            Self::Stops => dice.pick(&[1, 2, 3, 4]),
-            _ => 0,
-        };
         let n = if self == Self::Wide { geometry.members / 2 } else { slots.len() };
-        let horizon = operations * Machine::long_operation(n) / 2;
-        let fate = match self {
-            Self::LongQueue if dice.one_in(2) => Fate::hunting(Prey::Waker),
-            Self::Timestamps if dice.one_in(8) => Fate::hunting(Prey::Overtaker),
-            Self::Renewals if dice.one_in(3) => Fate::hunting(Prey::Overtaker),
-            Self::Renewals if dice.one_in(2) => Fate::random(&dice, 40, 0, horizon),
-            Self::LongQueue => Fate::random(&dice, 1, 0, horizon),
-            _ => Fate::random(&dice, dice.pick(&[0, 0, 0, 1, 1, 2, 4]), stops, horizon),
-        };
+        let fate = self.fate(&dice, operations * Machine::long_operation(n) / 2);
         let step_time = match self {
             Self::Lock => Duration::from_micros(dice.pick(&[0, 0, 1, 20])),
             _ => timestamps::STEP_TIME,
@@ -142,48 +129,75 @@ impl Scenario {
         machine.count(Self::TICKS[geometry.ticks.min(4) as usize - 1]);
         machine
             .count(Self::FORMATS[geometry.format as usize - 1 + usize::from(geometry.on_demand)]);
+        self.play(machine, &slots, protocol, operations)
+    }
+
+    /// The kills and stops, most of them in the first `horizon` steps.
+    fn fate(self, dice: &Dice, horizon: u64) -> Fate {
+        let stops = match self {
+            Self::Lock | Self::Consensus => dice.pick(&[0, 0, 0, 0, 0, 1, 1, 2]),
+            Self::Stops => dice.pick(&[1, 2, 3, 4]),
+            _ => 0,
+        };
+        match self {
+            Self::LongQueue if dice.one_in(2) => Fate::hunting(Prey::Waker),
+            Self::Timestamps if dice.one_in(8) => Fate::hunting(Prey::Overtaker),
+            Self::Renewals if dice.one_in(3) => Fate::hunting(Prey::Overtaker),
+            Self::Renewals if dice.one_in(2) => Fate::random(dice, 40, 0, horizon),
+            Self::LongQueue => Fate::random(dice, 1, 0, horizon),
+            _ => Fate::random(dice, dice.pick(&[0, 0, 0, 1, 1, 2, 4]), stops, horizon),
+        }
+    }
+
+    fn play(
+        self,
+        mut machine: Machine,
+        slots: &[usize],
+        protocol: TakeOver,
+        operations: u64,
+    ) -> Result<Tally, String> {
+        let geometry = machine.segment.layout.geometry;
         let is_mixed = matches!(self, Self::Timestamps | Self::Wide | Self::Register);
         if is_mixed {
             machine.refusals = machine.dice.pick(&[None, None, Some(4), Some(12)]);
         }
         if matches!(self, Self::Renewals | Self::Moves) || is_mixed && machine.dice.one_in(2) {
-            let prey = (0..machine.dice.pick(&[1, 1, 2, 3])).map(|_| machine.dice.pick(&slots));
+            let prey = (0..machine.dice.pick(&[1, 1, 2, 3])).map(|_| machine.dice.pick(slots));
             machine.set_snare(&prey.collect::<Vec<_>>());
         }
         match self {
             Self::Moves => {
-                machine.run(&slots, Timestamps::restless(protocol, &geometry, operations))
+                machine.run(slots, Timestamps::restless(protocol, &geometry, operations))
             }
             Self::Timestamps | Self::Wide => {
-                machine.run(&slots, Timestamps::new(protocol, &geometry, operations))
+                machine.run(slots, Timestamps::new(protocol, &geometry, operations))
             }
-            Self::Renewals => {
-                machine.run(&slots, Timestamps::busy(protocol, &geometry, operations))
-            }
+            Self::Renewals => machine.run(slots, Timestamps::busy(protocol, &geometry, operations)),
             Self::Relay => {
+                let guests = &slots[slots.len() - geometry.guests..];
                 let bystander = machine.dice.one_in(2).then_some(0);
-                machine.set_snare(&[&slots[members..], bystander.as_slice()].concat());
-                machine.run(&slots, Timestamps::relay(protocol, &geometry, operations, bystander))
+                machine.set_snare(&[guests, bystander.as_slice()].concat());
+                machine.run(slots, Timestamps::relay(protocol, &geometry, operations, bystander))
             }
             Self::Register => {
                 let register = Timestamps::register(protocol, &geometry, operations, &machine.dice);
-                machine.run(&slots, register)
+                machine.run(slots, register)
             }
             Self::Lock => {
                 machine.refusals = machine.dice.pick(&[None, None, None, Some(12)]);
                 let lock = Lock::new(protocol, &geometry, operations, &machine.dice);
-                machine.run(&slots, lock)
+                machine.run(slots, lock)
             }
             Self::Stops => {
                 machine.stop_time = Duration::from_secs(2);
                 let lock = Lock::lasting(protocol, &geometry, operations, &machine.dice);
-                machine.run(&slots, lock)
+                machine.run(slots, lock)
             }
             Self::LongQueue => {
                 let lock = Lock::slow(protocol, &geometry, operations, &machine.dice);
-                machine.run(&slots, lock)
+                machine.run(slots, lock)
             }
-            Self::Consensus => machine.run(&slots, Consensus::new(protocol)),
+            Self::Consensus => machine.run(slots, Consensus::new(protocol)),
         }
     }
 

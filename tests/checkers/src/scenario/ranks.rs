@@ -59,7 +59,7 @@ impl Ranks {
         let only_falls = segment.layout.geometry.format == Format::Compact;
         let mut symbols: Vec<_> = symbols.collect();
         symbols.sort_unstable();
-        symbols.dedup();
+        symbols.dedup_by_key(|&mut (_, symbol)| symbol);
         let mut floor = 0;
         for (serial, symbol) in symbols {
             let rank = rank_of(segment, owner, symbol);
