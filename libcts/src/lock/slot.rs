@@ -30,7 +30,15 @@ impl Lock {
     pub(super) fn take_slot(&mut self, looks: usize) -> Result<Option<Overflow>> {
         self.in_the_entrance(|lock| {
             lock.vacate()?;
-            let mut process = match lock.occupy(looks) {
+            let found = match lock.occupy(looks) {
+                Err(error) if error.kind() == ErrorKind::NoSpace => match lock.has_company()? {
+                    true => return Ok(Some(Overflow::NoRoom)),
+                    // The last other handle may have left since we passed its slot.
+                    false => lock.occupy(looks),
+                },
+                found => found,
+            };
+            let mut process = match found {
                 Ok(Some(process)) => process,
                 Ok(None) => return lock.why_no_slot().map(Some),
                 Err(error) => return lock.wait_for_room(error).map(Some),
@@ -64,12 +72,17 @@ impl Lock {
 
     /// Passes on `error`, unless it is a lack of space that another handle ends by leaving.
     pub(super) fn wait_for_room(&self, error: Error) -> Result<Overflow> {
-        let segment = &self.mapped.segment;
-        let slots = liveness::slot(0).start..liveness::slot(segment.layout.geometry.members).start;
-        match error.kind() == ErrorKind::NoSpace && segment.is_locked(slots)? {
+        match error.kind() == ErrorKind::NoSpace && self.has_company()? {
             true => Ok(Overflow::NoRoom),
             false => Err(error),
         }
+    }
+
+    /// Whether another handle has a slot.
+    fn has_company(&self) -> Result<bool> {
+        let segment = &self.mapped.segment;
+        let [first, end] = [0, segment.layout.geometry.members].map(liveness::slot);
+        segment.is_locked(first.start..end.start)
     }
 
     /// Leaves the slot, which has no request.
