@@ -24,6 +24,7 @@ mod growth;
 mod locks;
 mod memory;
 mod processes;
+mod register;
 mod solo;
 mod waiting;
 
@@ -63,6 +64,8 @@ pub enum Case {
     Crowd,
     /// One of two processes is stopped at random
     Pauses,
+    /// One writer and one reader, beside iceoryx2
+    Register,
     /// The time of a grant
     Locks,
     /// A long queue: order, the load of its sleepers, and the handover after a kill
@@ -88,6 +91,7 @@ impl Case {
             Self::Processes => processes::compare(plan),
             Self::Crowd => vec![crowd::throughput(plan)],
             Self::Pauses => vec![crowd::pauses(plan)],
+            Self::Register => vec![register::compare(plan)],
             Self::Locks => vec![locks::grants(plan)],
             Self::Waiting => vec![waiting::compare(plan)],
             Self::Commands => vec![commands::compare(plan)],

@@ -3,9 +3,12 @@
 //! The alternatives are compiled into the benchmark and know the size of the data. cts is called
 //! through a shared library and does not.
 
+#[cfg(feature = "iceoryx2")]
+pub mod blackboard;
 pub mod cts;
 pub mod locks;
 pub mod mutex;
+pub mod registers;
 pub mod seqlocks;
 
 use std::hint::black_box;
