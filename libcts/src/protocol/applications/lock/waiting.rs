@@ -52,6 +52,8 @@ pub struct Habits {
 /// How one request's wait has gone so far.
 #[derive(Default)]
 pub struct Wait {
+    /// It has been given time to linger, which a poll of no length does not give.
+    has_had_time: bool,
     /// It has lingered behind another waiter.
     is_out_of_step: bool,
     /// It has been about to sleep.
@@ -88,7 +90,8 @@ impl Queue {
         period: Duration,
     ) -> Result<bool, Refusal> {
         let deadline = host.now().saturating_add(period);
-        if !self.so_far.has_slept {
+        if !self.so_far.has_had_time {
+            self.so_far.has_had_time = !period.is_zero();
             let has_entered = self.try_enter(process, host)?;
             if has_entered || !period.is_zero() && self.linger(process, host)? {
                 return Ok(true);
