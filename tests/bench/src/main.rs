@@ -41,6 +41,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
 
     let mut results = Results::new();
     for &case in if cases.is_empty() { Case::value_variants() } else { &cases } {
+        sys::heap::trim();
         let tables = case.run(&plan);
         tables.iter().for_each(|table| println!("{table}"));
         results.insert(case, tables);

@@ -23,7 +23,7 @@ const HEADLINES: &[(&str, Case, &str, &str)] = &[
     ("Label, scan and read, when all is new", TurnAll, "8 members", "mutex"),
     ("The same, 8 processes at once", Crowd, "8 processes", "mutex"),
     ("Lock and unlock, alone", Locks, "alone", "flock(2)"),
-    ("The same, 8 processes at once", Locks, "8 processes", "flock(2)"),
+    ("The same, 8 processes at once", Locks, "8 processes", "mutex"),
 ];
 
 pub fn publish(results: &Results) -> Result<(), Box<dyn Error>> {
