@@ -4,7 +4,9 @@ use std::fs;
 use std::time::{Duration, Instant};
 
 use cts::{ErrorKind, Lock, LockConfig, Overflow, Take};
-use cts_system::{Process, Shared, Step, Traced, at_every, expect_error, until, with_private_shm};
+use cts_system::{
+    Process, Shared, Step, Traced, at_every, expect_error, idle, until, with_private_shm,
+};
 use nix::sys::statvfs::statvfs;
 
 use crate::{assert_sound, contender, free_permits, new_lock, page_size};
@@ -100,7 +102,10 @@ fn a_full_queue_is_small_sleeps_and_keeps_its_order() {
         assert_eq!(cts::queue("l").unwrap().len(), 1024);
         assert_eq!(cts::overflow("l").unwrap(), Some(Overflow::Full));
         assert!(kib("l") <= 40 << 10, "{}", kib("l"));
-        assert!(jobs.processes.iter().map(page_tables_kib).max() <= Some(256));
+        // A fork of the tests has more page tables of its own than the 64 KiB of a small program.
+        let inherited = page_tables_kib(&Process::start(|| idle()));
+        let most = jobs.processes.iter().map(page_tables_kib).max().unwrap();
+        assert!(most + 64 <= 256 + inherited, "{most} KiB, of which {inherited} inherited");
 
         // A loaded host only makes wake-ups rarer.
         let sleeps = || jobs.processes.iter().map(Process::sleeps).sum::<u64>();
