@@ -111,6 +111,16 @@ pub const MUTATIONS: &[Mutation] = &[
         )],
     },
     Mutation {
+        name: "latest_trusts_a_first_tombstone",
+        scenario: "Relay",
+        symptoms: &["not linearizable"],
+        edits: &[(
+            "timestamps/latest.rs",
+            "self.tombstones[member] == 3",
+            "self.tombstones[member] == 1",
+        )],
+    },
+    Mutation {
         name: "a_scan_trusts_a_pin_that_a_labeling_let_go",
         scenario: "Renewals",
         symptoms: MISORDERED,
