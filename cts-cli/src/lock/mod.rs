@@ -41,7 +41,11 @@ pub fn run(arguments: Arguments) -> Outcome {
         match attempt
             .and_then(|guard| guard.map(|it| run_under(it, &command, &progress)).transpose())
         {
-            Ok(Some(outcome)) => return outcome,
+            Ok(Some(ending)) => {
+                // Closed first, in the time that the keeper takes to exit.
+                drop(lock);
+                return Err(Failure::quiet(ending?.pass_on()));
+            }
             Ok(None) => return Err(Failure::quiet(arguments.conflict_exit_code)),
             // Newcomers use the lock that has the name now, so queue for that one.
             Err(error) if error.kind() == ErrorKind::Unlinked => lock = lock.reopen()?,
@@ -80,7 +84,11 @@ fn open(&Arguments { ref lock, permits, take, mode, group, .. }: &Arguments) -> 
 }
 
 /// Runs the command and gives the permits back. It fails only if the lock failed before the start.
-fn run_under(guard: Guard<'_>, words: &[OsString], progress: &Progress) -> cts::Result<Outcome> {
+fn run_under(
+    guard: Guard<'_>,
+    words: &[OsString],
+    progress: &Progress,
+) -> cts::Result<Outcome<job::Ending>> {
     child::export("CTS_PERMIT", Some(&queue::numbers(guard.permits())));
     child::export("CTS_HOLDER_DIED", guard.holder_died().then_some("1"));
     let ending = guard.verify().map_err(io::Error::other).and_then(|()| job::run(words, &guard));
@@ -102,5 +110,5 @@ fn run_under(guard: Guard<'_>, words: &[OsString], progress: &Progress) -> cts::
     }
     // The command has had its turn, so a lock destroyed meanwhile does not change its result.
     let _ = if ending.status.signal().is_none() { guard.release() } else { guard.abandon() };
-    Ok(Err(Failure::quiet(ending.pass_on())))
+    Ok(Ok(ending))
 }

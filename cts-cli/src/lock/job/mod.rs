@@ -15,4 +15,4 @@ mod line;
 mod witness;
 mod wrapper;
 
-pub use wrapper::run;
+pub use wrapper::{Ending, run};
