@@ -6,7 +6,7 @@
 #include <unistd.h>
 #include <valgrind/callgrind.h>
 
-enum { MOST_MEMBERS = 32, WARM_UP = 10 * MOST_MEMBERS };
+enum { MOST_MEMBERS = 128, WARM_UP = 3 * MOST_MEMBERS };
 
 static char segment[64];
 static cts_handle *members[MOST_MEMBERS];
@@ -43,6 +43,11 @@ static void quiet_scan(size_t step) {
 
 static void in_turn(size_t step) {
     label(step % size);
+}
+
+static void one_changed(size_t step) {
+    label(step % size);
+    scan(0);
 }
 
 static void in_turn_with_scans(size_t step) {
@@ -85,6 +90,7 @@ int main(int argc, char **argv) {
     for (size = 8; size <= MOST_MEMBERS; size *= 4) {
         measure("quiet", quiet_label, steps);
         measure("quiet", quiet_scan, steps);
+        measure("one-changed", one_changed, steps);
         measure("in-turn", in_turn, steps);
         measure("in-turn-with-scans", in_turn_with_scans, steps);
     }

@@ -21,7 +21,7 @@ struct Arguments {
     /// The directory that has libcts.so, ctsd and cts-cli
     #[arg(long)]
     products: PathBuf,
-    /// Put the tables into README.md and docs/performance.md, and draw the plot
+    /// Put the tables into README.md and docs/performance.md, and draw the plots
     #[arg(long, conflicts_with_all = ["cases", "members", "only"])]
     publish: bool,
     #[command(flatten)]
@@ -32,8 +32,10 @@ struct Arguments {
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     let Arguments { products, publish, plan, cases } = Arguments::parse();
+    if publish && std::env::var_os("CTS_FORMAT").is_some() {
+        return Err("the docs are about the default format: unset CTS_FORMAT".into());
+    }
     sys::libcts::load(&products.join("libcts.so"))?;
-    sys::libcts::ask_for_format_1(false);
     systems::cts::PRODUCTS.get_or_init(|| products);
     // Each handle has a descriptor, and the usual limit is 1,024.
     let (_, most) = getrlimit(Resource::RLIMIT_NOFILE)?;

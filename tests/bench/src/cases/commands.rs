@@ -10,7 +10,7 @@ use crate::systems::cts::{Cts, Scratch, product};
 use crate::systems::{Member, System};
 
 pub fn compare(plan: &Plan) -> Table {
-    let (board, lock, file) = (<Cts>::create(16), Scratch::new(), Scratch::new());
+    let (board, lock, file) = (Cts::create(16), Scratch::new(), Scratch::new());
     (0..8).for_each(|index| board.member(index).publish());
     let mut flock = Command::new("/usr/bin/flock");
     flock.args([&file.path(), "true"]);

@@ -28,7 +28,7 @@ pub fn throughput(plan: &Plan) -> Table {
     let mut table = Table::new("Label, scan and read, all at once").against("mutex");
     for _ in 0..plan.rounds {
         for size in plan.sizes(&[2, 8, 32]) {
-            for (name, time) in each!(plan, size, time(size)) {
+            for (name, time) in each!(plan, time(size)) {
                 table.record(name, &counted(size, "processes"), VARYING, time);
             }
         }
@@ -38,7 +38,7 @@ pub fn throughput(plan: &Plan) -> Table {
 
 pub fn pauses(plan: &Plan) -> Table {
     let mut table = Table::new(format!("{PAUSES} pauses of {} ms", PAUSE.as_millis()));
-    for (name, waits) in each!(plan, 8, longest_waits()) {
+    for (name, waits) in each!(plan, longest_waits()) {
         table.record(name, "held up the other", COUNT, held_up(&waits) as f64);
         table.record_all(name, "its longest wait", SLOWEST, waits);
     }

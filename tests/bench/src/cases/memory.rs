@@ -10,7 +10,7 @@ use crate::report::figure::BYTES;
 use crate::report::table::{Table, counted};
 use crate::sys::{libcts, proc};
 use crate::systems::cts::{Cts, Scratch, output, product};
-use crate::systems::{MAX_MEMBERS, Member, System};
+use crate::systems::{Member, System};
 
 pub fn survey() -> Table {
     let mut table = Table::new("Memory");
@@ -18,8 +18,7 @@ pub fn survey() -> Table {
 
     let lock = Scratch::new();
     output(product("cts-cli", &["lock", &lock.name, "true"]));
-    record("A lock that one job has used", lock.memory());
-    record("Its file's length", lock.metadata().len() as f64);
+    record("The length of a lock's file", lock.metadata().len() as f64);
     record("Its mappings in a process", mappings(&lock));
 
     let mut jobs = Jobs::behind_a_holder(&lock);
@@ -32,8 +31,7 @@ pub fn survey() -> Table {
     jobs.drain();
     record("That lock once its queue has drained", lock.memory());
 
-    record("A board of 1,024 members with 64 bytes each", board(Cts::create(MAX_MEMBERS), 1024));
-    let reserved = Cts(Scratch::create(false, |name| libcts::create(name, 120, 0)));
+    let reserved = Cts(Scratch::create(|name| libcts::create(name, 120, 0)));
     record("120 members, reserved, at the default data size", board(reserved, 120));
     table
 }

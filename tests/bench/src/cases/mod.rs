@@ -1,17 +1,17 @@
 //! What is measured.
 
 /// Calls a generic function for each of the listed contenders, or each timestamp system, that the
-/// plan includes and that can have `size` members. Returns their names with the results.
+/// plan includes. Returns their names with the results.
 macro_rules! each {
-    ($plan:expr, $size:expr, $function:ident $arguments:tt) => {{
-        use $crate::systems::{cts, mutex, seqlocks};
-        each!($plan, $size, $function $arguments
-            for cts::Cts, cts::Format1, mutex::Mutex, seqlocks::Seqlocks)
+    ($plan:expr, $function:ident $arguments:tt) => {{
+        use $crate::systems::{cts, mutex, seqlocks, unbounded};
+        each!($plan, $function $arguments
+            for cts::Cts, mutex::Mutex, unbounded::Unbounded, seqlocks::Seqlocks)
     }};
-    ($plan:expr, $size:expr, $function:ident $arguments:tt for $($contender:ty),*) => {{
+    ($plan:expr, $function:ident $arguments:tt for $($contender:ty),*) => {{
         use $crate::systems::Contender;
         let mut results = Vec::new();
-        $(if $plan.includes(<$contender>::NAME) && $size <= <$contender>::MOST_MEMBERS {
+        $(if $plan.includes(<$contender>::NAME) {
             results.push((<$contender>::NAME, $function::<$contender> $arguments));
         })*
         results
@@ -21,6 +21,7 @@ macro_rules! each {
 mod commands;
 pub mod crowd;
 mod growth;
+pub mod levels;
 mod locks;
 mod memory;
 mod processes;
@@ -37,7 +38,7 @@ use self::solo::Load;
 use crate::report::table::Table;
 use crate::systems::MAX_MEMBERS;
 
-const SIZES: [usize; 4] = [8, 32, 120, MAX_MEMBERS];
+pub const SIZES: [usize; 4] = [8, 32, 120, MAX_MEMBERS];
 
 /// How long one contender is measured in one round.
 const ROUND: Duration = Duration::from_millis(100);
@@ -48,17 +49,17 @@ pub enum Case {
     QuietLabel,
     /// One member scans, and nothing has changed
     QuietScan,
+    /// A scan that finds one member changed
+    OneChanged,
     /// Each member in turn labels
     TurnLabel,
     /// Each member in turn labels, scans and reads all data
     TurnAll,
-    /// All members label, then one reader scans and reads
-    Board,
     /// Eight members in the largest segment
     Capacity,
     /// The label that renews its symbol
     Renewal,
-    /// The board and turn-all, with a process for each member
+    /// A board with one reader, and turn-all, with a process for each member
     Processes,
     /// Processes that all label, scan and read at once
     Crowd,
@@ -68,13 +69,17 @@ pub enum Case {
     Register,
     /// The time of a grant
     Locks,
+    /// Opening a lock, taking it once and closing it
+    OneShot,
     /// A long queue: order, the load of its sleepers, and the handover after a kill
     Waiting,
     /// The commands beside flock(1)
     Commands,
     /// What locks and large segments take
     Memory,
-    /// Memory and time against members, for four uses
+    /// Memory after some work, and after ten times as much
+    Levels,
+    /// Memory against members for four uses, and the time of a register
     Growth,
 }
 
@@ -83,9 +88,9 @@ impl Case {
         match self {
             Self::QuietLabel => vec![solo::compare(plan, Load::QuietLabel)],
             Self::QuietScan => vec![solo::compare(plan, Load::QuietScan)],
+            Self::OneChanged => vec![solo::one_changed(plan)],
             Self::TurnLabel => vec![solo::compare(plan, Load::TurnLabel)],
             Self::TurnAll => vec![solo::compare(plan, Load::TurnAll)],
-            Self::Board => vec![solo::compare(plan, Load::Board)],
             Self::Capacity => vec![solo::capacity(plan)],
             Self::Renewal => vec![solo::renewal(plan)],
             Self::Processes => processes::compare(plan),
@@ -93,9 +98,11 @@ impl Case {
             Self::Pauses => vec![crowd::pauses(plan)],
             Self::Register => vec![register::compare(plan)],
             Self::Locks => vec![locks::grants(plan)],
+            Self::OneShot => vec![locks::one_shot(plan)],
             Self::Waiting => vec![waiting::compare(plan)],
             Self::Commands => vec![commands::compare(plan)],
             Self::Memory => vec![memory::survey()],
+            Self::Levels => vec![levels::survey(plan)],
             Self::Growth => growth::survey(plan),
         }
     }

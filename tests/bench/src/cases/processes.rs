@@ -71,7 +71,7 @@ pub fn compare(plan: &Plan) -> Vec<Table> {
         let column = counted(size, "members");
 
         let roles = board(size, 1);
-        let casts = each!(plan, size, cast(size, &roles));
+        let casts = each!(plan, cast(size, &roles));
         for (name, cast) in (0..plan.rounds).flat_map(|_| &casts) {
             let [label, scan] = cast.round([Role::Label, Role::Watch]);
             labels.record(name, &column, VARYING, label);
@@ -80,7 +80,7 @@ pub fn compare(plan: &Plan) -> Vec<Table> {
         drop(casts);
 
         let roles = vec![Role::Everything; size];
-        let casts = each!(plan, size, cast(size, &roles));
+        let casts = each!(plan, cast(size, &roles));
         for (name, cast) in (0..plan.rounds).flat_map(|_| &casts) {
             let [turn] = cast.round([Role::Everything]);
             turns.record(name, &column, VARYING, turn);

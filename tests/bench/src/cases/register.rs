@@ -14,10 +14,10 @@ use crate::systems::registers::Register;
 /// As `each!`, for the registers of this build.
 macro_rules! each_register {
     ($plan:expr, $function:ident $arguments:tt) => {{
-        let results = each!($plan, 1, $function $arguments for Cts).into_iter();
+        let results = each!($plan, $function $arguments for Cts).into_iter();
         #[cfg(feature = "iceoryx2")]
         let results = results
-            .chain(each!($plan, 1, $function $arguments for crate::systems::blackboard::Blackboard));
+            .chain(each!($plan, $function $arguments for crate::systems::blackboard::Blackboard));
         results.collect::<Vec<_>>()
     }};
 }

@@ -7,8 +7,8 @@ use crate::harness::race::{Racer, race};
 use crate::harness::timed;
 use crate::report::figure::TYPICAL;
 use crate::report::table::{Table, counted};
-use crate::systems::cts::{Cts, Format1};
-use crate::systems::{MAX_MEMBERS, Member, System, read};
+use crate::systems::cts::Cts;
+use crate::systems::{Contender, MAX_MEMBERS, Member, System, read};
 
 /// How many labels a symbol lasts by default.
 const TICKS: u32 = 1 << 16;
@@ -19,7 +19,6 @@ pub enum Load {
     QuietScan,
     TurnLabel,
     TurnAll,
-    Board,
 }
 
 impl Load {
@@ -29,7 +28,6 @@ impl Load {
             Self::QuietScan => "Scan, nothing new",
             Self::TurnLabel => "Label, each in turn",
             Self::TurnAll => "Label, scan and read, each in turn",
-            Self::Board => "Board: all label, then one reads",
         }
     }
 
@@ -37,7 +35,7 @@ impl Load {
     fn turns_in_a_step(self, size: usize) -> usize {
         match self {
             Self::TurnLabel | Self::TurnAll => size,
-            Self::QuietLabel | Self::QuietScan | Self::Board => 1,
+            Self::QuietLabel | Self::QuietScan => 1,
         }
     }
 }
@@ -45,8 +43,38 @@ impl Load {
 pub fn compare(plan: &Plan, load: Load) -> Table {
     let mut table = Table::new(load.title()).against("mutex");
     for size in plan.sizes(&SIZES) {
-        for (name, time) in race(plan.time(), || each!(plan, size, racer(load, size, size))) {
+        for (name, time) in race(plan.time(), || each!(plan, racer(load, size, size))) {
             let time = time / load.turns_in_a_step(size) as f64;
+            table.record(name, &counted(size, "members"), TYPICAL, time);
+        }
+    }
+    table
+}
+
+/// The members label in turn, so the one that has changed moves from the first place to the last.
+pub fn one_changed(plan: &Plan) -> Table {
+    const QUIET: &str = "cts, nothing new";
+
+    fn after_a_label<S: System>(size: usize) -> Racer {
+        let system = S::create(size);
+        let (mut members, mut reader) = (crew(&system, size), system.guest());
+        let mut turns = (0..size).cycle();
+        Racer::prepared(
+            move || members[turns.next().expect("a cycle")].publish(),
+            move || read_newest(&mut reader),
+        )
+    }
+
+    let mut table = Table::new("Scan, one member changed").against(QUIET);
+    for size in plan.sizes(&SIZES) {
+        let racers = || {
+            let mut racers = each!(plan, after_a_label(size));
+            if plan.includes(Cts::NAME) {
+                racers.insert(1, (QUIET, racer::<Cts>(Load::QuietScan, size, size)));
+            }
+            racers
+        };
+        for (name, time) in race(plan.time(), racers) {
             table.record(name, &counted(size, "members"), TYPICAL, time);
         }
     }
@@ -69,21 +97,20 @@ pub fn capacity(plan: &Plan) -> Table {
 
 /// The one label in 65,536 that renews its symbol, and finds the caches cold for that.
 pub fn renewal(plan: &Plan) -> Table {
-    fn renewals<S: System>(size: usize, rounds: u32) -> Vec<f64> {
-        let system = S::create(size);
-        let member = &mut crew(&system, size)[0];
+    let mut table = Table::new("The label that renews");
+    for size in plan.sizes(&SIZES) {
+        let mut members = crew(&Cts::create(size), size);
+        let member = &mut members[0];
         let renew = |_| {
             (1..TICKS).for_each(|_| member.publish());
             timed(|| member.publish())
         };
-        (0..rounds).map(renew).collect()
-    }
-
-    let mut table = Table::new("The label that renews");
-    for size in plan.sizes(&SIZES) {
-        for (name, times) in each!(plan, size, renewals(size, plan.rounds) for Cts, Format1) {
-            table.record_all(name, &counted(size, "members"), TYPICAL, times);
-        }
+        table.record_all(
+            Cts::NAME,
+            &counted(size, "members"),
+            TYPICAL,
+            (0..plan.rounds).map(renew),
+        );
     }
     table
 }
@@ -94,9 +121,7 @@ fn racer<S: System>(load: Load, slots: usize, size: usize) -> Racer {
     let mut members = crew(&system, size);
     match load {
         Load::QuietLabel => Racer::new(move || members[size / 2].publish()),
-        Load::QuietScan => {
-            Racer::new(move || _ = black_box(members[size / 2].scan().next_back().map(read)))
-        }
+        Load::QuietScan => Racer::new(move || read_newest(&mut members[size / 2])),
         Load::TurnLabel => Racer::new(move || members.iter_mut().for_each(Member::publish)),
         Load::TurnAll => Racer::new(move || {
             for member in &mut members {
@@ -104,14 +129,12 @@ fn racer<S: System>(load: Load, slots: usize, size: usize) -> Racer {
                 member.read_all();
             }
         }),
-        Load::Board => {
-            let mut reader = system.guest();
-            Racer::new(move || {
-                members.iter_mut().for_each(Member::publish);
-                reader.read_all();
-            })
-        }
     }
+}
+
+#[inline]
+fn read_newest(member: &mut impl Member) {
+    black_box(member.scan().next_back().map(read));
 }
 
 /// Attaches `size` members. Each has labelled once, and then scanned.
@@ -124,5 +147,9 @@ fn crew<S: System>(system: &S, size: usize) -> Vec<S::Member> {
     for member in &mut members {
         assert!(member.scan().map(read).eq(order().map(|index| 8 * index as u64)), "{}", S::NAME);
     }
+    // A single change takes another path.
+    members[1].label(&[1; 8]);
+    let order = (2..size).chain([0, 1]).map(|index| 8 * index as u64);
+    assert!(members[0].scan().map(read).eq(order), "{}", S::NAME);
     members
 }

@@ -17,7 +17,7 @@ use crate::sys::mutex::RobustMutex;
 use crate::sys::proc;
 use crate::sys::semaphore::Semaphore;
 use crate::sys::shared::Shared;
-use crate::systems::cts::{Cts, Format1};
+use crate::systems::cts::Cts;
 use crate::systems::locks::{Flock, Lock};
 
 const TRIALS: usize = 30;
@@ -25,8 +25,8 @@ const TRIALS: usize = 30;
 pub fn compare(plan: &Plan) -> Table {
     let mut table = Table::new("Waiting");
     let size = plan.sizes(&[1000])[0];
-    let results = each!(plan, size, measure(size)
-        for Cts, Format1, Semaphore, Flock, RobustMutex<()>);
+    let results = each!(plan, measure(size)
+        for Cts, Semaphore, Flock, RobustMutex<()>);
     for (name, (overtakes, load, handovers)) in results {
         table.record_all(name, "most times overtaken", COUNT, overtakes);
         table.record(name, &counted(size, "sleeping waiters"), LOAD, load);

@@ -15,31 +15,63 @@ const WARM_UP: Duration = Duration::from_millis(1);
 /// How often a race is set up afresh, since where its memory happens to lie changes the times.
 const HEATS: u32 = 3;
 
+#[derive(Clone, Copy, PartialEq)]
+enum Part {
+    Whole,
+    Preparation,
+}
+
+/// The nanoseconds of one step.
+struct Turn {
+    whole: f64,
+    preparation: f64,
+}
+
 /// A load that is set up and ready to be timed.
 pub struct Racer {
-    /// Takes so many steps.
-    run: Box<dyn FnMut(u64)>,
+    /// Takes so many steps, or only their preparations.
+    run: Box<dyn FnMut(u64, Part)>,
+    is_prepared: bool,
     /// How many steps make a turn. It grows until they take about as long as the warm-up.
     steps: u64,
 }
 
 impl Racer {
     pub fn new(mut step: impl FnMut() + 'static) -> Self {
-        Self { run: Box::new(move |steps| (0..steps).for_each(|_| step())), steps: 1 }
+        let run = move |steps, _| (0..steps).for_each(|_| step());
+        Self { run: Box::new(run), is_prepared: false, steps: 1 }
     }
 
-    /// Wins the caches back from the others, and then returns the nanoseconds of one step.
-    fn turn(&mut self) -> f64 {
-        while self.time() < WARM_UP {
+    /// For a step that is too short to be timed apart from its preparation. The time of as many
+    /// preparations alone is taken off.
+    pub fn prepared(mut prepare: impl FnMut() + 'static, mut step: impl FnMut() + 'static) -> Self {
+        let run = move |steps, part| {
+            for _ in 0..steps {
+                prepare();
+                if part == Part::Whole {
+                    step();
+                }
+            }
+        };
+        Self { run: Box::new(run), is_prepared: true, steps: 1 }
+    }
+
+    /// Wins the caches back from the others, and then times a step.
+    fn turn(&mut self) -> Turn {
+        while self.time(Part::Whole) < WARM_UP {
             self.steps *= 2;
         }
-        nanoseconds(self.time()) / self.steps as f64
+        let steps = self.steps as f64;
+        let whole = nanoseconds(self.time(Part::Whole)) / steps;
+        let preparation =
+            if self.is_prepared { self.time(Part::Preparation) } else { Duration::ZERO };
+        Turn { whole, preparation: nanoseconds(preparation) / steps }
     }
 
-    fn time(&mut self) -> Duration {
+    fn time(&mut self, part: Part) -> Duration {
         let now = || clock_gettime(ClockId::CLOCK_THREAD_CPUTIME_ID).expect("the thread's clock");
         let start = now();
-        (self.run)(self.steps);
+        (self.run)(self.steps, part);
         (now() - start).into()
     }
 }
@@ -59,7 +91,10 @@ pub fn race(
             laps.push(racers.iter_mut().map(|(name, racer)| (*name, racer.turn())).collect());
         }
     }
-    let slowness = |lap: &[(_, f64)]| lap.iter().map(|(_, time)| time).product::<f64>();
+    let slowness = |lap: &[(_, Turn)]| {
+        lap.iter().map(|(_, turn)| turn.whole + turn.preparation).product::<f64>()
+    };
     laps.sort_by(|a, b| slowness(a).total_cmp(&slowness(b)));
-    laps[..laps.len().div_ceil(5)].concat()
+    let fastest = laps[..laps.len().div_ceil(5)].iter().flatten();
+    fastest.map(|(name, turn)| (*name, turn.whole - turn.preparation)).collect()
 }

@@ -60,7 +60,13 @@ impl Team {
     /// Once all have begun, lets them work for `time`. Returns that time over all their steps.
     pub fn nanoseconds_per_step(&self, time: Duration) -> f64 {
         let steps = || (0..self.workers.len()).map(|index| self.steps(index));
-        wait_until(|| steps().all(|count| count > 0));
+        // An unfair lock can starve some for good.
+        let called = Instant::now();
+        let some_starve = || {
+            called.elapsed() > Duration::from_millis(500)
+                && steps().sum::<u64>() > 10 * self.workers.len() as u64
+        };
+        wait_until(|| steps().all(|count| count > 0) || some_starve());
         sleep(time / 4);
         let (before, start) = (steps().sum::<u64>(), Instant::now());
         sleep(time);

@@ -10,6 +10,7 @@ pub const TYPICAL: Kind = Kind(Unit::Nanoseconds, Summary::Median);
 pub const SLOWEST: Kind = Kind(Unit::Nanoseconds, Summary::Most);
 pub const BYTES: Kind = Kind(Unit::Bytes, Summary::Most);
 pub const COUNT: Kind = Kind(Unit::Count, Summary::Most);
+pub const RATIOS: Kind = Kind(Unit::Ratio, Summary::Range);
 pub const LOAD: Kind = Kind(Unit::PercentOfCore, Summary::Most);
 
 #[derive(Clone, Copy)]

@@ -2,7 +2,7 @@
 
 pub mod docs;
 pub mod figure;
-mod plot;
+mod plots;
 pub mod table;
 pub mod targets;
 

@@ -7,7 +7,7 @@ use super::figure::{Figure, Kind};
 
 /// Rows and columns stand in the order in which they were first recorded.
 pub struct Table {
-    title: String,
+    pub title: String,
     baseline: Option<&'static str>,
     rows: Vec<String>,
     columns: Vec<String>,

@@ -1,10 +1,11 @@
 //! `libcts.so`, called through its C ABI as a C program would call it.
 
-use std::env;
 use std::ffi::{CStr, CString, c_char, c_int, c_void};
 use std::path::Path;
 use std::ptr::{null, null_mut};
 use std::sync::OnceLock;
+
+const CTS_ERR_TIMEOUT: c_int = -11;
 
 /// `cts_entry`.
 #[repr(C)]
@@ -50,6 +51,7 @@ functions! {
     cts_detach(*mut c_void);
     cts_lock_open(*const c_char, u32, *mut *mut c_void) -> c_int;
     cts_lock_acquire(*mut c_void, i64, *mut u32) -> c_int;
+    cts_lock_poll(*mut c_void, u32, i64) -> c_int;
     cts_lock_release(*mut c_void) -> c_int;
     cts_lock_close(*mut c_void);
     cts_last_error() -> *const c_char;
@@ -76,12 +78,6 @@ pub fn create(segment: &str, slots: usize, data_size: usize) {
     let (segment, slots, data_size) = (string(segment), slots as u32, data_size as u32);
     // SAFETY: a string and integers.
     check(unsafe { (functions().cts_create)(segment.as_ptr(), slots, data_size, 0) });
-}
-
-/// Has what is created from now on be of format 1, or of the library's default.
-pub fn ask_for_format_1(wanted: bool) {
-    // SAFETY: the benchmark has one thread.
-    unsafe { if wanted { env::set_var("CTS_FORMAT", "1") } else { env::remove_var("CTS_FORMAT") } }
 }
 
 /// `cts_handle`.
@@ -148,6 +144,21 @@ impl Lock {
         // SAFETY: a live handle. The permit may be null.
         check(unsafe { (self.1.cts_lock_acquire)(self.0, -1, null_mut()) });
         section();
+        self.release();
+    }
+
+    /// Joins the queue or stays in it, and says whether the permit has been granted.
+    pub fn poll(&mut self) -> bool {
+        // SAFETY: a live handle.
+        let result = unsafe { (self.1.cts_lock_poll)(self.0, 1, 0) };
+        if result != CTS_ERR_TIMEOUT {
+            check(result);
+        }
+        result >= 0
+    }
+
+    #[inline]
+    pub fn release(&mut self) {
         // SAFETY: a live handle.
         check(unsafe { (self.1.cts_lock_release)(self.0) });
     }

@@ -7,3 +7,4 @@ pub mod mutex;
 pub mod proc;
 pub mod semaphore;
 pub mod shared;
+pub mod sweep;

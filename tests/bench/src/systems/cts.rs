@@ -1,14 +1,14 @@
 //! cts, on real segments.
 
-use std::fs::{self, File, Metadata};
-use std::os::unix::fs::{FileExt, MetadataExt};
+use std::fs::{self, Metadata};
+use std::os::unix::fs::MetadataExt;
 use std::path::PathBuf;
 use std::process::Command;
 use std::sync::OnceLock;
 use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::{Contender, Data, MAX_MEMBERS, Member, System};
+use super::{Contender, Data, Member, System};
 use crate::sys::libcts::{self, Handle};
 
 /// The directory that has the binaries.
@@ -38,22 +38,11 @@ impl Scratch {
         Self { name: format!("bench-{}-{}", std::process::id(), COUNT.fetch_add(1, Relaxed)) }
     }
 
-    /// Has `create` make the segment, in format 1 or in the default.
-    pub fn create(format_1: bool, create: impl FnOnce(&str)) -> Self {
+    /// Has `create` make the segment.
+    pub fn create(create: impl FnOnce(&str)) -> Self {
         let segment = Self::new();
-        libcts::ask_for_format_1(format_1);
         create(&segment.name);
-        libcts::ask_for_format_1(false);
-        assert!(!format_1 || segment.format() == 1, "the library ignores CTS_FORMAT");
         segment
-    }
-
-    fn format(&self) -> u32 {
-        let mut word = [0; 4];
-        File::open(self.path())
-            .and_then(|file| file.read_exact_at(&mut word, 8))
-            .expect("a header");
-        u32::from_ne_bytes(word)
     }
 
     pub fn path(&self) -> String {
@@ -77,20 +66,17 @@ impl Drop for Scratch {
 }
 
 /// A segment, or as a [`Lock`](super::locks::Lock) a lock.
-pub struct Cts<const FORMAT_1: bool = false>(pub Scratch);
+pub struct Cts(pub Scratch);
 
-pub type Format1 = Cts<true>;
-
-impl<const FORMAT_1: bool> Contender for Cts<FORMAT_1> {
-    const NAME: &str = if FORMAT_1 { "format 1" } else { "cts" };
-    const MOST_MEMBERS: usize = if FORMAT_1 { 120 } else { MAX_MEMBERS };
+impl Contender for Cts {
+    const NAME: &str = "cts";
 }
 
-impl<const FORMAT_1: bool> System for Cts<FORMAT_1> {
+impl System for Cts {
     type Member = Handle;
 
     fn create(slots: usize) -> Self {
-        Self(Scratch::create(FORMAT_1, |name| libcts::create(name, slots, size_of::<Data>())))
+        Self(Scratch::create(|name| libcts::create(name, slots, size_of::<Data>())))
     }
 
     fn member(&self, index: usize) -> Handle {

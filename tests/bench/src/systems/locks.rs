@@ -19,11 +19,11 @@ pub trait Lock: Contender {
     fn hold(&self, handle: &mut Self::Handle, section: impl FnOnce());
 }
 
-impl<const FORMAT_1: bool> Lock for Cts<FORMAT_1> {
+impl Lock for Cts {
     type Handle = libcts::Lock;
 
     fn new() -> Self {
-        Self(Scratch::create(FORMAT_1, |name| drop(libcts::Lock::open(name))))
+        Self(Scratch::create(|name| drop(libcts::Lock::open(name))))
     }
 
     fn open(&self) -> libcts::Lock {

@@ -10,6 +10,7 @@ pub mod locks;
 pub mod mutex;
 pub mod registers;
 pub mod seqlocks;
+pub mod unbounded;
 
 use std::hint::black_box;
 
@@ -19,7 +20,6 @@ pub type Data = [u64; 8];
 
 pub trait Contender: 'static {
     const NAME: &str;
-    const MOST_MEMBERS: usize = MAX_MEMBERS;
 }
 
 pub trait System: Contender {
@@ -71,6 +71,21 @@ struct Row {
     data: Data,
 }
 
+/// Whose rows a scan has replaced.
+#[derive(Clone, Copy)]
+enum Changes {
+    None,
+    One(usize),
+    Several,
+}
+
+impl Changes {
+    #[inline]
+    fn add(&mut self, member: usize) {
+        *self = if let Self::None = self { Self::One(member) } else { Self::Several };
+    }
+}
+
 /// A reader's copy of all the rows, and their order.
 struct Snapshot {
     rows: Vec<Row>,
@@ -80,6 +95,25 @@ struct Snapshot {
 impl Snapshot {
     fn new(size: usize) -> Self {
         Self { rows: bytemuck::zeroed_vec(size), order: (0..size).collect() }
+    }
+
+    #[inline]
+    fn reorder(&mut self, changes: Changes) {
+        match changes {
+            Changes::None => {}
+            Changes::One(member) => self.move_up(member),
+            Changes::Several => self.sort(),
+        }
+    }
+
+    /// Moves a member past those whose labels are now older than its own.
+    fn move_up(&mut self, member: usize) {
+        let (rows, order) = (&self.rows[..], &mut self.order[..]);
+        let from = order.iter().position(|&other| other == member).expect("a member");
+        let older = order.iter().rposition(|&other| rows[other].stamp < rows[member].stamp);
+        let to = older.map_or(from, |older| older.max(from));
+        order.copy_within(from + 1..=to, from);
+        order[to] = member;
     }
 
     /// An insertion sort from the last order, which takes linear time in every load here.

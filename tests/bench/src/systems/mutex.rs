@@ -1,10 +1,11 @@
 //! The baseline: a robust process-shared mutex over a counter and a table.
 
+use std::mem::replace;
 use std::rc::Rc;
 
 use bytemuck::Zeroable;
 
-use super::{Contender, Data, MAX_MEMBERS, Member, Row, Snapshot, System};
+use super::{Changes, Contender, Data, MAX_MEMBERS, Member, Row, Snapshot, System};
 use crate::sys::mutex::RobustMutex;
 
 #[derive(Zeroable)]
@@ -54,17 +55,23 @@ impl Member for User {
 
     #[inline]
     fn scan(&mut self) -> impl DoubleEndedIterator<Item = &[u8]> {
-        let (rows, size) = (&mut self.snapshot.rows, self.snapshot.order.len());
-        let counter = self.board.with(|board| {
-            if board.counter != self.seen {
-                rows.copy_from_slice(&board.rows[..size]);
-            }
-            board.counter
-        });
-        if counter != self.seen {
-            self.seen = counter;
-            self.snapshot.sort();
-        }
+        let Snapshot { rows, order } = &mut self.snapshot;
+        let changes =
+            self.board.with(|board| match board.counter - replace(&mut self.seen, board.counter) {
+                0 => Changes::None,
+                1 => {
+                    let newest =
+                        order.iter().find(|&&member| board.rows[member].stamp == board.counter);
+                    let member = *newest.expect("the label that moved the counter");
+                    rows[member] = board.rows[member];
+                    Changes::One(member)
+                }
+                _ => {
+                    rows.copy_from_slice(&board.rows[..order.len()]);
+                    Changes::Several
+                }
+            });
+        self.snapshot.reorder(changes);
         self.snapshot.oldest_first()
     }
 }

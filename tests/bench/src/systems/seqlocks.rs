@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicU64, fence};
 
 use bytemuck::Zeroable;
 
-use super::{Contender, Data, MAX_MEMBERS, Member, Row, Snapshot, System};
+use super::{Changes, Contender, Data, MAX_MEMBERS, Member, Row, Snapshot, System};
 use crate::sys::shared::Shared;
 
 /// The stamp of a slot whose writer is inside it.
@@ -91,13 +91,15 @@ impl Member for User {
 
     #[inline]
     fn scan(&mut self) -> impl DoubleEndedIterator<Item = &[u8]> {
-        let mut changed = false;
-        for (slot, row) in self.board.slots.iter().zip(&mut self.snapshot.rows) {
-            changed |= slot.refresh(row);
+        let mut changes = Changes::None;
+        for (member, (slot, row)) in
+            self.board.slots.iter().zip(&mut self.snapshot.rows).enumerate()
+        {
+            if slot.refresh(row) {
+                changes.add(member);
+            }
         }
-        if changed {
-            self.snapshot.sort();
-        }
+        self.snapshot.reorder(changes);
         self.snapshot.oldest_first()
     }
 }

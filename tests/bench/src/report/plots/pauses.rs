@@ -1,17 +1,13 @@
-//! The README's plot, as SVG: a bar for each pause, as high as the other process had to wait.
+//! A bar for each pause, as high as the other process had to wait.
 
+use super::{BLUE, VERMILION, WIDTH};
 use crate::cases::crowd::{PAUSE, held_up};
 use crate::harness::nanoseconds;
 
-const WIDTH: f64 = 720.0;
 const LEFT: f64 = 76.0;
 const RIGHT: f64 = WIDTH - 20.0;
 /// The height of a wait as long as the pause.
 const FULL: f64 = 70.0;
-
-/// From Okabe and Ito's palette, which colour-blind readers can tell apart.
-const BLUE: &str = "#0072b2";
-const VERMILION: &str = "#d55e00";
 
 /// Takes the nanoseconds of the longest wait in each pause.
 pub fn pauses(cts: &[f64], mutex: &[f64]) -> String {
