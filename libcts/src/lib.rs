@@ -70,6 +70,7 @@
 mod consensus;
 mod error;
 mod escape;
+mod exports;
 mod ffi;
 mod lock;
 mod operate;
@@ -78,24 +79,13 @@ mod segment;
 mod sys;
 mod timestamps;
 
-#[cfg(not(all(target_os = "linux", target_pointer_width = "64")))]
-compile_error!("cts needs 64-bit Linux");
-
-pub use consensus::{MAX_PROPOSAL, decision, propose};
-pub use error::{Error, ErrorKind, Result};
+pub use error::{Action, Error, ErrorKind, Remedy, Result};
 pub use escape::Escaped;
-pub use lock::{
-    Canceller, Guard, Lock, LockConfig, Overflow, Request, Take, overflow, queue, resize,
-};
+#[allow(unused_imports)]
+pub use exports::{b::*, j::*, l::*, p::*};
 pub use operate::check::{Problem, check};
-pub use operate::repair::repair;
-pub use operate::status::{Info, SlotState, SlotStatus, Status, info, status};
-pub use operate::watch::Watcher;
 pub use segment::Kind;
 pub use segment::path::list;
-#[doc(hidden)]
-pub use sys::heir::Bequest;
-pub use timestamps::config::{Config, Memory, destroy, force_destroy};
-pub use timestamps::handle::{Guest, Member, forget};
+pub use timestamps::observer::Observer;
 pub use timestamps::register::Register;
 pub use timestamps::scan::{Entries, Entry, Scan};

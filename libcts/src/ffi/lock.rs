@@ -7,7 +7,7 @@ use std::time::Duration;
 use super::arguments::{self, null};
 use super::result::{CTS_OK, CTS_OK_HOLDER_DIED, boundary, hot_boundary};
 use crate::protocol::applications::lock::Ending;
-use crate::{Canceller, Error, ErrorKind, Guard, Lock, Result, Take};
+use crate::{Action, Canceller, Error, ErrorKind, Guard, Lock, Result, Take};
 
 /// In place of a number of permits: all that the lock has. Nobody else gets in meanwhile, even if
 /// permits are added. With one permit for each reader, this makes a fair reader-writer lock.
@@ -36,8 +36,12 @@ fn take(count: u32) -> Take {
 #[inline]
 fn keep(guard: Option<Guard<'_>>) -> Result<c_int> {
     const TIMEOUT: &str =
-        "the lock did not come free in time; wait longer, or see who has it with `cts-cli queue`";
-    let guard = ManuallyDrop::new(guard.ok_or(Error::fixed(ErrorKind::Timeout, TIMEOUT))?);
+        "the lock did not come free in time; wait longer, or see who has it with \0";
+    let guard = ManuallyDrop::new(guard.ok_or(Error::fixed_with(
+        ErrorKind::Timeout,
+        TIMEOUT,
+        Action::Queue,
+    ))?);
     Ok(if guard.holder_died() { CTS_OK_HOLDER_DIED } else { CTS_OK })
 }
 

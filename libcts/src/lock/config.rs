@@ -8,7 +8,7 @@ use nix::unistd::{Gid, getegid, geteuid, getgroups};
 use super::host::{Canceller, Linux};
 use super::note::NOTE_SIZE;
 use super::{Lock, map_with_lobby};
-use crate::error::{Error, ErrorKind, Result, fail};
+use crate::error::{Action, Error, ErrorKind, REMEDY, Result, fail};
 use crate::protocol::layout::Geometry;
 use crate::segment::blueprint::{self, Blueprint};
 use crate::segment::{Access, Kind, Segment, SegmentName};
@@ -86,8 +86,11 @@ impl LockConfig {
             self.accept(&segment, ErrorKind::AlreadyExists)?;
             let (name, found) = (segment.name, segment.layout.geometry.format as u32);
             let Some(wanted) = self.format.filter(|&wanted| wanted != found) else { return Ok(()) };
-            let remedy = format!("remove it with `ctsd destroy {}`", name.as_argument());
-            fail!(AlreadyExists, "lock {name} has format {found}, not {wanted}; {remedy}")
+            fail!(
+                AlreadyExists,
+                [name.remedy(Action::Destroy)],
+                "lock {name} has format {found}, not {wanted}; remove it with {REMEDY}"
+            )
         };
         Ok(self.blueprint()?.open_or_create(SegmentName::new(name)?, Access::Read, accept)?.1)
     }
@@ -149,15 +152,15 @@ impl LockConfig {
         if wanted == found {
             return Ok(());
         }
-        let argument = name.as_argument();
-        let remedy = match segment.layout.has_desk() {
-            true => format!("change it with `ctsd resize {argument} {wanted}`"),
-            false => format!("remove it with `ctsd destroy {argument}` while it is idle"),
+        let (remedy, action) = match segment.layout.has_desk() {
+            true => (format!("change it with {REMEDY}"), Action::Resize(wanted)),
+            false => (format!("remove it with {REMEDY} while it is idle"), Action::Destroy),
         };
         let is_as_made = found == segment.layout.geometry.permits;
         let history = if is_as_made { "was made with" } else { "was resized to" };
         let cause = format!("lock {name} {history} {found} permit(s), not {wanted}");
-        Err(Error::new(kind, format!("{cause}; ask for {found}, or {remedy}")))
+        Err(Error::new(kind, format!("{cause}; ask for {found}, or {remedy}"))
+            .with(name.remedy(action)))
     }
 }
 
@@ -190,8 +193,5 @@ fn checked(permits: usize, geometry: &Geometry) -> Result<usize> {
 
 /// The error for asking a lock of format 1 to `act` as only later ones can.
 pub(super) fn too_old(segment: &Segment, act: &str) -> Error {
-    let (name, argument) = (segment.name, segment.name.as_argument());
-    let remedy =
-        format!("remove it with `ctsd destroy {argument}` and create it again in format 2");
-    Error::new(ErrorKind::Mismatch, format!("lock {name} has format 1 and cannot {act}; {remedy}"))
+    segment.too_old(act)
 }

@@ -152,6 +152,10 @@ impl Growable for Linux<'_> {
             false => Err(Fault::NoSpace(bytes.len())),
         }
     }
+
+    fn read_unpinned(self, offset: usize, bytes: &mut [u8]) -> Result<(), Fault> {
+        self.mapped.read_unpinned(offset, bytes)
+    }
 }
 
 impl Host for Linux<'_> {

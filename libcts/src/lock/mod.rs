@@ -2,6 +2,7 @@
 //! [`protocol::applications::lock`](crate::protocol::applications::lock).
 
 mod config;
+pub mod file;
 mod guard;
 mod host;
 mod listing;
@@ -9,6 +10,7 @@ mod note;
 mod overflow;
 mod request;
 mod room;
+pub mod shared;
 mod slot;
 
 use std::ffi::OsStr;

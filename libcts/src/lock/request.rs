@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use super::host::Linux;
 use super::slot::Slot;
 use super::{Lock, config, note, room};
-use crate::error::{Error, ErrorKind, Result, fail};
+use crate::error::{Action, Error, ErrorKind, REMEDY, Result, fail};
 use crate::protocol::Fault;
 use crate::protocol::applications::lock::{ALL, Ending, Hand, Refusal};
 use crate::protocol::memory::Memory;
@@ -184,13 +184,14 @@ impl Lock {
     #[cold]
     fn never_fits<T>(&self, demand: usize, permits: usize) -> Result<T> {
         let segment = &self.mapped.segment;
-        let (name, argument) = (segment.name, segment.name.as_argument());
+        let name = segment.name;
         let remedy = match segment.layout.has_desk() && demand <= Self::MAX_PERMITS {
-            true => format!(", or add permits with `ctsd resize {argument} {demand}`"),
+            true => format!(", or add permits with {REMEDY}"),
             false => String::new(),
         };
         fail!(
             Mismatch,
+            [name.remedy(Action::Resize(demand))],
             "a request for {demand} permits can never fit lock {name}, which has {permits}; \
              take fewer{remedy}"
         )

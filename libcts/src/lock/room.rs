@@ -36,7 +36,7 @@ pub fn allows(segment: &Segment, slots: usize, more: impl FnOnce() -> u64) -> bo
 pub fn allows_slot(segment: &Segment, slot: usize) -> bool {
     let (slots, layout) = (slot + 1, &segment.layout);
     allows(segment, slots, || {
-        let usual = Usage { readers: slots, buffers: 4, symbols: 2 };
+        let usual = Usage { readers: slots, lent: 0, buffers: 4, symbols: 2 };
         let needed = Pages::of_members(layout, slots, usual).bytes();
         needed.saturating_sub(segment.bytes_used().unwrap_or(0))
     })

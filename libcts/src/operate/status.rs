@@ -5,7 +5,7 @@ use std::os::unix::fs::MetadataExt;
 
 use crate::error::Result;
 use crate::protocol::layout::Head;
-use crate::segment::open::Tenant;
+use crate::segment::open::SlotName;
 use crate::segment::{Access, Kind, Segment, SegmentName};
 use crate::timestamps::config::Memory;
 
@@ -163,15 +163,15 @@ pub(crate) fn slot_status(segment: &Segment, slot: usize) -> Result<Option<SlotS
     let has_names = segment.kind == Kind::Timestamps && slot < segment.layout.geometry.members;
     // A name that came or went between the two reads may be torn, so its slot counts as vacant.
     let tenant =
-        if record.tenancy == before.tenancy { Tenant::of(&record) } else { Tenant::Vacant };
+        if record.tenancy == before.tenancy { SlotName::of(&record) } else { SlotName::Vacant };
     let format = segment.layout.geometry.format;
     let interrupted =
         state == SlotState::Died && Head(record.c).is_unfinished(format, record.labelings);
-    let in_use = if has_names { tenant != Tenant::Vacant } else { record.session != 0 };
+    let in_use = if has_names { tenant != SlotName::Vacant } else { record.session != 0 };
     Ok(in_use.then(|| SlotStatus {
         slot,
         name: match tenant {
-            Tenant::Named(name) if has_names => Some(name.as_str().into()),
+            SlotName::Named(name) if has_names => Some(name.as_str().into()),
             _ => None,
         },
         state,

@@ -14,8 +14,12 @@ pub enum Fault {
     /// This attempt needs more of an on-demand segment than the process has. No operation returns
     /// it: each grows the segment by what its place now wants, and starts again.
     Outgrown,
+    /// A writer changed what a read was relying on. Only an observer's operations return it.
+    Raced,
     /// There was no room for this many more bytes of the segment.
     NoSpace(usize),
+    /// The same in format 2, for a buffer that is needed only because readers have left pins.
+    NoSpaceForPins(usize),
     /// The file would have to be this long, which is over the process's limit.
     TooLong(usize),
     /// The system refused to grow the segment or its mapping, with this error number.

@@ -5,7 +5,7 @@
 //! [`Memory`](memory::Memory), and nothing here names the rest of the crate, so the checkers
 //! compile these very files against a stepped memory and against loom.
 //!
-//! Each layer uses only those above it in this table, and its `mod.rs` names them.
+//! Each layer uses only those above it in this table.
 //!
 //! | Layer | Job | In the paper |
 //! |---|---|---|

@@ -27,7 +27,7 @@ impl Attachment {
         let mapped = Mapped::new(segment)?;
         let process = mapped.occupy(mapped.segment.claim_member(&name, may_join)?, name)?;
         let attachment = Self { mapped, process };
-        attachment.set_tenant(Some(name));
+        attachment.set_name(Some(name));
         Ok(attachment)
     }
 
@@ -41,7 +41,7 @@ impl Attachment {
     pub fn forget(mut self) -> Result<()> {
         let (process, segment) = self.enter()?;
         process.forget(segment)?;
-        self.set_tenant(None);
+        self.set_name(None);
         Ok(())
     }
 
@@ -52,7 +52,7 @@ impl Attachment {
         Ok((&mut self.process, &self.mapped))
     }
 
-    fn set_tenant(&self, name: Option<Name>) {
+    fn set_name(&self, name: Option<Name>) {
         let (place, memory) = (&self.process.place, self.mapped.view());
         let register = place.layout.tenancy(place.me);
         let tenancy = memory.load(register);

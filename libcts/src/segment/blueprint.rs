@@ -4,7 +4,7 @@ use super::header::{self, Kind};
 use super::path::{DIRECTORY, SegmentName};
 use super::space::{self, Pages, Room};
 use crate::error::{Error, ErrorKind, Result, fail};
-use crate::protocol::layout::{Format, Geometry, Layout, Roster, Usage};
+use crate::protocol::layout::{Features, Format, Geometry, Layout, Roster, Usage};
 
 /// Up to this many slots, a segment is by default reserved and has 8 guest slots.
 const SMALL: usize = Format::Paper.max_members();
@@ -24,7 +24,7 @@ pub struct Blueprint {
 pub fn format(number: Option<u32>) -> Result<Format> {
     if let Some(number) = number {
         let Some(format) = Format::numbered(number) else {
-            fail!(InvalidArgument, "the format is {number} and must be 1 or 2");
+            fail!(InvalidArgument, "the format is {number} and must be 1, 2 or 3");
         };
         return Ok(format);
     }
@@ -33,7 +33,7 @@ pub fn format(number: Option<u32>) -> Result<Format> {
     };
     let Some(format) = text.to_str().and_then(|text| Format::numbered(text.parse().ok()?)) else {
         let text = crate::Escaped(text.as_encoded_bytes());
-        fail!(InvalidArgument, "CTS_FORMAT is \"{text}\"; set it to 1 or 2, or unset it");
+        fail!(InvalidArgument, "CTS_FORMAT is \"{text}\"; set it to 1, 2 or 3, or unset it");
     };
     Ok(format)
 }
@@ -51,6 +51,7 @@ impl Blueprint {
             ticks: Geometry::MAX_TICKS,
             permits: 0,
             page_size: header::page_size(),
+            features: Features::default(),
         };
         // The slots of a lock are a limit and no intention, and those of a small segment can be.
         let must_fit = kind == Kind::Timestamps && is_large;
@@ -72,7 +73,7 @@ impl Blueprint {
     /// Fails if there is no room for even one member, or could never be for all.
     pub(super) fn check_room(&self, name: &SegmentName, layout: &Layout) -> Result<()> {
         let Geometry { members, on_demand, .. } = self.geometry;
-        let least = Usage { readers: 0, buffers: 2, symbols: 2 };
+        let least = Usage { buffers: 2, symbols: 2, ..Usage::default() };
         let up_to = |members| Pages::of_members(layout, members, least);
         if self.must_fit
             && let (Some(room), need) = (Room::now(), up_to(members).bytes())

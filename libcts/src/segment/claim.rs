@@ -7,8 +7,8 @@ use std::time::{Duration, Instant};
 
 use super::header::{Kind, damaged};
 use super::liveness;
-use super::open::{Segment, Tenant, not_found};
-use crate::error::{ErrorKind, Result, fail};
+use super::open::{Segment, SlotName, not_found};
+use crate::error::{Action, ErrorKind, REMEDY, Result, fail};
 use crate::escape::Escaped;
 use crate::protocol::layout::records::SlotRecord;
 use crate::protocol::layout::{Geometry, Name};
@@ -40,36 +40,36 @@ impl Segment {
             let used = self.roster()?.members();
             let mut vacant = Vec::new();
             for slot in 0..used {
-                match Tenant::of(&self.record(slot)?) {
-                    Tenant::Vacant => vacant.push(slot),
-                    found if found == Tenant::Named(*name) => return self.claim_if(slot, found),
+                match SlotName::of(&self.record(slot)?) {
+                    SlotName::Vacant => vacant.push(slot),
+                    found if found == SlotName::Named(*name) => return self.claim_if(slot, found),
                     _ => {}
                 }
             }
             if !may_join {
                 fail!(
                     NoSuchMember,
-                    "segment {segment} has no member \"{member}\"; \
-                     `ctsd status {}` lists its members",
-                    segment.as_argument()
+                    [segment.remedy(Action::Status)],
+                    "segment {segment} has no member \"{member}\"; {REMEDY} lists its members"
                 );
             }
             let slots = self.layout.geometry.members;
             vacant.extend(used..slots);
             if vacant.is_empty() {
                 let or_more = match slots < Geometry::MAX_MEMBERS {
-                    true => "create a segment with more slots (`ctsd init --slots`)",
+                    true => &format!("create a segment with more slots ({REMEDY})"),
                     false => "use a second segment, since none has more",
                 };
                 fail!(
                     Full,
+                    [Action::Forget, Action::MoreSlots],
                     "segment {segment} is full: its {slots} slots all have members, and \
-                     \"{member}\" is new; free one with `cts-cli forget`, or {or_more}"
+                     \"{member}\" is new; free one with {REMEDY}, or {or_more}"
                 );
             }
             vacant
                 .into_iter()
-                .find_map(|slot| self.claim_if(slot, Tenant::Vacant).transpose())
+                .find_map(|slot| self.claim_if(slot, SlotName::Vacant).transpose())
                 .transpose()
         })
     }
@@ -112,7 +112,7 @@ impl Segment {
     }
 
     /// Locks `slot` if nobody holds it and its tenant, seen with the lock held, is `expected`.
-    fn claim_if(&self, slot: usize, expected: Tenant) -> Result<Option<usize>> {
+    fn claim_if(&self, slot: usize, expected: SlotName) -> Result<Option<usize>> {
         let bytes = liveness::slot(slot);
         if !self.try_lock(bytes.clone())? {
             return Ok(None);
@@ -120,7 +120,7 @@ impl Segment {
         // An on-demand file ends before the slots that are far from ever having been used.
         let is_in_file =
             self.metadata()?.len() >= (self.layout.slot(slot) + size_of::<SlotRecord>()) as u64;
-        let found = if is_in_file { Tenant::of(&self.record(slot)?) } else { Tenant::Vacant };
+        let found = if is_in_file { SlotName::of(&self.record(slot)?) } else { SlotName::Vacant };
         if found == expected {
             return Ok(Some(slot));
         }
@@ -159,9 +159,10 @@ impl Segment {
                 self.blame_reader(ErrorKind::Timeout, bytes)?;
                 fail!(
                     Timeout,
+                    [self.name.remedy(Action::Check)],
                     "a stopped process is in the middle of attaching to, repairing, shrinking or \
                      destroying segment {}; continue it or kill it, or if there is none, run \
-                     `ctsd check`",
+                     {REMEDY}",
                     self.name
                 );
             }

@@ -13,7 +13,7 @@ use super::open::{Access, Segment, cannot};
 use super::path::{DIRECTORY, SegmentName, files_starting};
 use super::space::{self, Pages, no_space};
 use super::{Blueprint, header, liveness};
-use crate::error::{Error, ErrorKind, Result, fail};
+use crate::error::{Action, Error, ErrorKind, REMEDY, Result, fail};
 use crate::protocol::layout::{Layout, Roster};
 use crate::sys::descriptor::Descriptor;
 
@@ -28,13 +28,21 @@ impl Blueprint {
         if self.create(&name)? {
             return Ok(());
         }
-        let remedy = match Segment::open(name, Access::Read).map(|found| found.kind) {
-            Ok(kind) if kind == self.kind => "; use it as it is (`ctsd init --exist-ok`)".into(),
-            Ok(kind) => format!(" and holds {}; use another name", kind.contents()),
-            Err(_) => " and cannot be read; use another name".into(),
+        let destroy = name.remedy(Action::Destroy);
+        let found = match Segment::open(name, Access::Read).map(|found| found.kind) {
+            Ok(kind) if kind == self.kind => fail!(
+                AlreadyExists,
+                [Action::CreateIfMissing, destroy],
+                "segment {name} already exists; use it as it is ({REMEDY}), or remove it with {REMEDY}"
+            ),
+            Ok(kind) => format!("holds {}", kind.contents()),
+            Err(_) => "cannot be read".into(),
         };
-        let removal = format!("remove it with `ctsd destroy {}`", name.as_argument());
-        fail!(AlreadyExists, "segment {name} already exists{remedy}, or {removal}")
+        fail!(
+            AlreadyExists,
+            [destroy],
+            "segment {name} already exists and {found}; use another name, or remove it with {REMEDY}"
+        )
     }
 
     /// Creates the segment. Returns false if the name is taken.
@@ -96,7 +104,7 @@ impl Blueprint {
 
         let file = descriptor.file()?;
         file.set_len(space::length_for(layout, layout.least_size(Roster::EMPTY)) as u64)?;
-        if let Err(fault) = Pages::foundation(layout, Roster::EMPTY).reserve(layout, file) {
+        if let Err(fault) = Pages::required(layout, Roster::EMPTY).reserve(layout, file) {
             return Ok(Err(space::named(name, fault)));
         }
         file.write_all_at(bytemuck::bytes_of(&header::encode(self.kind, &self.geometry)), 0)?;
@@ -107,7 +115,7 @@ impl Blueprint {
                 "cannot give segment {name} to group {gid}: {cause}; \
                  name a group that `id` lists, or run as root"
             );
-            return Ok(Err(Error::new(ErrorKind::PermissionDenied, message)));
+            return Ok(Err(Error::new(ErrorKind::PermissionDenied, message).because(cause)));
         }
         file.set_permissions(Permissions::from_mode(self.mode))?;
         fs::hard_link(&path, name.path()).map(Ok)
@@ -145,12 +153,12 @@ fn refusal(name: &SegmentName, layout: &Layout, cause: io::Error) -> Error {
     };
     let kind = match cause.kind() {
         StorageFull | QuotaExceeded => {
-            return no_space(name, Pages::foundation(layout, Roster::EMPTY).bytes());
+            return no_space(name, Pages::required(layout, Roster::EMPTY).bytes());
         }
         PermissionDenied => ErrorKind::PermissionDenied,
         NotFound | ReadOnlyFilesystem => ErrorKind::NoSpace,
         _ => return cannot("create", name)(cause),
     };
     let remedy = format!("{DIRECTORY} must be a writable tmpfs, usually of mode 1777");
-    Error::new(kind, format!("cannot create segment {name}: {cause}; {remedy}"))
+    Error::new(kind, format!("cannot create segment {name}: {cause}; {remedy}")).because(cause)
 }

@@ -7,14 +7,15 @@ use super::mapped::change_roster;
 use super::open::{Access, cannot, identity, is_linked, not_found, open_file, ownership};
 use super::path::SegmentName;
 use super::{create, liveness};
-use crate::error::{ErrorKind, Result, fail};
+use crate::error::{Action, ErrorKind, REMEDY, Result, fail};
 use crate::protocol::layout::Roster;
 
 pub fn destroy(name: SegmentName, force: bool) -> Result<()> {
     match remove(&name, force) {
         // The usual advice, to create it, is no help here.
         Err(error) if error.kind() == ErrorKind::NotFound => {
-            fail!(NotFound, "there is no segment {name}; `ctsd list` shows those that exist")
+            let message = format!("there is no segment {name}; {REMEDY} shows those that exist");
+            Err(error.reworded(message).with(Action::List))
         }
         outcome => outcome,
     }
@@ -25,11 +26,10 @@ fn remove(name: &SegmentName, force: bool) -> Result<()> {
     create::sweep();
     let (descriptor, metadata) = open_file(name, Access::Write)?;
     if !force && !descriptor.try_lock(liveness::EVERYTHING).map_err(cannot("lock", name))? {
-        let argument = name.as_argument();
         fail!(
             Busy,
-            "segment {name} is in use; stop the processes that `ctsd status {argument}` shows, or \
-             run `ctsd destroy --force {argument}`"
+            [name.remedy(Action::Status), name.remedy(Action::ForceDestroy)],
+            "segment {name} is in use; stop the processes that {REMEDY} shows, or run {REMEDY}"
         );
     }
     if !is_linked(name, identity(&metadata))? {

@@ -10,11 +10,12 @@ use bytemuck::Zeroable;
 use nix::unistd::{SysconfVar, sysconf};
 
 use super::path::SegmentName;
-use crate::error::{Error, ErrorKind, Result, fail};
+use crate::error::{Action, Error, ErrorKind, REMEDY, Result, fail};
 use crate::protocol::layout::records::Header;
-use crate::protocol::layout::{Format, Geometry};
+use crate::protocol::layout::{Features, Format, Geometry};
 
 const MAGIC: [u8; 8] = *b"\x89CTS\r\n\x1a\n";
+const VERSION: &str = env!("CARGO_PKG_VERSION");
 /// The newest format.
 pub const FORMAT: u32 = Format::NEWEST as u32;
 
@@ -59,11 +60,39 @@ pub fn hash(bytes: &[u8]) -> u64 {
 }
 
 fn checksum(header: &Header) -> u64 {
-    let fields = &bytemuck::bytes_of(header)[..offset_of!(Header, checksum)];
-    match header.format {
-        1 => hash(fields),
-        _ => hash(&[fields, &header.on_demand.to_ne_bytes()].concat()),
+    let bytes = bytemuck::bytes_of(header);
+    let end = match header.format {
+        1 => offset_of!(Header, on_demand),
+        2 => offset_of!(Header, required_features),
+        _ => offset_of!(Header, reserved),
+    };
+    hash(
+        &[&bytes[..offset_of!(Header, checksum)], &bytes[offset_of!(Header, on_demand)..end]]
+            .concat(),
+    )
+}
+
+// The required features. A member that ignored one would break what the creator asked for.
+const TIMES: u32 = 1;
+const NOTIFY: u32 = 2;
+const EVICT: u32 = 4;
+
+fn feature_bits(Features { times, notify, evict }: Features) -> u32 {
+    (u32::from(times) * TIMES) | (u32::from(notify) * NOTIFY) | (u32::from(evict) * EVICT)
+}
+
+fn features(name: &SegmentName, bits: u32) -> Result<Features> {
+    let has = |bit| bits & bit != 0;
+    let features = Features { times: has(TIMES), notify: has(NOTIFY), evict: has(EVICT) };
+    let unknown = bits & !feature_bits(features);
+    if unknown != 0 {
+        fail!(
+            NewerFormat,
+            "segment {name} needs features ({unknown:#x}) that cts {VERSION} does not have; \
+             upgrade cts"
+        );
     }
+    Ok(features)
 }
 
 /// Checks a geometry against the limits. The error says which number is out of range.
@@ -73,7 +102,14 @@ pub fn check_limits(geometry: &Geometry) -> Result<(), String> {
         let most = format.max_members();
         return Err(format!(
             "format 1 has at most {most} slots, with reserved memory; \
-             use format 2, which is the default unless CTS_FORMAT is 1"
+             use format 3, which is the default unless CTS_FORMAT is set"
+        ));
+    }
+    if format < Format::Dense && geometry.features != Features::default() {
+        return Err(format!(
+            "format {} has no times, notify or evict; \
+             use format 3, which is the default unless CTS_FORMAT is set",
+            format as u32
         ));
     }
     for (what, number, range) in [
@@ -104,6 +140,7 @@ pub fn encode(kind: Kind, geometry: &Geometry) -> Header {
         permits: geometry.permits as u32,
         page_size: geometry.page_size as u32,
         on_demand: geometry.on_demand.into(),
+        required_features: feature_bits(geometry.features),
         ..Header::zeroed()
     };
     Header { checksum: checksum(&header), ..header }
@@ -140,6 +177,10 @@ pub fn decode(name: &SegmentName, header: &Header) -> Result<(Kind, Geometry)> {
         ticks: header.ticks,
         permits: header.permits as usize,
         page_size: header.page_size as usize,
+        features: features(
+            name,
+            if format < Format::Dense { 0 } else { header.required_features },
+        )?,
     };
     check_limits(&geometry).map_err(|fault| damaged(name, fault))?;
     if (kind == Kind::Lock) != (geometry.permits > 0) {
@@ -153,9 +194,9 @@ pub fn decode(name: &SegmentName, header: &Header) -> Result<(Kind, Geometry)> {
 }
 
 pub fn damaged(name: &SegmentName, what: impl fmt::Display) -> Error {
-    let remedy =
-        format!("remove it with `ctsd destroy {}` and create it again", name.as_argument());
-    Error::new(ErrorKind::Damaged, format!("segment {name} is damaged: {what}; {remedy}"))
+    let message =
+        format!("segment {name} is damaged: {what}; remove it with {REMEDY} and create it again");
+    Error::new(ErrorKind::Damaged, message).with(name.remedy(Action::Destroy))
 }
 
 /// Whether `file` starts as a segment does, however damaged the rest may be.

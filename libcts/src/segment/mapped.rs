@@ -3,6 +3,7 @@
 use std::fs::File;
 use std::io;
 use std::ops::Range;
+use std::os::unix::fs::FileExt;
 
 use super::open::{Access, Segment};
 use super::space::{self, Pages};
@@ -14,7 +15,7 @@ use crate::protocol::memory::{Growable, Memory};
 use crate::sys::cancel::Postponed;
 use crate::sys::fork;
 use crate::sys::mapping::{Mapping, View};
-use crate::sys::window::{Mappings, Window};
+use crate::sys::window::{Key, Mappings, Window};
 
 /// A segment and its mapping.
 pub struct Mapped {
@@ -26,10 +27,15 @@ impl Mapped {
     pub fn new(segment: Segment) -> Result<Self> {
         let layout = &segment.layout;
         let len = space::length_for(layout, layout.least_size(Roster::EMPTY));
-        let key = (segment.identity, layout.size());
+        let key = Key {
+            identity: segment.identity,
+            size: layout.size(),
+            shared: layout.shared().end,
+            is_writable: segment.access == Access::Write,
+        };
         let mappings = match Mappings::find(key) {
             Some(mappings) => Ok(mappings),
-            None => Mappings::new(key, segment.reopen(Access::Write)?, len),
+            None => Mappings::new(key, segment.reopen(segment.access)?, len),
         };
         let window = mappings.and_then(|mappings| Window::new(mappings, len));
         Ok(Self { window: window.map_err(segment.cannot("map"))?, segment })
@@ -50,15 +56,14 @@ impl Mapped {
     /// Makes our slot read-only again. This comes before it is unlocked.
     pub(super) fn forbid_writes(&self) -> Result<()> {
         self.segment.refuse_fork()?;
-        let slots = self.segment.layout.lobby().end;
-        self.window.forbid_writes(slots).map_err(self.segment.cannot("protect"))
+        self.window.forbid_writes().map_err(self.segment.cannot("protect"))
     }
 
     /// Makes sure of the pages that `wanted` needs, while the roster is `present`.
     pub(super) fn provide(&self, present: Roster, wanted: Roster) -> Result<()> {
         let segment = &self.segment;
         let (layout, held) = (&segment.layout, segment.bytes_used()?);
-        let there = Pages::foundation(layout, present);
+        let there = Pages::required(layout, present);
         // The slots in use have too few pages only in a sparse copy, under a damaged roster, or
         // after a death in the middle of `wipe`, which a lobby's pages could hide.
         let is_wiped =
@@ -67,7 +72,7 @@ impl Mapped {
         if is_whole && wanted == present {
             return Ok(());
         }
-        let pages = Pages::foundation(layout, wanted);
+        let pages = Pages::required(layout, wanted);
         pages.check_room(&segment.name, held)?;
         let pages = if is_whole { pages.beyond(&there) } else { pages };
         let file = segment.descriptor.file().map_err(segment.cannot("reserve memory for"))?;
@@ -94,7 +99,7 @@ impl Mapped {
         let file = segment.descriptor.file().map_err(&cannot)?;
         space::free_from(file, segment.layout.lobby().end).map_err(&cannot)?;
         self.change_roster(|word| Ok(word & Roster::DESTROYED))?;
-        let pages = Pages::foundation(&segment.layout, Roster::EMPTY);
+        let pages = Pages::required(&segment.layout, Roster::EMPTY);
         pages.reserve(&segment.layout, file).map_err(|fault| space::named(&segment.name, fault))
     }
 
@@ -151,6 +156,13 @@ impl Growable for &Mapped {
         pages.reserve(&self.segment.layout, file)?;
         let allow = |pages: &Range<usize>| self.window.allow_writes(pages.clone());
         pages.ranges().iter().try_for_each(allow).map_err(space::system)
+    }
+
+    /// The kernel's copy is no data race of this program's.
+    fn read_unpinned(self, offset: usize, bytes: &mut [u8]) -> Result<(), Fault> {
+        let _cancellation = Postponed::new();
+        let file = self.segment.descriptor.file();
+        file.and_then(|file| file.read_exact_at(bytes, offset as u64)).map_err(space::system)
     }
 }
 

@@ -8,6 +8,7 @@ pub mod destroy;
 pub mod header;
 pub mod liveness;
 pub mod mapped;
+mod observe;
 mod occupy;
 pub mod open;
 pub mod path;

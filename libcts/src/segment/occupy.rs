@@ -10,12 +10,14 @@ use crate::protocol::layout::Name;
 use crate::protocol::layout::records::SlotRecord;
 use crate::protocol::memory::Memory;
 use crate::protocol::timestamps::Process;
+use crate::protocol::traceable::stop_reading;
 
 impl Mapped {
     /// Takes over a slot that the caller has claimed, and makes just that slot's pages writable.
     pub fn take_over(&self, slot: usize, name: Name) -> Result<Box<Process>> {
         let layout = &self.segment.layout;
         self.enrol(slot)?;
+        self.allow_writes(layout.dense())?;
         if !layout.geometry.on_demand {
             self.allow_writes(layout.area(slot))?;
         }
@@ -57,6 +59,7 @@ impl Mapped {
     pub fn vacate(&self, slot: usize) {
         if self.segment.refuse_fork().is_ok() {
             let (session, memory) = (self.segment.layout.session(slot), self.view());
+            stop_reading(memory, &self.segment.layout, slot);
             memory.store(session, (memory.load(session) | 1).wrapping_add(1), Relaxed);
         }
     }

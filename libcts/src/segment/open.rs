@@ -11,7 +11,7 @@ use bytemuck::Pod;
 use super::header::{self, Kind};
 use super::path::{DIRECTORY, SegmentName};
 use super::{claim, liveness};
-use crate::error::{Error, ErrorKind, Result, fail};
+use crate::error::{Action, Error, ErrorKind, REMEDY, Result, fail};
 use crate::escape::Escaped;
 use crate::protocol::applications::lock::Capacity;
 use crate::protocol::layout::records::{Header, SlotRecord};
@@ -28,6 +28,7 @@ pub enum Access {
 pub struct Segment {
     pub name: SegmentName,
     pub kind: Kind,
+    pub access: Access,
     /// Boxed, or the copies of a segment on their way into a handle would take KiB of stack.
     pub layout: Box<Layout>,
     pub descriptor: Descriptor,
@@ -54,17 +55,16 @@ impl Segment {
         };
         let layout = Box::new(Layout::new(geometry));
         let (patience, identity) = (claim::PATIENCE, identity(&metadata));
-        let segment = Self { name, kind, layout, descriptor, patience, identity };
+        let segment = Self { name, kind, access, layout, descriptor, patience, identity };
         segment.check_length(roster).map(|()| segment)
     }
 
     /// Opens a segment that must be of one kind.
     pub fn open_as(kind: Kind, name: SegmentName, access: Access) -> Result<Self> {
         let segment = Self::open(name, access).map_err(|error| match error.kind() {
-            ErrorKind::NotFound if kind != Kind::Timestamps => Error::new(
-                ErrorKind::NotFound,
-                format!("there is no {kind} {name}; `ctsd list` shows those that exist"),
-            ),
+            ErrorKind::NotFound if kind != Kind::Timestamps => error
+                .reworded(format!("there is no {kind} {name}; {REMEDY} shows those that exist"))
+                .with(Action::List),
             _ => error,
         })?;
         if segment.kind != kind {
@@ -135,9 +135,15 @@ impl Segment {
         Ok(Capacity::decode(word.transpose()?.unwrap_or(0), &self.layout.geometry)?.permits)
     }
 
-    /// A copy of the record of a slot in use. It is consistent only while nobody else holds the slot.
+    /// A copy of the record of a slot in use, with its `c` wherever that lies. It is consistent
+    /// only while nobody else holds the slot.
     pub fn record(&self, slot: usize) -> Result<SlotRecord> {
-        read(&self.name, &self.descriptor, self.layout.slot(slot))
+        let (layout, descriptor) = (&self.layout, &self.descriptor);
+        let mut record: SlotRecord = read(&self.name, descriptor, layout.slot(slot))?;
+        if layout.dense().contains(&layout.c(slot).offset()) {
+            record.c = read(&self.name, descriptor, layout.c(slot).offset())?;
+        }
+        Ok(record)
     }
 
     /// Whether another handle, or a child that stands in for one, holds `slot`.
@@ -166,6 +172,18 @@ impl Segment {
         self.descriptor.unlock(bytes).map_err(self.cannot("unlock"))
     }
 
+    /// The error for asking it to `act` as only a segment of a later format can.
+    pub fn too_old(&self, act: &str) -> Error {
+        let (name, format) = (self.name, self.layout.geometry.format as u32);
+        let thing = if self.kind == Kind::Lock { "lock" } else { "segment" };
+        let message = format!(
+            "{thing} {name} has format {format} and cannot {act}; \
+             remove it with {REMEDY} and create it again in format {}",
+            header::FORMAT
+        );
+        Error::new(ErrorKind::Mismatch, message).with(name.remedy(Action::Destroy))
+    }
+
     /// Turns the system's refusal to `act` on this segment into an error.
     pub fn cannot(&self, act: &'static str) -> impl Fn(io::Error) -> Error + use<'_> {
         cannot(act, &self.name)
@@ -174,14 +192,14 @@ impl Segment {
 
 /// Whose name a slot has.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Tenant {
+pub enum SlotName {
     Vacant,
     Named(Name),
     /// Its name is not valid.
     Garbled,
 }
 
-impl Tenant {
+impl SlotName {
     pub fn of(record: &SlotRecord) -> Self {
         if record.tenancy & 1 == 0 {
             return Self::Vacant;
@@ -232,7 +250,7 @@ pub fn open_file(name: &SegmentName, access: Access) -> Result<(Descriptor, Meta
         Err(cause) => (cause, fs::symlink_metadata(name.path())),
     };
     match (cause.kind(), metadata) {
-        (io::ErrorKind::NotFound, _) => Err(not_found(name)),
+        (io::ErrorKind::NotFound, _) => Err(not_found(name).because(cause)),
         (_, Ok(metadata)) if !metadata.is_file() => {
             let what = if metadata.is_symlink() { "a symlink" } else { "not a regular file" };
             fail!(
@@ -244,21 +262,20 @@ pub fn open_file(name: &SegmentName, access: Access) -> Result<(Descriptor, Meta
         (io::ErrorKind::PermissionDenied, Ok(metadata)) => {
             let need = if access == Access::Write { "read and write" } else { "read" };
             let owner = ownership(&metadata);
-            fail!(
-                PermissionDenied,
-                "no permission to {need} segment {name}: {owner}; \
-                 run as its owner, or have its owner let you in with chgrp and chmod on its file \
-                 in {DIRECTORY}"
-            )
+            let message = format!(
+                "no permission to {need} segment {name}: {owner}; run as its owner, or have its \
+                 owner let you in with chgrp and chmod on its file in {DIRECTORY}, or create it \
+                 with {REMEDY}"
+            );
+            Err(Error::new(ErrorKind::PermissionDenied, message).with(Action::Share).because(cause))
         }
         _ => Err(cannot("open", name)(cause)),
     }
 }
 
 pub fn not_found(name: &SegmentName) -> Error {
-    let argument = name.as_argument();
-    let message = format!("there is no segment {name}; create it with `ctsd init {argument}`");
-    Error::new(ErrorKind::NotFound, message)
+    let message = format!("there is no segment {name}; create it with {REMEDY}");
+    Error::new(ErrorKind::NotFound, message).with(name.remedy(Action::Create))
 }
 
 /// Who owns a file and what its mode is, for someone who was refused.

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::path::PathBuf;
 
-use crate::error::{Error, Result, fail};
+use crate::error::{Action, Error, Remedy, Result, fail};
 use crate::escape::Escaped;
 use crate::protocol::layout::Name;
 
@@ -50,15 +50,9 @@ impl SegmentName {
         format!("{DIRECTORY}/{PREFIX}{}", self.as_str()).into()
     }
 
-    /// The name as one word of a shell command, for a remedy that can be pasted.
-    pub fn as_argument(&self) -> String {
-        let name = self.as_str();
-        let slash = if name.starts_with('-') { "/" } else { "" };
-        if name.chars().all(|c| c.is_alphanumeric() || "._-".contains(c)) {
-            format!("{slash}{name}")
-        } else {
-            format!("$'{slash}{}'", Escaped(name.as_bytes()).to_string().replace('\'', "\\'"))
-        }
+    /// The advice to do `action` on this segment.
+    pub fn remedy(&self, action: Action) -> Remedy {
+        Remedy::on(self.as_str(), action)
     }
 }
 

@@ -15,7 +15,7 @@ use nix::sys::resource::{Resource, getrlimit};
 use nix::sys::statvfs::statvfs;
 
 use super::path::{DIRECTORY, SegmentName};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Action, Error, ErrorKind, REMEDY, Result};
 use crate::protocol::Fault;
 use crate::protocol::layout::{Layout, Roster, Usage};
 
@@ -44,13 +44,13 @@ impl Pages {
     }
 
     /// The pages that must be there under `roster`.
-    pub fn foundation(layout: &Layout, roster: Roster) -> Self {
-        Self::of(layout, layout.foundation(roster))
+    pub fn required(layout: &Layout, roster: Roster) -> Self {
+        Self::of(layout, layout.required_bytes(roster))
     }
 
     /// The pages that so many `members` need, if on demand each goes as far as `usage`.
     pub fn of_members(layout: &Layout, members: usize, usage: Usage) -> Self {
-        let mut bytes = layout.foundation(Roster::EMPTY.with(members - 1, &layout.geometry));
+        let mut bytes = layout.required_bytes(Roster::EMPTY.with(members - 1, &layout.geometry));
         if layout.geometry.on_demand {
             bytes.extend((0..members).flat_map(|slot| layout.footprint(slot, usage)));
         }
@@ -171,7 +171,7 @@ pub fn no_space(name: &SegmentName, wanted: u64) -> Error {
     let kib = wanted.div_ceil(1024);
     let message = format!(
         "no space in {DIRECTORY} for the {kib} KiB that segment {name} needs; free some \
-         (`ctsd list` shows what cts takes), or enlarge it (a container's `--shm-size`)"
+         ({REMEDY} shows what cts takes), or enlarge it (a container's `--shm-size`)"
     );
-    Error::new(ErrorKind::NoSpace, message)
+    Error::new(ErrorKind::NoSpace, message).with(Action::List)
 }

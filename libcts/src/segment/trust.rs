@@ -9,7 +9,7 @@ use std::os::unix::fs::MetadataExt;
 use nix::unistd::geteuid;
 
 use super::open::{Segment, ownership};
-use crate::error::{Error, ErrorKind, Result, fail};
+use crate::error::{Action, Error, ErrorKind, REMEDY, Result, fail};
 
 impl Segment {
     /// Fails if the caller asked for `mode`, and found a segment that allows more and belongs to
@@ -21,11 +21,11 @@ impl Segment {
         if is_wider && ![0, geteuid().as_raw()].contains(&found.uid()) {
             fail!(
                 PermissionDenied,
+                [self.name.remedy(Action::Destroy)],
                 "another user has already made segment {} with a wider mode than {mode:04o}: {}; \
-                 use another name, or have its owner or root run `ctsd destroy {}`",
+                 use another name, or have its owner or root run {REMEDY}",
                 self.name,
-                ownership(&found),
-                self.name.as_argument()
+                ownership(&found)
             );
         }
         Ok(())

@@ -22,7 +22,7 @@ use std::marker::PhantomData;
 use std::ops::Range;
 use std::ptr::{self, NonNull};
 use std::sync::atomic::Ordering::{self, AcqRel, Acquire, Relaxed};
-use std::sync::atomic::{self, AtomicU16, AtomicU32, AtomicU64};
+use std::sync::atomic::{self, AtomicU8, AtomicU16, AtomicU32, AtomicU64};
 use std::time::Duration;
 
 use memmap2::{MmapOptions, MmapRaw, RemapOptions};
@@ -96,7 +96,7 @@ pub struct View<'a> {
 /// Evaluates `$body` with `$atomic` bound to the atomic integer at `$word`, a checked pointer.
 macro_rules! with_atomic {
     ($word:expr, |$atomic:ident| $body:expr) => {
-        with_atomic!($word, $atomic, $body, 2 AtomicU16, 4 AtomicU32, 8 AtomicU64)
+        with_atomic!($word, $atomic, $body, 1 AtomicU8, 2 AtomicU16, 4 AtomicU32, 8 AtomicU64)
     };
     ($word:expr, $atomic:ident, $body:expr, $($size:literal $type:ident),*) => {{
         let word = $word;
@@ -106,7 +106,7 @@ macro_rules! with_atomic {
                 let $atomic = unsafe { &*word.cast::<$type>() };
                 $body
             })*
-            _ => unreachable!("a word has 2, 4 or 8 bytes"),
+            _ => unreachable!("a word has 1, 2, 4 or 8 bytes"),
         }
     }};
 }

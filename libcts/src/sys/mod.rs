@@ -4,7 +4,9 @@
 
 pub mod cancel;
 pub mod descriptor;
+pub mod flock;
 pub mod fork;
 pub mod heir;
 pub mod mapping;
+pub mod notify;
 pub mod window;

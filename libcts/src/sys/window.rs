@@ -17,8 +17,17 @@ use super::descriptor::Descriptor;
 use super::fork::{self, Generation};
 use super::mapping::{Mapping, View};
 
-/// A file's device and inode, and the most of it that can be mapped.
-pub type Key = ((u64, u64), usize);
+/// What the handles that share mappings have in common.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Key {
+    /// The file's device and inode.
+    pub identity: (u64, u64),
+    /// The most of it that can be mapped.
+    pub size: usize,
+    /// Pages that end by this offset are written by all handles, and so stay writable.
+    pub shared: usize,
+    pub is_writable: bool,
+}
 
 /// One process's mappings of one file.
 pub struct Mappings {
@@ -50,7 +59,7 @@ impl Mappings {
         let mut mappings =
             Self { key, generation, descriptor, by_size: [const { OnceBox::new() }; _] };
         mappings.get(len)?;
-        mappings.descriptor.take_if(|_| len == key.1);
+        mappings.descriptor.take_if(|_| len == key.size);
         let mappings = Arc::new(mappings);
         fork::excluded(|| {
             let mut all = lock(&ALL);
@@ -104,9 +113,14 @@ impl Window {
     /// Moves to a mapping of `len` bytes, unless the current one is as long. Returns its length.
     pub fn widen(&self, len: usize) -> io::Result<usize> {
         if len > self.mapping().len() {
-            let mapping = self.mappings.get(len)?;
-            lock(&self.writable).iter().try_for_each(|pages| mapping.allow_writes(pages, true))?;
-            self.current.store(ptr::from_ref(mapping).cast_mut(), Release);
+            let (old, new, writable) =
+                (self.mapping(), self.mappings.get(len)?, lock(&self.writable));
+            writable.iter().try_for_each(|pages| new.allow_writes(pages, true))?;
+            self.current.store(ptr::from_ref(new).cast_mut(), Release);
+            // Each writable range counts twice against `vm.max_map_count`, in each mapping.
+            for pages in writable.iter().filter(|pages| self.is_own(pages)) {
+                old.allow_writes(pages, false)?;
+            }
         }
         Ok(self.mapping().len())
     }
@@ -122,14 +136,15 @@ impl Window {
         Ok(())
     }
 
-    /// Makes stores fault again on all our pages from `start` on. They must still be ours, or this
-    /// could take them from another handle of the process.
-    pub fn forbid_writes(&self, start: usize) -> io::Result<()> {
-        for pages in lock(&self.writable).extract_if(.., |pages| pages.start >= start) {
-            for mapping in self.mappings.by_size.iter().filter_map(OnceBox::get) {
-                mapping.allow_writes(&pages, false)?;
-            }
-        }
-        Ok(())
+    fn is_own(&self, pages: &Range<usize>) -> bool {
+        pages.start >= self.mappings.key.shared
+    }
+
+    /// Makes stores fault again on the pages of our slot. It must still be ours, or this could take
+    /// them from another handle of the process.
+    pub fn forbid_writes(&self) -> io::Result<()> {
+        let mut writable = lock(&self.writable);
+        let mut own = writable.extract_if(.., |pages| self.is_own(pages));
+        own.try_for_each(|pages| self.mapping().allow_writes(&pages, false))
     }
 }

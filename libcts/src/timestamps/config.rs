@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use crate::error::{Result, fail};
+use crate::error::{Action, REMEDY, Result, fail};
 use crate::protocol::layout::Geometry;
 use crate::segment::blueprint::{self, Blueprint};
 use crate::segment::{self, Access, Kind, SegmentName};
@@ -135,11 +135,11 @@ impl Config {
             Ok(segment.layout.geometry)
         })?;
         let differs = |found: String, wanted: &dyn fmt::Display| {
-            let argument = name.as_argument();
             fail!(
                 AlreadyExists,
+                [name.remedy(Action::Destroy)],
                 "segment {name} already exists with {found}, not {wanted}; \
-                 ask for those, or remove it with `ctsd destroy {argument}`"
+                 ask for those, or remove it with {REMEDY}"
             )
         };
         for (what, wanted, found) in [

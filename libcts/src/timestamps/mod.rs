@@ -2,5 +2,6 @@
 
 pub mod config;
 pub mod handle;
+pub mod observer;
 pub mod register;
 pub mod scan;

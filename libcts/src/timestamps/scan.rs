@@ -133,6 +133,12 @@ impl<'a> Entry<'a> {
         self.data
     }
 
+    /// How long ago the label was made, to within a few milliseconds. `None` unless the segment was
+    /// created with times.
+    pub fn age(&self) -> Option<std::time::Duration> {
+        None
+    }
+
     /// The member's slot. Once the member is forgotten, another can get the same number.
     #[inline]
     pub fn slot(&self) -> usize {

@@ -50,7 +50,7 @@ pub const MUTATIONS: &[Mutation] = &[
         edits: &[(
             RENEWAL,
             "0..place.count_buffers(memory, member)?",
-            "let head = super::layout::Head(memory.load(place.layout.c(member)));
+            "let head = crate::protocol::layout::Head(memory.load(place.layout.c(member)));
              let current = head.buffer(place.layout.geometry.format);
              current..place.count_buffers(memory, member)?.min(current + 1)",
         )],
@@ -62,7 +62,7 @@ pub const MUTATIONS: &[Mutation] = &[
         edits: &[(
             RENEWAL,
             "memory.load(place.layout.buffer(member, index).label().nth(place.me))",
-            "let head = super::layout::Head(memory.load(place.at.own_c));
+            "let head = crate::protocol::layout::Head(memory.load(place.at.own_c));
              let own = head.buffer(place.layout.geometry.format);
              let index = if member == place.me { own } else { index };
              memory.load(place.layout.buffer(member, index).label().nth(place.me))",

@@ -10,7 +10,7 @@
 //! | memory, time, death and the scheduler | `machine` |
 //! | what the processes do, and what must hold | `scenario`, [`limits`] |
 
-// `port.rs` is compiled here and beside each mutant, and names this crate the same way in both.
+// `port` is compiled here and beside each mutant, and names this crate the same way in both.
 extern crate self as cts_checkers;
 
 #[allow(missing_docs)]
@@ -20,13 +20,15 @@ pub mod protocol;
 
 mod handle;
 pub mod limits;
+mod lock_handle;
 mod machine;
 mod port;
 mod scenario;
 mod tally;
 mod trial;
 
-pub use handle::{Data, Ending, Entry, Handle, Permit, Progress, TakeOver};
+pub use handle::{Data, Entry, Handle, TakeOver};
+pub use lock_handle::*;
 pub use machine::{Cpu, Refused, fail};
 pub use scenario::{Scenario, costs};
 pub use tally::Tally;

@@ -61,7 +61,7 @@ impl Operation {
 pub fn copied_words(geometry: &Geometry) -> u64 {
     match geometry.format {
         Format::Paper => 0,
-        Format::Compact => {
+        Format::Compact | Format::Dense => {
             geometry.data_size.min(Compact::COPIED).next_multiple_of(LINE) as u64 / 8
         }
     }
@@ -95,7 +95,7 @@ impl Phases {
                 // Two labels, the newcomers' order, and then the reader's own.
                 compare: 10 * n + 7,
             },
-            Format::Compact => Self {
+            Format::Compact | Format::Dense => Self {
                 // A handshake with each slot.
                 finish: 4 * n + 5,
                 // The data and the name; for each peer its tick, its symbol and a traceable read.

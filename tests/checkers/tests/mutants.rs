@@ -1,7 +1,7 @@
 //! The checkers can fail: each row of `mutations` is caught, and by a seed that the shipped
 //! protocol is tested with.
 
-#[path = "../src/port.rs"]
+#[path = "../src/port/mod.rs"]
 mod port;
 
 use std::cell::Cell;

@@ -31,6 +31,10 @@ pub enum Format {
     Reserved,
     /// Format 2, growing in the middle of operations.
     OnDemand,
+    /// Format 3, reserved.
+    Dense,
+    /// Format 3, growing.
+    DenseOnDemand,
 }
 
 /// The first execution that went wrong.
@@ -63,14 +67,16 @@ impl Pass {
             format: match self.format {
                 Format::Paper => layout::Format::Paper,
                 Format::Reserved | Format::OnDemand => layout::Format::Compact,
+                Format::Dense | Format::DenseOnDemand => layout::Format::Dense,
             },
-            on_demand: self.format == Format::OnDemand,
+            on_demand: matches!(self.format, Format::OnDemand | Format::DenseOnDemand),
             members: 1,
             guests: 1,
             data_size: 8,
             ticks: Geometry::MAX_TICKS,
             permits: 0,
             page_size: 256,
+            features: layout::Features::default(),
         }
     }
 

@@ -23,6 +23,7 @@ mod census;
 mod explore;
 mod futex;
 mod history;
+mod host;
 pub mod lock;
 mod pages;
 mod segment;

@@ -43,7 +43,7 @@ impl Segment {
 
     /// Reserves what must have memory before the roster becomes `roster`.
     pub fn provide(&self, roster: Roster) {
-        for bytes in self.layout.foundation(roster) {
+        for bytes in self.layout.required_bytes(roster) {
             self.pages.reserve(bytes, self.is_parallel());
         }
     }

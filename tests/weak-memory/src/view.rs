@@ -6,7 +6,6 @@ use std::sync::atomic::Ordering::{self, AcqRel, Acquire, Relaxed, Release, SeqCs
 use std::time::Duration;
 
 use crate::protocol::Fault;
-use crate::protocol::applications::lock::{AWAKE, Host};
 use crate::protocol::layout::{Name, Roster};
 use crate::protocol::memory::{Address, Growable, Memory, Word};
 use crate::protocol::timestamps::Process;
@@ -55,7 +54,13 @@ impl<'a> View<'a> {
         self.segment.write(offset, width, word);
     }
 
-    fn swap_if<W: Word>(self, register: Address<W>, old: W, new: W, ordering: Ordering) -> bool {
+    pub fn swap_if<W: Word>(
+        self,
+        register: Address<W>,
+        old: W,
+        new: W,
+        ordering: Ordering,
+    ) -> bool {
         let (offset, width) = (register.offset(), size_of::<W>());
         let failure = if ordering == AcqRel { Acquire } else { Relaxed };
         let swapped = match self.segment.tracker(self.slot, offset, width, true) {
@@ -145,46 +150,13 @@ impl Growable for View<'_> {
         self.segment.pages.reserve(bytes, self.segment.is_parallel());
         Ok(())
     }
-}
 
-/// A host whose clocks stand still. No sleep times out, so a lost wake-up is a deadlock.
-impl Host for View<'_> {
-    fn compare_exchange(self, register: Address<u64>, old: u64, new: u64) -> bool {
-        self.swap_if(register, old, new, AcqRel)
-    }
-
-    /// Lingering only repeats the look that has just failed.
-    fn linger<T>(self, _: bool, _: impl FnMut() -> Option<T>) -> Option<T> {
-        None
-    }
-
-    fn sleep(self, bell: Address<u32>, state: u32, _: Duration) -> bool {
-        // The kernel compares the newest value, which in loom only a read-modify-write is sure
-        // to get. Loom switches threads before an access, so no wake-up fits in after this one.
-        if self.swap_if(bell, state, state, Relaxed) {
-            self.segment.futexes.wait(bell.offset());
+    /// The kernel's copy races harmlessly, so each word is an atomic load.
+    fn read_unpinned(self, offset: usize, bytes: &mut [u8]) -> Result<(), Fault> {
+        for (offset, bytes) in (offset..).step_by(8).zip(bytes.chunks_mut(8)) {
+            let word = self.load(Address::<u64>::at(offset));
+            bytes.copy_from_slice(&word.to_le_bytes()[..bytes.len()]);
         }
-        true
-    }
-
-    fn wake(self, bell: Address<u32>) {
-        self.store(bell, AWAKE, Relaxed);
-        self.segment.futexes.wake(bell.offset());
-    }
-
-    fn is_alive(self, _: usize) -> bool {
-        true
-    }
-
-    fn is_cancelled(self) -> bool {
-        false
-    }
-
-    fn now(self) -> Duration {
-        self.now
-    }
-
-    fn date(self) -> u64 {
-        self.now.as_nanos() as u64
+        Ok(())
     }
 }

@@ -10,7 +10,7 @@ use std::fmt;
 
 use crate::error::{ErrorKind, Result};
 use crate::protocol::applications::agreement;
-use crate::segment::open::Tenant;
+use crate::segment::open::SlotName;
 use crate::segment::{Access, Attachment, Kind, Segment, SegmentName};
 
 /// A broken invariant. It displays as one line.
@@ -75,9 +75,11 @@ fn check_names(segment: &Segment, report: &mut impl FnMut(usize, &str)) -> Resul
     let (before, records, after) = (read()?, read()?, read()?);
     let mut names = BTreeSet::new();
     for slot in slots.filter(|&slot| before[slot].tenancy == after[slot].tenancy) {
-        match Tenant::of(&records[slot]) {
-            Tenant::Garbled => report(slot, "its member's name is not valid"),
-            Tenant::Named(name) if !names.insert(name) => report(slot, "its name has another slot"),
+        match SlotName::of(&records[slot]) {
+            SlotName::Garbled => report(slot, "its member's name is not valid"),
+            SlotName::Named(name) if !names.insert(name) => {
+                report(slot, "its name has another slot")
+            }
             _ => {}
         }
     }

@@ -9,9 +9,9 @@
 //! All of a member's state is its last label, so whoever takes over its slot runs on as the same
 //! contestant, and a segment serves any number of proposers over time.
 
-use super::Fault;
-use super::memory::Growable;
-use super::timestamps::Process;
+use crate::protocol::Fault;
+use crate::protocol::memory::Growable;
+use crate::protocol::timestamps::Process;
 
 /// The bytes of a label's data that come before the value: the round, then the stance.
 pub const PREFIX: usize = 9;

@@ -2,5 +2,3 @@
 
 pub mod agreement;
 pub mod lock;
-
-use super::{Fault, layout, memory, timestamps};

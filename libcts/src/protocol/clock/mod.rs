@@ -6,10 +6,10 @@
 pub mod compact;
 pub mod paper;
 
-use super::layout::{Buffer, Place, Symbol, Value};
-use super::memory::{Address, Memory};
-use super::traceable::{Lender, Reader};
-use super::{Fault, layout, memory, traceable};
+use crate::protocol::Fault;
+use crate::protocol::layout::{Buffer, Place, Symbol, Value};
+use crate::protocol::memory::{Address, Memory};
+use crate::protocol::traceable::{Lender, Reader};
 
 /// A member's label, as a scan took it. Format 1 needs only its vector.
 #[derive(Clone, Copy)]

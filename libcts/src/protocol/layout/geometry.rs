@@ -1,32 +1,49 @@
 //! The numbers that fix a segment, and the bounds that follow from them.
 
-/// The version of a segment's bytes, named for its clock.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// The version of a segment's bytes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Format {
+    /// The paper's own labels, `lend` and `order`.
     Paper = 1,
+    /// A label is a vector of symbols and one sum.
     Compact = 2,
+    /// The same labels. Heads lie side by side, and a pin lasts only while its reader is reading.
+    Dense = 3,
 }
 
 impl Format {
-    pub const NEWEST: Self = Self::Compact;
+    pub const NEWEST: Self = Self::Dense;
 
     pub fn numbered(number: u32) -> Option<Self> {
-        [Self::Paper, Self::Compact].into_iter().find(|&format| format as u32 == number)
+        [Self::Paper, Self::Compact, Self::Dense]
+            .into_iter()
+            .find(|&format| format as u32 == number)
     }
 
     pub const fn max_members(self) -> usize {
         match self {
             Self::Paper => 120,
-            Self::Compact => 1024,
+            Self::Compact | Self::Dense => 1024,
         }
     }
 
     pub const fn max_guests(self) -> usize {
         match self {
             Self::Paper => 8,
-            Self::Compact => 64,
+            Self::Compact | Self::Dense => 64,
         }
     }
+}
+
+/// What a board's creator can ask for, in [`Format::Dense`].
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Features {
+    /// Each label carries when it was made.
+    pub times: bool,
+    /// Each label wakes the watchers.
+    pub notify: bool,
+    /// On a full board, a new name takes the slot of a member that nobody holds.
+    pub evict: bool,
 }
 
 /// The numbers that fix a segment's layout.
@@ -44,10 +61,11 @@ pub struct Geometry {
     /// K for a lock, and 0 for a segment without a lobby.
     pub permits: usize,
     pub page_size: usize,
+    pub features: Features,
 }
 
 impl Geometry {
-    pub const MAX_MEMBERS: usize = Format::Compact.max_members();
+    pub const MAX_MEMBERS: usize = Format::NEWEST.max_members();
     pub const MAX_DATA_SIZE: usize = 1 << 20;
     pub const MAX_TICKS: u32 = 1 << 16;
 
@@ -69,19 +87,22 @@ impl Geometry {
 
     fn pool_among(&self, members: usize) -> usize {
         let slots = members + self.guests;
-        let loans = match self.format {
-            // One with the lender's own label, and two to each other slot.
-            Format::Paper => 2 * slots - 1,
-            // One in each of its buffers.
-            Format::Compact => 2 * slots,
+        let in_use = match self.format {
+            // Each member lends one with its own label, and two to each other slot.
+            Format::Paper => members * (2 * slots - 1),
+            // One in each buffer of each member.
+            Format::Compact => members * 2 * slots,
+            // And one that each slot has borrowed.
+            Format::Dense => members * 2 * slots + slots,
         };
-        members * loans + 1
+        in_use + 1
     }
 
     /// The most that one member can use while only `members` are in use.
     pub fn worst_among(&self, members: usize) -> Usage {
         Usage {
             readers: members,
+            lent: if self.format == Format::Dense { members } else { 0 },
             // Two pinned for each other slot, the current one, and the one being filled.
             buffers: 2 * (members + self.guests),
             symbols: self.pool_among(members) + 1,
@@ -94,11 +115,13 @@ impl Geometry {
     }
 }
 
-/// How far a member has gone into each of its tables. Each is used from its start.
+/// How far a slot has gone into each of its tables. Each is used from its start.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Usage {
     /// Entries of `copylabel` for members. Those for guests are always there.
     pub readers: usize,
+    /// Entries of `lent`, which is the only table that a guest has.
+    pub lent: usize,
     pub buffers: usize,
     /// Symbols, counting the origin.
     pub symbols: usize,
@@ -107,6 +130,7 @@ pub struct Usage {
 impl Usage {
     pub fn fits(self, limit: Self) -> bool {
         self.readers <= limit.readers
+            && self.lent <= limit.lent
             && self.buffers <= limit.buffers
             && self.symbols <= limit.symbols
     }

@@ -41,7 +41,7 @@ impl Value {
 
 /// What `c[p]` and `copylabel[p,i]` hold: a label by reference. From the lowest bit up:
 ///
-/// | Field | Bits in format 1 | In format 2 |
+/// | Field | Bits in format 1 | In later ones |
 /// |---|--:|--:|
 /// | the owner's own [`Value`], which is all that a peer's labeling needs | 32 | 38 |
 /// | the buffer with the label and its data | 8 | 12 |
@@ -88,7 +88,7 @@ struct Fields {
 fn fields(format: Format) -> Fields {
     let (symbol_bits, buffer_bits) = match format {
         Format::Paper => (16, 8),
-        Format::Compact => (22, 12),
+        Format::Compact | Format::Dense => (22, 12),
     };
     let value = Field { start: 0, width: TICK_BITS + symbol_bits };
     let buffer = value.followed_by(buffer_bits);

@@ -8,9 +8,9 @@ use std::ops::Range;
 
 use bytemuck::{Pod, Zeroable};
 
-use super::memory::{Address, Column, Word};
 use super::records::assert_layout;
 use super::{Format, Geometry, Layout};
+use crate::protocol::memory::{Address, Column, Word};
 
 /// The words of a lock as a whole.
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -48,7 +48,9 @@ assert_layout!(Seat, 64, ticket: 0, granted: 8, bell: 16, busy: 20, user: 24, du
 pub(super) fn size(geometry: &Geometry) -> usize {
     match geometry.format {
         Format::Paper => geometry.members * (size_of::<Seat>() + 8),
-        Format::Compact => first_seat(geometry) + geometry.members * size_of::<Seat>(),
+        Format::Compact | Format::Dense => {
+            first_seat(geometry) + geometry.members * size_of::<Seat>()
+        }
     }
 }
 
@@ -57,7 +59,9 @@ pub(super) fn size(geometry: &Geometry) -> usize {
 fn first_seat(geometry: &Geometry) -> usize {
     match geometry.format {
         Format::Paper => 0,
-        Format::Compact => size_of::<Desk>() + 8 * geometry.members.next_multiple_of(8),
+        Format::Compact | Format::Dense => {
+            size_of::<Desk>() + 8 * geometry.members.next_multiple_of(8)
+        }
     }
 }
 
@@ -133,7 +137,7 @@ impl Layout {
     pub fn permit(&self, number: usize) -> Address<u64> {
         let before = match self.geometry.format {
             Format::Paper => self.geometry.members * size_of::<Seat>(),
-            Format::Compact => size_of::<Desk>(),
+            Format::Compact | Format::Dense => size_of::<Desk>(),
         };
         Address::at(self.geometry.page_size + before).nth(number)
     }
@@ -143,7 +147,7 @@ impl Layout {
     pub fn stamp_bits(&self) -> u32 {
         match self.geometry.format {
             Format::Paper => 8,
-            Format::Compact => 12,
+            Format::Compact | Format::Dense => 12,
         }
     }
 }

@@ -1,7 +1,8 @@
 //! Where each register lies, as a function of the geometry. `docs/format.md` has the pictures.
 //!
-//! Members have the slots `0..members`, and guests the slots after them. No page has bytes of two
-//! slots, so a holder can be kept from writing any but its own. The file is sparse:
+//! Members have the slots `0..members`, and guests the slots after them. Apart from the
+//! [shared](Layout::shared) ones, no page has bytes of two slots, so a holder can be kept from
+//! writing any but its own. The file is sparse:
 //! [`Layout::footprint`] names the parts that can be touched.
 
 mod compact;
@@ -19,7 +20,8 @@ use std::mem::offset_of;
 use std::ops::Range;
 
 pub use self::compact::CompactLayout;
-pub use self::geometry::{Format, Geometry, Usage};
+use self::compact::ENTRIES_AT_A_TIME;
+pub use self::geometry::{Features, Format, Geometry, Usage};
 pub use self::head::{Head, ORIGIN, Symbol, Value};
 pub use self::name::Name;
 pub use self::paper::{Loan, PaperLayout};
@@ -28,8 +30,7 @@ use self::records::SlotRecord;
 pub use self::roster::Roster;
 pub use self::slots::Buffer;
 use self::slots::Slots;
-use super::memory::{Address, Word};
-use super::{Fault, memory};
+use crate::protocol::memory::{Address, Word};
 
 /// The offsets of one geometry, in bytes.
 #[derive(Clone, Copy, Debug)]
@@ -65,7 +66,9 @@ impl Layout {
         let areas = geometry.page_size + lobby.next_multiple_of(geometry.page_size);
         let details = match geometry.format {
             Format::Paper => Details::Paper(PaperLayout::new(&geometry, areas)),
-            Format::Compact => Details::Compact(CompactLayout::new(&geometry, areas)),
+            Format::Compact | Format::Dense => {
+                Details::Compact(CompactLayout::new(&geometry, areas))
+            }
         };
         let (slots, size) = match &details {
             Details::Paper(paper) => (paper.slots(), paper.size()),
@@ -100,7 +103,21 @@ impl Layout {
         self.geometry.page_size..self.areas
     }
 
-    /// All the bytes of `slot`, in a reserved segment.
+    /// The pages with the heads and the flags `reading` of all slots. They follow the lobby, and
+    /// only format 3 has any.
+    pub fn dense(&self) -> Range<usize> {
+        match &self.details {
+            Details::Paper(_) => self.areas..self.areas,
+            Details::Compact(compact) => self.areas..compact.dense_end(),
+        }
+    }
+
+    /// The pages that the holders of all slots can write: the lobby, and the dense ones.
+    pub fn shared(&self) -> Range<usize> {
+        self.lobby().start..self.dense().end
+    }
+
+    /// All the bytes of `slot` outside those, in a reserved segment.
     pub fn area(&self, slot: usize) -> Range<usize> {
         match &self.details {
             Details::Paper(paper) => paper.area(slot),
@@ -120,19 +137,24 @@ impl Layout {
     ///
     /// On demand, these are only the records, and each member reserves the rest of its own. Guests
     /// have theirs from creation on, to scan when `/dev/shm` is full; on demand, one guest does.
-    pub fn foundation(&self, roster: Roster) -> Vec<Range<usize>> {
+    pub fn required_bytes(&self, roster: Roster) -> Vec<Range<usize>> {
         let Geometry { members, guests, on_demand, permits, .. } = self.geometry;
+        let (count, worst) = (roster.members(), self.geometry.worst());
         let (usage, guests) = match on_demand {
             true => (Usage::default(), roster.guests().max(1).min(guests)),
-            false => (self.geometry.worst_among(roster.members()), guests),
+            false => (self.geometry.worst_among(count), guests),
         };
         let mut ranges = Vec::from_iter(Some(self.header()));
         if permits > 0 {
-            ranges.extend(self.lobby_footprint(roster.members()));
+            ranges.extend(self.lobby_footprint(count));
         }
-        for slot in (0..roster.members()).chain(members..members + guests) {
-            ranges.extend(self.footprint(slot, usage));
+        if !self.dense().is_empty() {
+            ranges.push(self.dense().start..self.slots.heads.of(count));
         }
+        ranges.extend((0..count).flat_map(|slot| self.footprint(slot, usage)));
+        let usage =
+            Usage { lent: count.next_multiple_of(ENTRIES_AT_A_TIME).min(worst.lent), ..usage };
+        ranges.extend((members..members + guests).flat_map(|slot| self.footprint(slot, usage)));
         ranges
     }
 
@@ -162,9 +184,36 @@ impl Layout {
         Address::at(self.slot(slot) + offset)
     }
 
-    record_fields!(c: u64, name: u64, labelings: u64, scans: u64, tenancy: u64, session: u64);
+    record_fields!(name: u64, labelings: u64, scans: u64, tenancy: u64, session: u64);
     record_fields!(pid: u32, deaths: u32, symbols_in_use: u32);
     record_fields!(readers_used: u32, buffers_used: u32, symbols_used: u32);
+
+    /// `c[slot]`. That of a guest stays initial.
+    #[inline]
+    pub fn c(&self, slot: usize) -> Address<u64> {
+        match slot < self.geometry.members {
+            true => Address::at(self.slots.heads.of(slot)),
+            false => self.field(slot, offset_of!(SlotRecord, c)),
+        }
+    }
+
+    /// A slot's position in a table of readers. The guests come first, so that those in use form
+    /// one run however few members there are.
+    #[inline]
+    pub fn reader(&self, slot: usize) -> usize {
+        slot.checked_sub(self.geometry.members).unwrap_or(self.geometry.guests + slot)
+    }
+
+    /// The flag `reading` of `slot`, which only format 3 has.
+    pub fn reading(&self, slot: usize) -> Option<Address<u8>> {
+        (self.geometry.format == Format::Dense).then(|| Address::at(self.areas + self.reader(slot)))
+    }
+
+    /// The symbol of `member` that `slot` has borrowed, in format 3.
+    #[inline]
+    pub fn lent(&self, slot: usize, member: usize) -> Address<u32> {
+        Address::at(self.slot(slot) - 4 * (member + 1))
+    }
 
     /// The first word of the mask `r[slot,·]`.
     pub fn r(&self, slot: usize) -> Address<u64> {
@@ -187,9 +236,9 @@ impl Layout {
 
     #[inline(always)]
     pub fn buffer(&self, owner: usize, index: usize) -> Buffer {
-        let shelf = &self.slots.shelf;
-        shelf.buffer_at(match index < shelf.len {
-            true => shelf.first.of(owner) + index * shelf.buffer,
+        let first = &self.slots.buffers;
+        first.buffer_at(match index < first.len {
+            true => first.start.of(owner) + index * first.buffer,
             false => self.later_buffer(owner, index),
         })
     }
@@ -199,7 +248,7 @@ impl Layout {
     fn later_buffer(&self, owner: usize, index: usize) -> usize {
         match &self.details {
             Details::Compact(compact) => compact.later_buffer(owner, index),
-            Details::Paper(_) => unreachable!("format 1 has all its buffers on the shelf"),
+            Details::Paper(_) => unreachable!("format 1 has all its buffers in one array"),
         }
     }
 }

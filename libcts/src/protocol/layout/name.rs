@@ -2,7 +2,7 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::memory::{Address, Memory};
+use crate::protocol::memory::{Address, Memory};
 
 /// 1 to 63 bytes of UTF-8 without control characters, padded with zeros. It is a C string too.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

@@ -4,10 +4,10 @@
 use std::mem::offset_of;
 use std::ops::Range;
 
-use super::memory::{Address, LINE};
 use super::records::{BufferRecord, SlotRecord};
-use super::slots::{Shelf, Slots, Spread};
+use super::slots::{BufferArray, Slots, Stride};
 use super::{Geometry, Symbol, Usage};
+use crate::protocol::memory::{Address, LINE};
 
 /// One word of `lend`: a member's symbols in the old and the new label pinned for a reader.
 #[derive(Clone, Copy)]
@@ -79,19 +79,20 @@ impl PaperLayout {
 
     /// Each record starts one line further into its area than the last, or all the hot lines
     /// would compete for one cache set.
-    fn records(&self) -> Spread {
-        Spread { start: self.areas, stride: self.area + LINE }
+    fn records(&self) -> Stride {
+        Stride { start: self.areas, step: self.area + LINE }
     }
 
     pub(super) fn slots(&self) -> Slots {
         let members = self.records();
         Slots {
             members,
-            guests: Spread { start: members.of(self.members), ..members },
+            heads: members.shifted(offset_of!(SlotRecord, c)),
+            guests: Stride { start: members.of(self.members), ..members },
             r: offset_of!(SlotRecord, r),
             w: offset_of!(SlotRecord, w),
-            shelf: Shelf {
-                first: members.shifted(self.buffers),
+            buffers: BufferArray {
+                start: members.shifted(self.buffers),
                 len: 2 * self.slots,
                 buffer: self.buffer,
                 label: size_of::<BufferRecord>(),

@@ -5,13 +5,12 @@
 //! it has published anything. [`Place::attempt`] gets that, and starts it again. The
 //! mapping and the slot only grow, so a process does this a bounded number of times in its life.
 
-use std::mem::offset_of;
 use std::sync::atomic::Ordering::{Acquire, Release};
 
-use super::compact::READERS_AT_A_TIME;
-use super::memory::{Address, Column, Growable, Memory, Run};
-use super::records::SlotRecord;
-use super::{Buffer, Fault, Format, Layout, Roster, Usage};
+use super::compact::ENTRIES_AT_A_TIME;
+use super::{Buffer, Format, Layout, Roster, Usage};
+use crate::protocol::Fault;
+use crate::protocol::memory::{Address, Column, Growable, Memory, Run};
 
 /// A process's slot, and what it last saw of the others.
 pub struct Place {
@@ -49,7 +48,7 @@ impl InUse {
         let (slots, members) = (&layout.slots, roster.members());
         let r = slots.r + me / 64 * 8;
         Self {
-            c: slots.members.column(offset_of!(SlotRecord, c)).run(members),
+            c: slots.heads.column(0).run(members),
             r: slots.members.column(r).run(members),
             guests_r: slots.guests.column(r).run(roster.guests()),
         }
@@ -134,7 +133,7 @@ impl Place {
         let count = self.usage_of(memory, owner)?.buffers;
         if let Some(last) = count.checked_sub(1) {
             self.reach(
-                self.layout.buffer(owner, last).name.offset() + self.layout.slots.shelf.buffer,
+                self.layout.buffer(owner, last).name.offset() + self.layout.slots.buffers.buffer,
             )?;
         }
         self.buffers[owner] = count as u16;
@@ -144,8 +143,9 @@ impl Place {
     /// How far `owner` may have gone into its tables. That much has memory.
     pub fn usage_of(&mut self, memory: impl Memory, owner: usize) -> Result<Usage, Fault> {
         let layout = &self.layout;
-        let declared = (layout.geometry.format == Format::Compact).then(|| Usage {
+        let declared = (layout.geometry.format != Format::Paper).then(|| Usage {
             readers: memory.load(layout.readers_used(owner)) as usize,
+            lent: 0,
             buffers: memory.load(layout.buffers_used(owner)) as usize,
             symbols: memory.load(layout.symbols_used(owner)) as usize,
         });
@@ -164,7 +164,7 @@ impl Place {
     pub fn inherit(&mut self, memory: impl Memory) -> Result<(), Fault> {
         self.used = match self.layout.geometry.format {
             Format::Paper => self.layout.geometry.worst(),
-            Format::Compact => self.usage_of(memory, self.me)?,
+            _ => self.usage_of(memory, self.me)?,
         };
         self.make_room(self.used)
     }
@@ -211,8 +211,9 @@ impl Place {
         self.wants.room = Usage {
             readers: usage
                 .readers
-                .next_multiple_of(READERS_AT_A_TIME)
+                .next_multiple_of(ENTRIES_AT_A_TIME)
                 .clamp(room.readers, worst.readers),
+            lent: 0,
             buffers: usage.buffers.max(room.buffers),
             symbols: usage.symbols.next_power_of_two().clamp(room.symbols, worst.symbols),
         };

@@ -21,11 +21,15 @@ pub struct Header {
     pub ticks: u32,
     pub permits: u32,
     pub page_size: u32,
-    /// FNV-1a of the bytes before this field, and in format 2 of `on_demand` too.
+    /// FNV-1a of the bytes before this field, and of those of the next three that the format has.
     pub checksum: u64,
     /// 1 or 0. Reserved in format 1.
     pub on_demand: u32,
-    pub reserved: [u32; 19],
+    /// From format 3 on: features that a program must know to use the segment.
+    pub required_features: u32,
+    /// From format 3 on: features that a program may ignore.
+    pub optional_features: u32,
+    pub reserved: [u32; 17],
     /// See [`Roster`](super::Roster).
     pub roster: u32,
     pub more_reserved: [u32; 31],
@@ -35,7 +39,7 @@ pub struct Header {
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 pub struct SlotRecord {
-    /// `c[p]`, a [`Head`](super::Head).
+    /// Formats 1 and 2: `c[p]`, a [`Head`](super::Head).
     pub c: u64,
     /// Format 1: `r[p,i]` is bit `i`. Format 2 has wider masks, after the record.
     pub r: [u64; 2],
@@ -102,7 +106,8 @@ macro_rules! assert_layout {
 pub(super) use assert_layout;
 
 assert_layout!(Header, 256, magic: 0, format: 8, kind: 12, members: 16, guests: 20, data_size: 24,
-    ticks: 28, permits: 32, page_size: 36, checksum: 40, on_demand: 48, roster: 128);
+    ticks: 28, permits: 32, page_size: 36, checksum: 40, on_demand: 48, required_features: 52,
+    optional_features: 56, roster: 128);
 assert_layout!(SlotRecord, 256, c: 0, r: 8, w: 24, reading: 40, name: 64, labelings: 128,
     scans: 136, tenancy: 144, session: 152, pid: 160, symbols_in_use: 164, newcomer_side: 168,
     deaths: 172, readers_used: 176, buffers_used: 180, symbols_used: 184);

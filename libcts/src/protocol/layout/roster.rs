@@ -2,9 +2,10 @@
 
 use std::mem::offset_of;
 
-use super::memory::Address;
 use super::records::Header;
-use super::{Fault, Format, Geometry};
+use super::{Format, Geometry};
+use crate::protocol::Fault;
+use crate::protocol::memory::Address;
 
 /// One word of the header: how many member slots and how many guest slots have ever been used,
 /// and whether the segment is destroyed. Slots are claimed lowest first, and the counts do not

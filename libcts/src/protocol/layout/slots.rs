@@ -1,21 +1,21 @@
-//! What the slots of both formats have in common: records, masks and buffers.
+//! What the slots of all formats have in common: records, masks and buffers.
 
 use std::mem::offset_of;
 
-use super::memory::{Address, Column, Word};
 use super::records::{BufferRecord, CompactBufferRecord};
+use crate::protocol::memory::{Address, Column, Word};
 
 /// Where the same thing lies for each slot.
 #[derive(Clone, Copy, Debug)]
-pub struct Spread {
+pub struct Stride {
     pub start: usize,
-    pub stride: usize,
+    pub step: usize,
 }
 
-impl Spread {
+impl Stride {
     #[inline]
     pub fn of(self, slot: usize) -> usize {
-        self.start + slot * self.stride
+        self.start + slot * self.step
     }
 
     pub fn shifted(self, bytes: usize) -> Self {
@@ -23,7 +23,7 @@ impl Spread {
     }
 
     pub fn column<W: Word>(self, field: usize) -> Column<W> {
-        Column::new(self.start + field, self.stride)
+        Column::new(self.start + field, self.step)
     }
 }
 
@@ -31,19 +31,21 @@ impl Spread {
 #[derive(Clone, Copy, Debug)]
 pub struct Slots {
     /// The records.
-    pub members: Spread,
-    pub guests: Spread,
+    pub members: Stride,
+    pub guests: Stride,
+    /// Each member's `c`.
+    pub heads: Stride,
     /// From a record to its masks.
     pub r: usize,
     pub w: usize,
     /// Each member's first buffers. In a reserved segment these are all.
-    pub shelf: Shelf,
+    pub buffers: BufferArray,
 }
 
 /// `len` buffers in a row for each member.
 #[derive(Clone, Copy, Debug)]
-pub struct Shelf {
-    pub first: Spread,
+pub struct BufferArray {
+    pub start: Stride,
     pub len: usize,
     /// The size of a buffer, and where in it the label and the data start.
     pub buffer: usize,
@@ -51,7 +53,7 @@ pub struct Shelf {
     pub data: usize,
 }
 
-impl Shelf {
+impl BufferArray {
     #[inline]
     pub fn buffer_at(&self, start: usize) -> Buffer {
         Buffer { name: Address::at(start), label: self.label, data: self.data }

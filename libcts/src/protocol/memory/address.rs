@@ -18,7 +18,7 @@ macro_rules! words {
         }
     )*};
 }
-words!(u16, u32, u64);
+words!(u8, u16, u32, u64);
 
 /// The address of one shared word. It cannot be misaligned.
 #[derive(Clone, Copy, Debug)]

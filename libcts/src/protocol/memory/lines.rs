@@ -11,9 +11,9 @@ const WORDS: usize = LINE / size_of::<u64>();
 /// Private memory with the alignment that data has in a segment.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C, align(64))]
-pub struct Line([u64; WORDS]);
+pub struct CacheLine([u64; WORDS]);
 
-impl Line {
+impl CacheLine {
     /// Copies line `index` of the data at `from`.
     #[inline(always)]
     pub fn load(&mut self, memory: impl Memory, from: Address<u64>, index: usize) {

@@ -8,9 +8,9 @@ use std::ops::Range;
 use std::sync::atomic::Ordering;
 
 pub use self::address::{Address, Column, Run, Word};
-pub use self::lines::{LINE, Line, store_words};
+pub use self::lines::{CacheLine, LINE, store_words};
 pub use self::sweep::{differences, sweep};
-use super::Fault;
+use crate::protocol::Fault;
 
 /// A view of a segment.
 pub trait Memory: Copy {
@@ -48,6 +48,9 @@ pub trait Growable: Copy {
     /// Gives memory to some `bytes` of the caller's own, and lets it store to them once they are
     /// mapped. It changes no contents.
     fn reserve(self, bytes: Range<usize>) -> Result<(), Fault>;
+
+    /// Copies data that its owner may be overwriting, for an observer that finds out afterwards.
+    fn read_unpinned(self, offset: usize, bytes: &mut [u8]) -> Result<(), Fault>;
 }
 
 /// Relaxed loads and stores on a [`Run`].

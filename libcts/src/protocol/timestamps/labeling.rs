@@ -2,12 +2,12 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::Fault;
-use super::clock::Clock;
-use super::layout::{Buffer, Name, Place, Value};
-use super::memory::{Growable, Memory, store_words};
 use super::records::checked_len;
-use super::traceable::{Reader, Writer};
+use crate::protocol::Fault;
+use crate::protocol::clock::Clock;
+use crate::protocol::layout::{Buffer, Name, Place, Value};
+use crate::protocol::memory::{Growable, Memory, store_words};
+use crate::protocol::traceable::{Reader, Writer};
 
 /// What a member has and a guest has not.
 pub struct Labeler {

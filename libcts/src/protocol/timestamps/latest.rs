@@ -9,12 +9,12 @@
 
 use std::sync::atomic::Ordering::SeqCst;
 
-use super::Fault;
-use super::clock::Clock;
-use super::layout::{Buffer, Head, Place};
-use super::memory::Memory;
 use super::scan::Scanner;
-use super::traceable::Reader;
+use crate::protocol::Fault;
+use crate::protocol::clock::Clock;
+use crate::protocol::layout::{Buffer, Head, Place};
+use crate::protocol::memory::Memory;
+use crate::protocol::traceable::Reader;
 
 impl Scanner {
     #[inline(always)]

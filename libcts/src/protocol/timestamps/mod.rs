@@ -9,4 +9,3 @@ mod scan;
 
 pub use self::process::Process;
 pub use self::records::Data;
-use super::{Fault, clock, layout, memory, traceable};

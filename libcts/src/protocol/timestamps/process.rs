@@ -5,14 +5,15 @@
 
 use std::sync::atomic::Ordering::SeqCst;
 
-use super::clock::compact::Compact;
-use super::clock::paper::Paper;
+use super::Data;
 use super::labeling::Labeler;
-use super::layout::{Details, Layout, Name, Place, Roster};
-use super::memory::{Growable, Memory};
 use super::scan::Scanner;
-use super::traceable::Reader;
-use super::{Data, Fault};
+use crate::protocol::Fault;
+use crate::protocol::clock::compact::Compact;
+use crate::protocol::clock::paper::Paper;
+use crate::protocol::layout::{Details, Layout, Name, Place, Roster};
+use crate::protocol::memory::{Growable, Memory};
+use crate::protocol::traceable::Reader;
 
 /// The holder of a slot.
 pub struct Process {

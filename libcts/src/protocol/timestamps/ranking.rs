@@ -1,6 +1,6 @@
 //! SCAN 2: keeping the listed members sorted, at a cost that follows what has changed.
 
-use super::Fault;
+use crate::protocol::Fault;
 
 /// The listed members. Once sorted, they stand oldest label first.
 pub struct Ranking {

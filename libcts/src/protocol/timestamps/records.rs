@@ -1,10 +1,10 @@
 //! The name and the data that a scan has found for each member.
 
-use super::Fault;
-use super::clock::Clock;
-use super::clock::compact::Compact;
-use super::layout::{Buffer, Name, Place};
-use super::memory::{LINE, Line, Memory};
+use crate::protocol::Fault;
+use crate::protocol::clock::Clock;
+use crate::protocol::clock::compact::Compact;
+use crate::protocol::layout::{Buffer, Name, Place};
+use crate::protocol::memory::{CacheLine, LINE, Memory};
 
 /// Where a member's data is. Either way it is aligned to a line.
 #[derive(Clone, Copy)]
@@ -31,7 +31,7 @@ const IN_THE_COPY: usize = 0;
 pub struct Records {
     names: Vec<Name>,
     spans: Vec<Span>,
-    copies: Vec<Line>,
+    copies: Vec<CacheLine>,
     /// The most bytes in a copy, and the lines that it has.
     limit: usize,
     lines: usize,
@@ -104,7 +104,7 @@ impl Records {
 
 pub struct Room<'a> {
     span: &'a mut Span,
-    lines: &'a mut [Line],
+    lines: &'a mut [CacheLine],
     limit: usize,
 }
 

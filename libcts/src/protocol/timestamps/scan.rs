@@ -5,13 +5,13 @@
 
 use std::sync::atomic::Ordering::{Acquire, Relaxed};
 
-use super::Fault;
-use super::clock::{Clock, Label};
-use super::layout::{Head, Place, Roster};
-use super::memory::{Cells, Memory, differences};
 use super::ranking::Ranking;
 use super::records::Records;
-use super::traceable::Reader;
+use crate::protocol::Fault;
+use crate::protocol::clock::{Clock, Label};
+use crate::protocol::layout::{Head, Place, Roster};
+use crate::protocol::memory::{Cells, Memory, differences};
+use crate::protocol::traceable::Reader;
 
 /// The last result of a scan.
 pub struct Scanner {

@@ -1,6 +1,6 @@
 //! Which of a member's buffers are free to fill.
 
-use super::layout::{Format, Head};
+use crate::protocol::layout::{Format, Head};
 
 /// Counts the readers' pins on each buffer. One that is neither pinned nor current is free.
 ///

@@ -2,8 +2,8 @@
 
 use std::sync::atomic::Ordering;
 
-use super::layout::Place;
-use super::memory::{Address, Memory};
+use crate::protocol::layout::Place;
+use crate::protocol::memory::{Address, Memory};
 
 /// A private copy of such a mask. Changes are shared a whole word at a time.
 pub struct Mask {

@@ -6,6 +6,5 @@ mod read;
 mod write;
 
 pub use self::mask::Mask;
-pub use self::read::Reader;
+pub use self::read::{Reader, stop_reading};
 pub use self::write::{Lender, Writer};
-use super::{Fault, layout, memory};

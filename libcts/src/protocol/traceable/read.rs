@@ -12,8 +12,8 @@
 use std::sync::atomic::Ordering::{Acquire, Release, SeqCst};
 
 use super::Mask;
-use super::layout::{Head, Place};
-use super::memory::Memory;
+use crate::protocol::layout::{Head, Layout, Place};
+use crate::protocol::memory::Memory;
 
 /// The reading half of a process.
 pub struct Reader {
@@ -95,5 +95,13 @@ impl Reader {
             };
             self.held[peer] = Head(head);
         }
+    }
+}
+
+/// Lowers the flag `reading` of `slot`, whose holder the caller is. Its pins may then be dropped.
+pub fn stop_reading(memory: impl Memory, layout: &Layout, slot: usize) {
+    if let Some(flag) = layout.reading(slot) {
+        // Release: we are done with the pinned buffers, and have stored the symbols that we keep.
+        memory.store(flag, 0, Release);
     }
 }

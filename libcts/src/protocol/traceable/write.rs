@@ -7,10 +7,11 @@
 
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 
+use super::Mask;
 use super::buffers::Buffers;
-use super::layout::{Format, Head, Place, Usage};
-use super::memory::{Cells, Memory, differences};
-use super::{Fault, Mask};
+use crate::protocol::Fault;
+use crate::protocol::layout::{Format, Head, Place, Usage};
+use crate::protocol::memory::{Cells, Memory, differences};
 
 /// The part of a write that tells other members which of their symbols are in use.
 pub trait Lender {

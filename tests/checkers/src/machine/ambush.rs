@@ -66,10 +66,13 @@ pub fn is_polled(layout: &Layout, Intent { slot, offset, .. }: Intent) -> bool {
             let newcomers = |side| paper.newcomer_order(slot, side).nth(2).offset();
             [paper.reading(slot).offset(), newcomers(0), newcomers(1)].contains(&offset)
         }
-        Details::Compact(_) => false,
+        Details::Compact(_) => {
+            let lent = layout.geometry.worst().lent;
+            (layout.slot(slot) - 4 * lent..layout.slot(slot)).contains(&offset)
+        }
     };
     is_special
-        || offset < layout.lobby().end
+        || offset < layout.shared().end
         || offset == layout.c(slot).offset()
         || masks.contains(&offset)
 }

@@ -40,7 +40,7 @@ impl Segment {
             let geometry = &self.layout.geometry;
             let is_bare = geometry.guests == 0 && !geometry.on_demand;
             let slots = if is_bare { roster.with(0, geometry) } else { roster };
-            self.layout.foundation(slots).into_iter().for_each(|bytes| self.reserve(bytes));
+            self.layout.required_bytes(slots).into_iter().for_each(|bytes| self.reserve(bytes));
             self.set_word(Roster::address().offset(), 4, roster.word.into());
         }
     }
@@ -97,6 +97,7 @@ impl Segment {
     pub fn word(&self, offset: usize, width: usize) -> u64 {
         let bytes = &self.bytes.borrow()[offset..][..width];
         match width {
+            1 => bytes[0].into(),
             2 => bytemuck::pod_read_unaligned::<u16>(bytes).into(),
             4 => bytemuck::pod_read_unaligned::<u32>(bytes).into(),
             _ => bytemuck::pod_read_unaligned(bytes),
@@ -106,6 +107,7 @@ impl Segment {
     #[inline]
     pub fn set_word(&self, offset: usize, width: usize, value: u64) {
         match width {
+            1 => self.set_bytes(offset, &[value as u8]),
             2 => self.set_bytes(offset, &(value as u16).to_ne_bytes()),
             4 => self.set_bytes(offset, &(value as u32).to_ne_bytes()),
             _ => self.set_bytes(offset, &value.to_ne_bytes()),

@@ -50,10 +50,21 @@ impl Cpu<'_> {
         let (segment, window) = (&self.machine.segment, &self.window);
         segment.enrol(self.slot());
         window.mapped.set(0);
-        window.writable.replace(Ranges::from_iter([segment.layout.lobby()]));
+        // Of the dense pages, a real holder could write all. Here each word has its one writer.
+        let (layout, slot) = (&segment.layout, self.slot());
+        let flag = layout.reading(slot).map(|flag| flag.offset()..flag.nth(1).offset());
+        let head = layout.c(slot).offset()..layout.c(slot).nth(1).offset();
+        let dense = flag.into_iter().chain([head]).filter(|it| layout.dense().contains(&it.start));
+        window.writable.replace(dense.chain([layout.lobby()]).collect());
         if !self.geometry().on_demand {
             window.allow_writes(segment.layout.area(self.slot()));
         }
+    }
+
+    /// The same for an observer, which joins no roster and may store nowhere.
+    pub fn observe(&self) {
+        self.window.mapped.set(0);
+        self.window.writable.take();
     }
 
     /// How many bytes a view that is made now has.

@@ -13,7 +13,7 @@ use std::time::Duration;
 use crate::machine::{Dice, Fate, Kill, Machine, Prey};
 use crate::protocol::clock::Clock;
 use crate::protocol::clock::compact::Compact;
-use crate::protocol::layout::{Format, Geometry};
+use crate::protocol::layout::{Features, Format, Geometry};
 use crate::{TakeOver, Tally};
 use consensus::Consensus;
 use lock::Lock;
@@ -60,6 +60,7 @@ fn geometry(format: Format, members: usize, guests: usize, ticks: u32) -> Geomet
         permits: 0,
         // The smallest page that holds the header makes the smallest tiers.
         page_size: 256,
+        features: Features { times: format == Format::Dense, ..Features::default() },
     }
 }
 
@@ -69,7 +70,13 @@ impl Scenario {
     /// The same by their ticks.
     pub const TICKS: [&str; 4] = ["W = 1", "W = 2", "W = 3", "W = 8"];
     /// The same by their format and their memory.
-    pub const FORMATS: [&str; 3] = ["format 1", "format 2, reserved", "format 2, on demand"];
+    pub const FORMATS: [&str; 5] = [
+        "format 1",
+        "format 2, reserved",
+        "format 2, on demand",
+        "format 3, reserved",
+        "format 3, on demand",
+    ];
 
     /// How many seeds the tests run. They must be enough to catch each of its mutants.
     pub const fn tested_seeds(self) -> u64 {
@@ -127,8 +134,10 @@ impl Scenario {
             machine.count(size);
         }
         machine.count(Self::TICKS[geometry.ticks.min(4) as usize - 1]);
-        machine
-            .count(Self::FORMATS[geometry.format as usize - 1 + usize::from(geometry.on_demand)]);
+        machine.count(
+            Self::FORMATS[(2 * geometry.format as usize + usize::from(geometry.on_demand))
+                .saturating_sub(3)],
+        );
         self.play(machine, &slots, protocol, operations)
     }
 
@@ -208,10 +217,13 @@ impl Scenario {
 
     /// A geometry, and the slots of it that come into use.
     fn cast(self, dice: &Dice) -> (Geometry, Vec<usize>) {
-        let is_paper = self != Self::Stops && dice.one_in(3);
+        let is_paper = self != Self::Stops && dice.one_in(4);
         let (format, ticks) = match is_paper {
             true => (Format::Paper, dice.pick(&[1, 1, 2, 3])),
-            false => (Format::Compact, dice.pick(&[1, 1, 2, 2, 3, 8])),
+            false => (
+                dice.pick(&[Format::Compact, Format::Dense, Format::Dense]),
+                dice.pick(&[1, 1, 2, 2, 3, 8]),
+            ),
         };
         let on_demand = !is_paper && !dice.one_in(3);
         let sized =

@@ -56,7 +56,7 @@ impl Ranks {
         owner: usize,
         symbols: impl Iterator<Item = (u64, Symbol)>,
     ) {
-        let only_falls = segment.layout.geometry.format == Format::Compact;
+        let only_falls = segment.layout.geometry.format != Format::Paper;
         let mut symbols: Vec<_> = symbols.collect();
         symbols.sort_unstable();
         symbols.dedup_by_key(|&mut (_, symbol)| symbol);

@@ -215,7 +215,7 @@ impl Recorder {
         let labeling = &mut written[slot].last_mut().expect("it has a value").labeling;
         labeling.saw = saw;
         // At W = 1 the order must be the paper's, whatever the sums are.
-        if format == Format::Compact && ticks > 1 {
+        if format != Format::Paper && ticks > 1 {
             labeling.sum = Some(segment.peek(buffer.sum()).into());
         }
     }

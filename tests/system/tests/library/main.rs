@@ -1,9 +1,11 @@
 //! The Rust API, with real processes on real segments.
 
+mod board;
 mod consensus;
 mod creation;
 mod crowd;
 mod damage;
+mod file_lock;
 mod format;
 mod fuzz;
 mod growth;
@@ -18,13 +20,14 @@ mod locks;
 mod members;
 mod recovery;
 mod removal;
+mod shared_lock;
 mod space;
 mod spawn;
 
 use cts::{Guest, Lock, Member, Scan};
 use cts_system::{Flag, Process, Scratch, idle, until};
 
-const FORMATS: [u32; 2] = [1, 2];
+const FORMATS: [u32; 3] = [1, 2, 3];
 
 /// Attaches as `member` and labels.
 #[track_caller]

@@ -3,8 +3,9 @@
 use std::sync::atomic::Ordering::{Acquire, SeqCst};
 
 use super::line::{Holders, Line};
-use super::timestamps::Process;
-use super::{Fault, Host, Lobby};
+use super::{Host, Lobby};
+use crate::protocol::Fault;
+use crate::protocol::timestamps::Process;
 
 /// A bell whose owner needs no waking.
 pub const AWAKE: u32 = 0;

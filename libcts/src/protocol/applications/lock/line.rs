@@ -1,7 +1,7 @@
 //! The rule of admission. A waiter applies it to itself, and whoever rings to all.
 
-use super::layout::Geometry;
 use super::{Capacity, Host, Lobby};
+use crate::protocol::layout::Geometry;
 
 /// The requests that hold permits, as one pass over those found them.
 pub struct Holders {

@@ -5,8 +5,8 @@
 use std::sync::atomic::Ordering::{Acquire, Relaxed};
 use std::time::Duration;
 
-use super::layout::{Layout, Roster};
 use super::{Host, Ticket};
+use crate::protocol::layout::{Layout, Roster};
 
 /// How late a waiter may be for a look before it is passed over.
 const PATIENCE: u64 = Duration::from_secs(1).as_nanos() as u64;

@@ -40,8 +40,8 @@ pub use self::lobby::Lobby;
 pub use self::permits::{Capacity, Hand};
 pub use self::queue::{Ending, Queue};
 pub use self::ticket::{ALL, Ticket};
-use super::memory::{Address, Growable, Memory};
-use super::{Fault, layout, timestamps};
+use crate::protocol::Fault;
+use crate::protocol::memory::{Address, Growable, Memory};
 
 /// What a lock needs beyond loads and stores. As a [`Memory`] it serves only for the lobby.
 pub trait Host: Memory + Growable {

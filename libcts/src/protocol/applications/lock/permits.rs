@@ -5,8 +5,9 @@
 
 use std::sync::atomic::Ordering::{Acquire, Release, SeqCst};
 
-use super::layout::Geometry;
-use super::{ALL, Fault, Host, Lobby, Ticket};
+use super::{ALL, Host, Lobby, Ticket};
+use crate::protocol::Fault;
+use crate::protocol::layout::Geometry;
 
 const FREE: u64 = 0;
 /// The stamp of a request that never was.

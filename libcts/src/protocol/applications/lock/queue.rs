@@ -4,9 +4,10 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 
 use super::bells::{AWAKE, ring};
 use super::line::{Holders, Line};
-use super::timestamps::Process;
 use super::waiting::{Habits, Wait};
-use super::{ALL, Capacity, Fault, Hand, Host, Lobby, Refusal, Ticket};
+use super::{ALL, Capacity, Hand, Host, Lobby, Refusal, Ticket};
+use crate::protocol::Fault;
+use crate::protocol::timestamps::Process;
 
 /// What becomes of the permits when a request ends.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

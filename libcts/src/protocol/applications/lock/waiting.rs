@@ -9,8 +9,8 @@ use std::time::Duration;
 use super::bells::{AWAKE, DOZING, SLEEPING, WATCHERS, ring};
 use super::line::Line;
 use super::queue::lobby;
-use super::timestamps::Process;
 use super::{Host, Queue, Refusal};
+use crate::protocol::timestamps::Process;
 
 /// Milliseconds between the watches of the first waiters. Watches are all that waiting costs.
 const FRONT_PACES: [u64; 5] = [8, 16, 72, 224, 520];

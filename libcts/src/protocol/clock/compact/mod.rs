@@ -16,10 +16,11 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use self::renewal::Renewal;
 use self::vector::Vector;
-use super::layout::{Buffer, CompactLayout, Format, Head, Place, Symbol, Value};
-use super::memory::{Cells, Memory};
-use super::traceable::{Lender, Reader};
-use super::{Clock, Fault, Label, layout, memory, traceable};
+use super::{Clock, Label};
+use crate::protocol::Fault;
+use crate::protocol::layout::{Buffer, CompactLayout, Format, Head, Place, Symbol, Value};
+use crate::protocol::memory::{Cells, Memory};
+use crate::protocol::traceable::{Lender, Reader};
 
 /// The clock of format 2.
 pub struct Compact {

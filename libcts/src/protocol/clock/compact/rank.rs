@@ -5,10 +5,10 @@
 
 use std::sync::atomic::Ordering::Acquire;
 
-use super::Fault;
-use super::layout::{CompactLayout, ORIGIN, Place, Symbol};
-use super::memory::Memory;
 use super::renewal::UNRANKED;
+use crate::protocol::Fault;
+use crate::protocol::layout::{CompactLayout, ORIGIN, Place, Symbol};
+use crate::protocol::memory::Memory;
 
 const UNPLACED: Fault =
     Fault::Damaged("a label has a symbol that its owner's order does not place");

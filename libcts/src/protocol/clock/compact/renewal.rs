@@ -6,9 +6,9 @@
 
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-use super::Fault;
-use super::layout::{CompactLayout, ORIGIN, Place, Symbol, Usage};
-use super::memory::Memory;
+use crate::protocol::Fault;
+use crate::protocol::layout::{CompactLayout, ORIGIN, Place, Symbol, Usage};
+use crate::protocol::memory::Memory;
 
 /// The rank of a symbol that is not in use.
 pub const UNRANKED: u32 = 0;

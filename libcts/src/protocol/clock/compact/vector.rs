@@ -7,9 +7,9 @@
 
 use std::sync::atomic::Ordering::{Acquire, Relaxed, SeqCst};
 
-use super::layout::{Format, Head, Place, Value};
-use super::memory::{Cells, Memory, sweep};
-use super::traceable::Reader;
+use crate::protocol::layout::{Format, Head, Place, Value};
+use crate::protocol::memory::{Cells, Memory, sweep};
+use crate::protocol::traceable::Reader;
 
 /// The symbols of our current label.
 pub struct Vector {

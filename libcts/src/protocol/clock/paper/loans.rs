@@ -2,8 +2,8 @@
 
 use std::sync::atomic::Ordering::Release;
 
-use super::layout::{Format, Geometry, Head, Loan, PaperLayout, Place, Value};
-use super::memory::Memory;
+use crate::protocol::layout::{Format, Geometry, Head, Loan, PaperLayout, Place, Value};
+use crate::protocol::memory::Memory;
 
 /// Which loans would not change if they were written again.
 pub struct Loans {

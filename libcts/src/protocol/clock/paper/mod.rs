@@ -9,10 +9,11 @@ use std::sync::atomic::Ordering::Acquire;
 use self::loans::Loans;
 use self::order::OrderReader;
 use self::renewal::Renewal;
-use super::layout::{Buffer, Format, Head, PaperLayout, Place, Symbol, Value};
-use super::memory::{Cells, Memory, sweep};
-use super::traceable::{Lender, Reader};
-use super::{Clock, Fault, Label, layout, memory, traceable};
+use super::{Clock, Label};
+use crate::protocol::Fault;
+use crate::protocol::layout::{Buffer, Format, Head, PaperLayout, Place, Symbol, Value};
+use crate::protocol::memory::{Cells, Memory, sweep};
+use crate::protocol::traceable::{Lender, Reader};
 
 /// The clock of format 1.
 pub struct Paper {

@@ -12,10 +12,10 @@
 
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 
-use super::Fault;
-use super::layout::{ORIGIN, PaperLayout, Place, Symbol};
-use super::memory::{Address, Memory};
-use super::traceable::Mask;
+use crate::protocol::Fault;
+use crate::protocol::layout::{ORIGIN, PaperLayout, Place, Symbol};
+use crate::protocol::memory::{Address, Memory};
+use crate::protocol::traceable::Mask;
 
 /// The writer's word of a four-slot register.
 #[derive(Clone, Copy)]

@@ -7,10 +7,10 @@
 
 use std::sync::atomic::Ordering::{Acquire, Release};
 
-use super::Fault;
-use super::layout::{Geometry, Loan, PaperLayout, Place};
-use super::memory::Memory;
 use super::order;
+use crate::protocol::Fault;
+use crate::protocol::layout::{Geometry, Loan, PaperLayout, Place};
+use crate::protocol::memory::Memory;
 
 /// Symbols have 16 bits in this format.
 type Symbol = u16;

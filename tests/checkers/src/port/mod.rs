@@ -1,17 +1,17 @@
 //! Ports the `protocol` module next to this one to the simulated machine.
 
+mod lock;
+
 use std::ops::Range;
 use std::sync::atomic::Ordering;
-use std::time::Duration;
 
-use cts_checkers::{Cpu, Data, Ending, Entry, Handle, Permit, Progress, Refused, fail};
+use cts_checkers::{Cpu, Data, Entry, Handle, Refused, fail};
 
-use super::protocol::Fault;
-use super::protocol::applications::agreement;
-use super::protocol::applications::lock::{self, Host, Lobby, Queue, Refusal};
-use super::protocol::layout::{Format, Geometry, Layout, Name};
-use super::protocol::memory::{Address, Growable, Memory, Word};
-use super::protocol::timestamps::{self, Process};
+use crate::protocol::Fault;
+use crate::protocol::applications::agreement;
+use crate::protocol::layout::{Features, Format, Geometry, Layout, Name};
+use crate::protocol::memory::{Address, Growable, Memory, Word};
+use crate::protocol::timestamps::{self, Process};
 
 /// A view keeps the length that the mapping had when it was made.
 #[derive(Clone, Copy)]
@@ -65,71 +65,16 @@ impl<'a> Growable for &'a Cpu<'a> {
     fn reserve(self, bytes: Range<usize>) -> Result<(), Fault> {
         self.allocate(bytes.clone()).map_err(|Refused| Fault::NoSpace(bytes.len()))
     }
-}
 
-impl<'a> Memory for &'a Cpu<'a> {
-    fn load<W: Word>(self, register: Address<W>) -> W {
-        self.memory().load(register)
-    }
-
-    fn store<W: Word>(self, register: Address<W>, value: W, ordering: Ordering) {
-        self.memory().store(register, value, ordering);
-    }
-
-    fn fence(self, ordering: Ordering) {
-        self.memory().fence(ordering);
-    }
-
-    fn load_bytes(self, offset: usize, bytes: &mut [u8]) {
+    fn read_unpinned(self, offset: usize, bytes: &mut [u8]) -> Result<(), Fault> {
         self.memory().load_bytes(offset, bytes);
-    }
-
-    fn store_bytes(self, offset: usize, bytes: &[u8]) {
-        self.memory().store_bytes(offset, bytes);
-    }
-}
-
-impl<'a> Host for &'a Cpu<'a> {
-    fn compare_exchange(self, register: Address<u64>, old: u64, new: u64) -> bool {
-        self.swap_if(register.offset(), old, new)
-    }
-
-    fn linger<T>(self, _: bool, mut look: impl FnMut() -> Option<T>) -> Option<T> {
-        let found = (0..self.draw(5)).find_map(|_| {
-            self.pause();
-            look()
-        });
-        found.inspect(|_| self.count("lingerings that paid off"))
-    }
-
-    fn sleep(self, bell: Address<u32>, state: u32, timeout: Duration) -> bool {
-        self.futex_wait(bell.offset(), state, timeout)
-    }
-
-    fn wake(self, bell: Address<u32>) {
-        self.futex_wake(bell.offset());
-    }
-
-    fn is_alive(self, slot: usize) -> bool {
-        self.probe(slot)
-    }
-
-    fn is_cancelled(self) -> bool {
-        self.cancelled()
-    }
-
-    fn now(self) -> Duration {
-        self.time()
-    }
-
-    fn date(self) -> u64 {
-        self.time().as_nanos() as u64
+        Ok(())
     }
 }
 
 struct Port {
     process: Box<Process>,
-    queue: Option<Queue>,
+    lock: lock::State,
     /// The last scan. The C ABI rewrites only those that the next one says have changed.
     entries: Vec<Entry>,
 }
@@ -146,12 +91,13 @@ pub fn take_over(cpu: &Cpu, name: &str) -> Result<Box<dyn Handle>, Refused> {
         ticks: shipped.ticks,
         permits: shipped.permits,
         page_size: shipped.page_size,
+        features: Features { times: shipped.features.times, ..Features::default() },
     });
     let name = Name::new(name.as_bytes()).expect("scenarios use valid names");
     cpu.attach();
     let mut process = refusable(Process::take_over(cpu, &layout, cpu.slot(), name))?;
-    let queue = (shipped.permits > 0).then(|| refusable(Queue::take_over(&mut process, cpu)));
-    Ok(Box::new(Port { process, queue: queue.transpose()?, entries: Vec::new() }))
+    let lock = lock::take_over(cpu, &mut process)?;
+    Ok(Box::new(Port { process, lock, entries: Vec::new() }))
 }
 
 fn sound<T>(result: Result<T, Fault>) -> T {
@@ -159,7 +105,11 @@ fn sound<T>(result: Result<T, Fault>) -> T {
 }
 
 fn refusable<T>(result: Result<T, Fault>) -> Result<T, Refused> {
-    if let Err(Fault::NoSpace(_)) = result { Err(Refused) } else { Ok(sound(result)) }
+    if let Err(Fault::NoSpace(_) | Fault::NoSpaceForPins(_)) = result {
+        Err(Refused)
+    } else {
+        Ok(sound(result))
+    }
 }
 
 impl Port {
@@ -172,31 +122,6 @@ impl Port {
                 timestamps::Data::Lent { offset, len } => Data::Lent(offset..offset + len),
             },
             is_withdrawn: !self.process.ranking().contains(&(member as u16)),
-        }
-    }
-
-    fn lock(&mut self) -> (&mut Queue, &mut Process) {
-        (self.queue.as_mut().expect("the segment is a lock"), &mut self.process)
-    }
-
-    fn advance(
-        &mut self,
-        step: impl FnOnce(&mut Queue, &mut Process) -> Result<bool, Refusal>,
-    ) -> Progress {
-        let (queue, process) = self.lock();
-        match step(queue, process) {
-            Ok(true) => {
-                let hand = queue.hand();
-                let permit =
-                    |&number| Permit { number, holder_died: hand.inherited.contains(&number) };
-                Progress::Holds(hand.permits.iter().map(permit).collect())
-            }
-            Ok(false) => Progress::Waiting,
-            Err(Refusal::Cancelled) => Progress::Cancelled,
-            Err(Refusal::NeverFits { .. }) => Progress::NeverFits,
-            Err(Refusal::Stale) => Progress::Stale,
-            Err(Refusal::Fault(Fault::NoSpace(_))) => Progress::Refused,
-            Err(Refusal::Fault(fault)) => sound(Err(fault)),
         }
     }
 }
@@ -227,37 +152,6 @@ impl Handle for Port {
 
     fn latest(&mut self, cpu: &Cpu) -> Result<Option<Entry>, Refused> {
         Ok(refusable(self.process.latest(cpu))?.map(|member| self.entry(member)))
-    }
-
-    fn arrive(&mut self, cpu: &Cpu, demand: usize) -> Progress {
-        self.advance(|queue, process| queue.arrive(process, cpu, (demand, cpu.date()), b"note"))
-    }
-
-    fn wait(&mut self, cpu: &Cpu, period: Duration) -> Progress {
-        self.advance(|queue, process| queue.wait(process, cpu, period))
-    }
-
-    fn last_try(&mut self, cpu: &Cpu) -> Progress {
-        self.advance(|queue, process| queue.last_try(process, cpu))
-    }
-
-    fn leave(&mut self, cpu: &Cpu, ending: Ending) {
-        let (queue, process) = self.lock();
-        let ending = match ending {
-            Ending::Release => lock::Ending::Release,
-            Ending::Abandon => lock::Ending::Abandon,
-            Ending::HandBack => lock::Ending::HandBack,
-        };
-        // The request has ended even if its last ring is refused.
-        let _ = refusable(queue.leave(process, cpu, ending));
-    }
-
-    fn resize(&mut self, cpu: &Cpu, permits: usize) {
-        sound(Lobby { host: cpu, layout: &self.process.place.layout }.resize(permits));
-    }
-
-    fn close_era(&mut self, cpu: &Cpu) -> bool {
-        Lobby { host: cpu, layout: &self.process.place.layout }.close_era()
     }
 
     fn propose(&mut self, cpu: &Cpu, value: &[u8]) -> Vec<u8> {

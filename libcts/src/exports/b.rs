@@ -1,0 +1,5 @@
+pub use crate::operate::repair::repair;
+pub use crate::operate::status::{Info, SlotState, SlotStatus, Status, info, status};
+pub use crate::operate::watch::Watcher;
+pub use crate::timestamps::config::{Config, Memory, destroy, force_destroy};
+pub use crate::timestamps::handle::{Guest, Member, forget};

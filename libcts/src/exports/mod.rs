@@ -1,0 +1,4 @@
+pub mod b;
+pub mod j;
+pub mod l;
+pub mod p;

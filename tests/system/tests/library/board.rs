@@ -1,0 +1,1 @@
+//! Ages, notify and evict.
