@@ -76,6 +76,17 @@ pub fn serve(listener: TcpListener, respond: impl Fn(&str) -> Response + Clone +
     }
 }
 
+/// The path in a request's target, which may be a whole URL (RFC 9112, 3.2.2). Like the `Host`
+/// header, the URL's host is ignored.
+fn path_of(target: &str) -> &str {
+    let target = target.split('?').next().unwrap_or_default();
+    let is_http = |scheme: &str| ["http", "https"].iter().any(|it| it.eq_ignore_ascii_case(scheme));
+    match target.split_once("://") {
+        Some((scheme, rest)) if is_http(scheme) => rest.find('/').map_or("/", |at| &rest[at..]),
+        _ => target,
+    }
+}
+
 /// A connection on which no read or write outlasts the deadline.
 struct Client {
     stream: Arc<TcpStream>,
@@ -107,7 +118,7 @@ impl Client {
                 Err(httparse::Error::TooManyHeaders) => break,
                 Err(fault) => return Ok(Response::text(BAD_REQUEST, fault).whole()),
             }
-            let path = request.path.and_then(|path| path.split('?').next()).unwrap_or_default();
+            let path = path_of(request.path.unwrap_or_default());
             return Ok(match request.method {
                 Some("GET") => respond(path).whole(),
                 Some("HEAD") => respond(path).head(),

@@ -21,6 +21,12 @@ fn each_request_gets_its_status() {
     for (request, status) in [
         ("GET /healthz HTTP/1.0\r\n\r\n", 200),
         ("GET /metrics?a=b HTTP/1.1\r\n\r\n", 200),
+        ("GET http://localhost:9287/metrics HTTP/1.1\r\n\r\n", 200),
+        ("GET HTTP://[::1]/healthz?a=/b HTTP/1.1\r\n\r\n", 200),
+        ("GET /healthz?from=http://localhost/other HTTP/1.1\r\n\r\n", 200),
+        ("GET http://localhost?/metrics HTTP/1.1\r\n\r\n", 404),
+        ("GET http://localhost/other/metrics HTTP/1.1\r\n\r\n", 404),
+        ("GET /other://localhost/metrics HTTP/1.1\r\n\r\n", 404),
         ("GET /other HTTP/1.1\r\n\r\n", 404),
         ("POST /metrics HTTP/1.1\r\nContent-Length: 99999999999\r\n\r\nbody", 405),
         ("hello\r\n\r\n", 400),
