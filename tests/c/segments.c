@@ -48,9 +48,10 @@ static void flags_choose_the_format_and_the_memory(void) {
     static const struct {
         uint32_t slots, flags, format, memory;
     } cases[] = {
-        {120, 0, 2, CTS_RESERVED},
-        {121, 0, 2, CTS_ON_DEMAND},
-        {121, CTS_RESERVED, 2, CTS_RESERVED},
+        {120, 0, 3, CTS_RESERVED},
+        {121, 0, 3, CTS_ON_DEMAND},
+        {121, CTS_RESERVED, 3, CTS_RESERVED},
+        {4, CTS_FORMAT_3, 3, CTS_RESERVED},
         {4, CTS_FORMAT_2 | CTS_ON_DEMAND, 2, CTS_ON_DEMAND},
         {4, CTS_FORMAT_1, 1, CTS_RESERVED},
     };
@@ -74,6 +75,26 @@ static void flags_that_cannot_be_obeyed_create_nothing(void) {
     FAILS(CTS_ERR_INVALID, "120", cts_create_with(segment, 121, 0, 0, own, CTS_FORMAT_1));
     FAILS(CTS_ERR_INVALID, "memory", cts_lock_create(segment, 0, 0, own, CTS_RESERVED));
     CHECK(access(path, F_OK) != 0);
+}
+
+static void flags_choose_times_notify_and_evict(void) {
+    const uint32_t own = CTS_OWN_GROUP, each[] = {CTS_TIMES, CTS_NOTIFY, CTS_EVICT};
+    uint32_t found;
+    for (size_t i = 0; i < 3; i++) {
+        const uint32_t flag = each[i], other = each[(i + 1) % 3];
+        FAILS(CTS_ERR_INVALID, "format 3",
+              cts_create_with(segment, 0, 0, 0, own, flag | CTS_FORMAT_2));
+        FAILS(CTS_ERR_INVALID, "a lock has no", cts_lock_create(segment, 0, 0, own, flag));
+        OK(cts_create_with(segment, 0, 0, 0, own, flag));
+        OK(cts_create_with(segment, 0, 0, 0, own, CTS_EXIST_OK));
+        RETURNS(CTS_ERR_EXISTS, cts_create_with(segment, 0, 0, 0, own, other | CTS_EXIST_OK));
+        OK(cts_get_features(segment, &found));
+        CHECK(found == flag);
+        OK(cts_destroy(segment));
+    }
+    RETURNS(CTS_ERR_NOT_FOUND, cts_get_features(segment, &found));
+    FAILS(CTS_ERR_INVALID, "NULL", cts_get_features(NULL, &found));
+    FAILS(CTS_ERR_INVALID, "NULL", cts_get_features(segment, NULL));
 }
 
 static void exist_ok_compares_only_what_was_given(void) {
@@ -210,6 +231,7 @@ void test_segments(void) {
     RUN(a_segment_is_created_once_with_its_exact_mode);
     RUN(flags_choose_the_format_and_the_memory);
     RUN(flags_that_cannot_be_obeyed_create_nothing);
+    RUN(flags_choose_times_notify_and_evict);
     RUN(exist_ok_compares_only_what_was_given);
     RUN(limits_serve_a_program_built_for_a_later_release);
     RUN(a_segment_of_1024_slots_grows_under_its_handles);

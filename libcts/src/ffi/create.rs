@@ -16,15 +16,26 @@ pub const CTS_OWN_GROUP: u32 = 0xffff_ffff;
 /// file belongs to the caller or to root.
 pub const CTS_EXIST_OK: u32 = 1;
 /// A flag for creating: format 1, for programs built with a libcts that knows no other. Without
-/// this or `CTS_FORMAT_2`, the environment variable CTS_FORMAT decides, and then format 2.
+/// a format's flag, the environment variable CTS_FORMAT decides, and then format 3.
 pub const CTS_FORMAT_1: u32 = 2;
-/// A flag for creating: format 2, whatever the environment says.
+/// A flag for creating: format 2, for programs built with a libcts that knows no later one.
 pub const CTS_FORMAT_2: u32 = 4;
+/// A flag for creating: format 3, whatever the environment says.
+pub const CTS_FORMAT_3: u32 = 64;
 /// A flag of `cts_create_with`: attaching takes all the memory that labels and scans can need.
 /// This is the default up to 120 slots.
 pub const CTS_RESERVED: u32 = 8;
 /// A flag of `cts_create_with`: memory follows the load. This is the default above 120 slots.
 pub const CTS_ON_DEMAND: u32 = 16;
+/// A flag of `cts_create_with`: each label records when it was made, so that an entry has an age.
+pub const CTS_TIMES: u32 = 128;
+/// A flag of `cts_create_with`: each label wakes the watchers, with one system call.
+pub const CTS_NOTIFY: u32 = 256;
+/// A flag of `cts_create_with`: when no slot is left, a new name takes that of the dead or detached
+/// member with the oldest label. A live member is never evicted, even if it is stopped.
+pub const CTS_EVICT: u32 = 512;
+
+const FEATURES: u32 = CTS_TIMES | CTS_NOTIFY | CTS_EVICT;
 
 /// What a segment, a lock or a decision can hold. Later releases can add fields at the end.
 #[repr(C)]
@@ -54,15 +65,16 @@ struct Options {
 
 impl Options {
     fn new(mode: u32, group: u32, flags: u32) -> Result<Self> {
-        const FORMATS: u32 = CTS_FORMAT_1 | CTS_FORMAT_2;
+        const FORMATS: u32 = CTS_FORMAT_1 | CTS_FORMAT_2 | CTS_FORMAT_3;
         const MEMORIES: u32 = CTS_RESERVED | CTS_ON_DEMAND;
-        if flags & !(CTS_EXIST_OK | FORMATS | MEMORIES) != 0 {
+        if flags & !(CTS_EXIST_OK | FORMATS | MEMORIES | FEATURES) != 0 {
             fail!(InvalidArgument, "`flags` is {flags:#x}; pass only those that libcts.h lists");
         }
         let format = match flags & FORMATS {
             0 => None,
             CTS_FORMAT_1 => Some(1),
             CTS_FORMAT_2 => Some(2),
+            CTS_FORMAT_3 => Some(3),
             _ => fail!(InvalidArgument, "`flags` has two formats; pass at most one"),
         };
         let memory = match flags & MEMORIES {
@@ -100,8 +112,9 @@ pub unsafe extern "C" fn cts_create(
     unsafe { cts_create_with(segment, slots, data_size, mode, CTS_OWN_GROUP, 0) }
 }
 
-/// As `cts_create`, with the `group` of its file or `CTS_OWN_GROUP`, and any of the flags
-/// `CTS_EXIST_OK`, `CTS_FORMAT_1` or `CTS_FORMAT_2`, and `CTS_RESERVED` or `CTS_ON_DEMAND`.
+/// As `cts_create`, with the `group` of its file or `CTS_OWN_GROUP`, and any of the flags above:
+/// `CTS_EXIST_OK`, one format, one kind of memory, and `CTS_TIMES`, `CTS_NOTIFY` and `CTS_EVICT`,
+/// which need format 3.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn cts_create_with(
     segment: *const c_char,
@@ -121,6 +134,10 @@ pub unsafe extern "C" fn cts_create_with(
         let config = options.group.into_iter().fold(config, Config::group);
         let config = options.format.into_iter().fold(config, Config::format);
         let config = options.memory.into_iter().fold(config, Config::memory);
+        let flag = |flag: u32| (flags & flag != 0).then_some(true).into_iter();
+        let config = flag(CTS_TIMES).fold(config, Config::times);
+        let config = flag(CTS_NOTIFY).fold(config, Config::notify);
+        let config = flag(CTS_EVICT).fold(config, Config::evict);
         match options.exist_ok {
             true => config.create_if_missing(segment).map(|_| CTS_OK),
             false => config.create(segment).map(|()| CTS_OK),
@@ -129,7 +146,7 @@ pub unsafe extern "C" fn cts_create_with(
 }
 
 /// Creates a lock with up to 1,024 `permits` (0 for 1), for instance for several users. The rest is
-/// as for `cts_create_with`, but a lock has no choice of memory.
+/// as for `cts_create_with`, but a lock takes only `CTS_EXIST_OK` and a format as flags.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn cts_lock_create(
     name: *const c_char,
@@ -144,6 +161,12 @@ pub unsafe extern "C" fn cts_lock_create(
         let options = Options::new(mode, group, flags)?;
         if options.memory.is_some() {
             fail!(InvalidArgument, "a lock has no choice of memory; leave that out of `flags`");
+        }
+        if flags & FEATURES != 0 {
+            fail!(
+                InvalidArgument,
+                "a lock has no times, notify or evict; leave those out of `flags`"
+            );
         }
         let config = given(permits).fold(LockConfig::new(), LockConfig::permits);
         let config = options.mode.into_iter().fold(config, LockConfig::mode);
@@ -185,6 +208,22 @@ pub unsafe extern "C" fn cts_get_limits(
             out.cast::<u8>().write_bytes(0, size);
             out.write(limits);
         }
+        Ok(CTS_OK)
+    })
+}
+
+/// Sets `flags` to those of `CTS_TIMES`, `CTS_NOTIFY` and `CTS_EVICT` that a segment was created
+/// with. Later releases can add more. Read permission is enough.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn cts_get_features(segment: *const c_char, flags: *mut u32) -> c_int {
+    boundary(|| {
+        // SAFETY: promise 1.
+        let (segment, flags) =
+            unsafe { (arguments::name("segment", segment)?, arguments::out(flags)) };
+        let (segment, flags) = (segment.ok_or(null!(segment))?, flags.ok_or(null!(flags))?);
+        let info = crate::info(segment)?;
+        let all = [(info.times, CTS_TIMES), (info.notify, CTS_NOTIFY), (info.evict, CTS_EVICT)];
+        flags.write(all.into_iter().filter_map(|(is_on, flag)| is_on.then_some(flag)).sum());
         Ok(CTS_OK)
     })
 }

@@ -1,13 +1,14 @@
 //! Status boards.
 
 use std::ffi::{CStr, c_char, c_int};
+use std::os::fd::AsRawFd;
 use std::time::Duration;
 
 use super::arguments::{self, null};
 use super::result::{CTS_ERR_TIMEOUT, CTS_OK, boundary, failure};
 use super::timestamps::cts_entry;
-use crate::error::fail;
-use crate::{SlotState, Watcher};
+use crate::error::{Error, ErrorKind, fail};
+use crate::{SlotState, WatchCanceller, Watcher};
 
 /// A flag of `cts_watch_open`: it also counts as a change when a member attaches, detaches or dies.
 pub const CTS_WATCH_STATES: u32 = 1;
@@ -20,7 +21,12 @@ pub const CTS_DETACHED: c_int = 2;
 pub const CTS_DIED: c_int = 3;
 
 /// Tells when a segment is worth scanning again, and whether its members are still there.
-pub struct cts_watcher(Watcher);
+pub struct cts_watcher {
+    watcher: Watcher,
+    /// `cts_watch_cancel` uses these two while another call has borrowed the watcher.
+    canceller: WatchCanceller,
+    opener: u32,
+}
 
 /// Starts watching a timestamp segment. `flags` is 0 or `CTS_WATCH_STATES`. A watcher holds no
 /// slot, and needs only read permission.
@@ -39,7 +45,8 @@ pub unsafe extern "C" fn cts_watch_open(
             CTS_WATCH_STATES => Watcher::open(segment)?.with_states(),
             _ => fail!(InvalidArgument, "`flags` is {flags:#x}; pass 0 or CTS_WATCH_STATES"),
         };
-        out.write(Box::into_raw(Box::new(cts_watcher(watcher))));
+        let (canceller, opener) = (watcher.canceller(), std::process::id());
+        out.write(Box::into_raw(Box::new(cts_watcher { watcher, canceller, opener })));
         Ok(CTS_OK)
     })
 }
@@ -48,20 +55,51 @@ pub unsafe extern "C" fn cts_watch_open(
 /// for ever, and 0 only looks. The first call returns at once, so a loop that scans after each
 /// wait misses nothing.
 ///
-/// Labels make no system call, so this polls: every 10 ms, and 0.04 ms more for each member. A
-/// death can take 1 ms longer to notice for each attached member.
+/// On a segment with `CTS_NOTIFY`, a label or a death wakes it. On any other, or if the user has no
+/// inotify instance left, it polls: every 10 ms, and 0.04 ms more for each member. A death can then
+/// take 1 ms longer to notice for each attached member.
 ///
 /// Returns `CTS_ERR_TIMEOUT` if nothing changed, and `CTS_ERR_DESTROYED` or `CTS_ERR_UNLINKED` once
-/// the segment is gone. A signal does not end the wait: to stop on one, wait in short steps.
+/// the segment is gone. A signal does not end the wait: its handler can call `cts_watch_cancel`.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn cts_watch_wait(w: *mut cts_watcher, timeout_ms: i64) -> c_int {
     boundary(|| {
-        // SAFETY: promises 2 and 3.
-        let cts_watcher(watcher) = unsafe { w.as_mut() }.ok_or(null!(w))?;
+        // SAFETY: promises 2 and 3. It borrows no field that `cts_watch_cancel` uses.
+        let watcher = (!w.is_null()).then(|| unsafe { &mut (*w).watcher }).ok_or(null!(w))?;
         if watcher.wait(arguments::timeout(timeout_ms)?.unwrap_or(Duration::MAX))? {
             return Ok(CTS_OK);
         }
         Ok(failure(CTS_ERR_TIMEOUT, &"the segment did not change in time; wait again"))
+    })
+}
+
+/// Returns a descriptor for poll, epoll or an event loop, or a negative error. On any segment, it is
+/// readable when `cts_watch_wait(w, 0)` is worth calling, and that call clears it. It stays the same
+/// until `cts_watch_close`. Do not read from it or close it.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn cts_watch_fd(w: *const cts_watcher) -> c_int {
+    boundary(|| {
+        // SAFETY: promises 2 and 3.
+        let cts_watcher { watcher, .. } = unsafe { w.as_ref() }.ok_or(null!(w))?;
+        watcher.refuse_fork().map(|()| watcher.as_raw_fd())
+    })
+}
+
+/// Makes the `cts_watch_wait` in progress on this watcher, or else the next one, return
+/// `CTS_ERR_CANCELLED`, and makes its descriptor readable. No change is lost. Another thread or a
+/// signal handler can call it while the watcher is open.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn cts_watch_cancel(w: *mut cts_watcher) -> c_int {
+    const FORKED: &str = "this watcher belongs to the parent process; open another after fork";
+    boundary(|| {
+        // SAFETY: promise 2. Only closing the watcher borrows these fields mutably.
+        let fields = (!w.is_null()).then(|| unsafe { (&(*w).canceller, (*w).opener) });
+        let (canceller, opener) = fields.ok_or(null!(w))?;
+        if opener != std::process::id() {
+            return Err(Error::fixed(ErrorKind::Forked, FORKED));
+        }
+        canceller.cancel();
+        Ok(CTS_OK)
     })
 }
 
@@ -76,7 +114,7 @@ pub unsafe extern "C" fn cts_watch_state(
     boundary(|| {
         // SAFETY: promises 1 to 3.
         let (w, entry, state) = unsafe { (w.as_ref(), entry.as_ref(), arguments::out(state)) };
-        let (cts_watcher(watcher), state) = (w.ok_or(null!(w))?, state.ok_or(null!(state))?);
+        let (watcher, state) = (&w.ok_or(null!(w))?.watcher, state.ok_or(null!(state))?);
         let entry = entry.filter(|entry| !entry.member.is_null()).ok_or(null!(entry))?;
         // SAFETY: promise 1.
         let member = unsafe { CStr::from_ptr(entry.member) };

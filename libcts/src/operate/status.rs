@@ -21,6 +21,12 @@ pub struct Info {
     pub format: u32,
     /// When its slots get their memory.
     pub memory: Memory,
+    /// Whether its labels [record their time](crate::Config::times).
+    pub times: bool,
+    /// Whether its labels [wake watchers](crate::Config::notify).
+    pub notify: bool,
+    /// Whether new names [evict](crate::Config::evict) the dead and the detached when it is full.
+    pub evict: bool,
     /// How many member slots it has.
     pub slots: usize,
     /// How many guest slots it has.
@@ -132,6 +138,9 @@ fn describe(segment: &Segment) -> Result<Info> {
         kind: segment.kind,
         format: geometry.format as u32,
         memory: if geometry.on_demand { Memory::OnDemand } else { Memory::Reserved },
+        times: geometry.features.times,
+        notify: geometry.features.notify,
+        evict: geometry.features.evict,
         slots: geometry.members,
         guest_slots: geometry.guests,
         data_size: geometry.data_size,

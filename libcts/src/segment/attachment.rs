@@ -2,12 +2,15 @@
 
 use std::sync::atomic::Ordering::Release;
 
+use super::claim::Joining;
 use super::mapped::Mapped;
-use super::open::Segment;
+use super::open::{Segment, SlotName};
+use super::space;
 use crate::error::Result;
 use crate::protocol::layout::Name;
 use crate::protocol::memory::Memory;
 use crate::protocol::timestamps::Process;
+use crate::sys::notify;
 
 /// What every handle on a timestamp system is inside.
 pub struct Attachment {
@@ -22,26 +25,40 @@ impl Attachment {
         Ok(Self { mapped, process })
     }
 
-    /// Attaches as the member `name`, which is added to the segment if it is new and `may_join`.
-    pub fn member(segment: Segment, name: Name, may_join: bool) -> Result<Self> {
+    /// Attaches as the member `name`.
+    pub fn member(segment: Segment, name: Name, joining: Joining<'_>) -> Result<Self> {
+        if segment.layout.geometry.features.notify {
+            // Under a limit of 0, the write that wakes the watchers would raise `SIGXFSZ`.
+            space::check_length_limit(1)?;
+        }
         let mapped = Mapped::new(segment)?;
-        let process = mapped.occupy(mapped.segment.claim_member(&name, may_join)?, name)?;
+        let slot = mapped.segment.claim_member(&name, joining)?;
+        match mapped.segment.slot_name(slot)? {
+            SlotName::Named(found) if found != name => evict(&mapped, slot, found)?,
+            SlotName::Garbled => evict(&mapped, slot, Name::ANONYMOUS)?,
+            _ => {}
+        }
+        let process = mapped.occupy(slot, name)?;
+        set_name(&mapped, slot, Some(name));
         let attachment = Self { mapped, process };
-        attachment.set_name(Some(name));
+        attachment.notify();
         Ok(attachment)
     }
 
     #[inline]
     pub fn label(&mut self, data: &[u8]) -> Result<()> {
         let (process, segment) = self.enter()?;
-        Ok(process.labeling(segment, data)?)
+        process.labeling(segment, data)?;
+        self.notify();
+        Ok(())
     }
 
     /// Withdraws the member's label from scans, then frees its slot for another name.
     pub fn forget(mut self) -> Result<()> {
         let (process, segment) = self.enter()?;
         process.forget(segment)?;
-        self.set_name(None);
+        set_name(&self.mapped, self.process.place.me, None);
+        self.notify();
         Ok(())
     }
 
@@ -52,17 +69,40 @@ impl Attachment {
         Ok((&mut self.process, &self.mapped))
     }
 
-    fn set_name(&self, name: Option<Name>) {
-        let (place, memory) = (&self.process.place, self.mapped.view());
-        let register = place.layout.tenancy(place.me);
-        let tenancy = memory.load(register);
-        if (tenancy & 1 != 0) != name.is_some() {
-            if let Some(name) = name {
-                name.store(memory, place.layout.name(place.me));
-            }
-            // Release: a death leaves the slot vacant, or with the whole name.
-            memory.store(register, tenancy.wrapping_add(1), Release);
+    /// Wakes the watchers, on a segment that was made to.
+    #[inline]
+    fn notify(&self) {
+        #[cold]
+        #[inline(never)]
+        fn wake_watchers(segment: &Segment) {
+            // If it fails, the change has happened all the same, and watchers find it by polling.
+            let _ = segment.descriptor.file().map(|file| notify::wake_watchers(file, 0x89));
         }
+        if self.process.place.layout.geometry.features.notify {
+            wake_watchers(&self.mapped.segment);
+        }
+    }
+}
+
+/// Forgets the member of a claimed slot. The tombstone bears that member's own `name`, since
+/// `latest` can return the data that it carries. A death in here leaves the member as it was, or
+/// without a label and so the next to go, or gone.
+#[inline(never)]
+fn evict(mapped: &Mapped, slot: usize, name: Name) -> Result<()> {
+    mapped.take_over(slot, name)?.forget(mapped)?;
+    set_name(mapped, slot, None);
+    Ok(())
+}
+
+fn set_name(mapped: &Mapped, slot: usize, name: Option<Name>) {
+    let (layout, memory) = (&mapped.segment.layout, mapped.view());
+    let tenancy = memory.load(layout.tenancy(slot));
+    if (tenancy & 1 != 0) != name.is_some() {
+        if let Some(name) = name {
+            name.store(memory, layout.name(slot));
+        }
+        // Release: a death leaves the slot vacant, or with the whole name.
+        memory.store(layout.tenancy(slot), tenancy.wrapping_add(1), Release);
     }
 }
 

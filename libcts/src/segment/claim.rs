@@ -5,6 +5,7 @@
 
 use std::time::{Duration, Instant};
 
+use super::evict::{Eviction, Ranking};
 use super::header::{Kind, damaged};
 use super::liveness;
 use super::open::{Segment, SlotName, not_found};
@@ -17,9 +18,19 @@ use crate::protocol::layout::{Geometry, Name};
 /// for another name, or destroys the segment. Unless it is stopped, that takes microseconds.
 pub(super) const PATIENCE: Duration = Duration::from_secs(10);
 
+/// What becomes of a name that the segment does not have.
+#[derive(Clone, Copy)]
+pub enum Joining<'a> {
+    Refused,
+    /// It gets a vacant slot.
+    IfVacant,
+    /// It gets a vacant slot, or else that of the oldest member that nobody holds.
+    Evicting(Ranking<'a>),
+}
+
 impl Segment {
-    /// Locks the name of a member and its slot. A new name gets a vacant slot if `may_join`.
-    pub fn claim_member(&self, name: &Name, may_join: bool) -> Result<usize> {
+    /// Locks the name of a member and a slot for it.
+    pub fn claim_member(&self, name: &Name, joining: Joining<'_>) -> Result<usize> {
         let (segment, member) = (self.name, Escaped(name.as_bytes()));
         self.patiently(|| {
             if self.try_lock(liveness::name(name))? {
@@ -35,7 +46,7 @@ impl Segment {
             })
         })?;
 
-        // While we hold the name, no other process adds or removes it.
+        // While we hold the name, no other process adds it, and only an eviction removes it.
         self.patiently(|| {
             let used = self.roster()?.members();
             let mut vacant = Vec::new();
@@ -46,32 +57,52 @@ impl Segment {
                     _ => {}
                 }
             }
-            if !may_join {
+            if let Joining::Refused = joining {
                 fail!(
                     NoSuchMember,
                     [segment.remedy(Action::Status)],
                     "segment {segment} has no member \"{member}\"; {REMEDY} lists its members"
                 );
             }
-            let slots = self.layout.geometry.members;
-            vacant.extend(used..slots);
-            if vacant.is_empty() {
-                let or_more = match slots < Geometry::MAX_MEMBERS {
-                    true => &format!("create a segment with more slots ({REMEDY})"),
-                    false => "use a second segment, since none has more",
-                };
-                fail!(
-                    Full,
-                    [Action::Forget, Action::MoreSlots],
-                    "segment {segment} is full: its {slots} slots all have members, and \
-                     \"{member}\" is new; free one with {REMEDY}, or {or_more}"
-                );
+            vacant.extend(used..self.layout.geometry.members);
+            for &slot in &vacant {
+                if let Some(slot) = self.claim_if(slot, SlotName::Vacant)? {
+                    return Ok(Some(slot));
+                }
             }
-            vacant
-                .into_iter()
-                .find_map(|slot| self.claim_if(slot, SlotName::Vacant).transpose())
-                .transpose()
+            match joining {
+                Joining::Evicting(ranking) => match self.claim_oldest(ranking)? {
+                    Eviction::Claimed(slot) => Ok(Some(slot)),
+                    Eviction::TryAgain => Ok(None),
+                    Eviction::AllAlive => self.unless_being_destroyed(|| self.full(name)),
+                },
+                _ if vacant.is_empty() => self.full(name),
+                _ => Ok(None),
+            }
         })
+    }
+
+    fn full<T>(&self, name: &Name) -> Result<T> {
+        let (segment, member) = (self.name, Escaped(name.as_bytes()));
+        let Geometry { members: slots, features, .. } = self.layout.geometry;
+        let or_more = match slots < Geometry::MAX_MEMBERS {
+            true => &format!("create a segment with more slots ({REMEDY})"),
+            false => "use a second segment, since none has more",
+        };
+        if features.evict {
+            fail!(
+                Full,
+                [Action::MoreSlots],
+                "segment {segment} is full: its {slots} slots all have live members, and \
+                 \"{member}\" is new; wait until one detaches, or {or_more}"
+            );
+        }
+        fail!(
+            Full,
+            [Action::Forget, Action::MoreSlots],
+            "segment {segment} is full: its {slots} slots all have members, and \
+             \"{member}\" is new; free one with {REMEDY}, or {or_more}"
+        )
     }
 
     /// Locks a guest slot. The guest of a lock stays in its entrance, so that it does not shrink.
@@ -111,17 +142,13 @@ impl Segment {
         Ok(None)
     }
 
-    /// Locks `slot` if nobody holds it and its tenant, seen with the lock held, is `expected`.
+    /// Locks `slot` if nobody holds it and its name, seen with the lock held, is `expected`.
     fn claim_if(&self, slot: usize, expected: SlotName) -> Result<Option<usize>> {
         let bytes = liveness::slot(slot);
         if !self.try_lock(bytes.clone())? {
             return Ok(None);
         }
-        // An on-demand file ends before the slots that are far from ever having been used.
-        let is_in_file =
-            self.metadata()?.len() >= (self.layout.slot(slot) + size_of::<SlotRecord>()) as u64;
-        let found = if is_in_file { SlotName::of(&self.record(slot)?) } else { SlotName::Vacant };
-        if found == expected {
+        if self.slot_name(slot)? == expected {
             return Ok(Some(slot));
         }
         // A joiner raises the roster before it writes its name, so waiting would not help.
@@ -129,6 +156,14 @@ impl Segment {
             return Err(damaged(&self.name, "a slot that was never used has a member"));
         }
         self.unlock(bytes).map(|()| None)
+    }
+
+    /// Whose name a slot has, even one that has never been used.
+    pub(super) fn slot_name(&self, slot: usize) -> Result<SlotName> {
+        // An on-demand file ends before the slots that are far from ever having been used.
+        let is_in_file =
+            self.metadata()?.len() >= (self.layout.slot(slot) + size_of::<SlotRecord>()) as u64;
+        Ok(if is_in_file { SlotName::of(&self.record(slot)?) } else { SlotName::Vacant })
     }
 
     /// A destroyer's lock makes everything look busy. In that case, asks to try again.

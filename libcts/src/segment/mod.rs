@@ -2,9 +2,11 @@
 
 pub mod attachment;
 pub mod blueprint;
+pub mod busy;
 pub mod claim;
 pub mod create;
 pub mod destroy;
+pub mod evict;
 pub mod header;
 pub mod liveness;
 pub mod mapped;

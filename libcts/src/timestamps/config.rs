@@ -52,6 +52,9 @@ pub struct Config {
     ticks: Option<u32>,
     format: Option<u32>,
     memory: Option<Memory>,
+    times: Option<bool>,
+    notify: Option<bool>,
+    evict: Option<bool>,
     mode: Option<u32>,
     group: Option<u32>,
 }
@@ -84,8 +87,8 @@ impl Config {
         Self { ticks: Some(ticks), ..self }
     }
 
-    /// Its format: 2, or 1 for hosts where programs that know no other still run. Format 1 has at
-    /// most 120 slots, and reserved memory. The default is `CTS_FORMAT`, or else 2.
+    /// Its format: 3, or 1 or 2 for hosts where programs that know no later one still run. Format 1
+    /// has at most 120 slots, and reserved memory. The default is `CTS_FORMAT`, or else 3.
     pub fn format(self, format: u32) -> Self {
         Self { format: Some(format), ..self }
     }
@@ -95,7 +98,31 @@ impl Config {
         Self { memory: Some(memory), ..self }
     }
 
-    /// The permissions of its file, which no umask narrows. Scanning needs write access too.
+    /// Whether each label records when it was made, so that an entry has an
+    /// [`age`](crate::Entry::age). Time never decides the order. It needs format 3.
+    pub fn times(self, times: bool) -> Self {
+        Self { times: Some(times), ..self }
+    }
+
+    /// Whether each label wakes the [`Watcher`](crate::Watcher)s, which otherwise poll. It needs
+    /// format 3.
+    ///
+    /// A label then ends with one system call, a write of one byte to the segment's file. That
+    /// waits for no watcher and for no stopped process, but the kernel makes writes to one file
+    /// take turns.
+    pub fn notify(self, notify: bool) -> Self {
+        Self { notify: Some(notify), ..self }
+    }
+
+    /// Whether a new name that finds the segment full takes the slot of the dead or detached member
+    /// with the oldest label, as if that had been [forgotten](crate::forget). One without a label
+    /// goes first. A live member is never evicted, even if it is stopped. It needs format 3.
+    pub fn evict(self, evict: bool) -> Self {
+        Self { evict: Some(evict), ..self }
+    }
+
+    /// The permissions of its file, which no umask narrows. A guest needs write access too, and
+    /// an [`Observer`](crate::Observer) does not.
     pub fn mode(self, mode: u32) -> Self {
         Self { mode: Some(mode), ..self }
     }
@@ -123,9 +150,9 @@ impl Config {
     ///
     /// # Errors
     ///
-    /// As for [`create`](Self::create), but `AlreadyExists` only if the segment differs in slots,
-    /// data size, ticks, format or memory that were set here. If a mode was set, a segment with a wider one
-    /// that belongs to neither the caller nor root is
+    /// As for [`create`](Self::create), but `AlreadyExists` only if the segment differs in something
+    /// that was set here, other than its mode and group. If a mode was set, a segment with a wider
+    /// one that belongs to neither the caller nor root is
     /// [`PermissionDenied`](crate::ErrorKind::PermissionDenied): anyone can take a name first.
     pub fn create_if_missing(&self, segment: &str) -> Result<bool> {
         let (name, blueprint) = (SegmentName::new(segment)?, self.blueprint()?);
@@ -158,6 +185,16 @@ impl Config {
         if let Some(wanted) = self.memory.filter(|&wanted| wanted != memory) {
             return differs(format!("{memory} memory"), &wanted);
         }
+        for (setting, wanted, found) in [
+            ("times", self.times, found.features.times),
+            ("notify", self.notify, found.features.notify),
+            ("evict", self.evict, found.features.evict),
+        ] {
+            let word = |is_on| if is_on { "on" } else { "off" };
+            if wanted == Some(!found) {
+                return differs(format!("{setting} {}", word(found)), &word(!found));
+            }
+        }
         Ok(created)
     }
 
@@ -168,6 +205,9 @@ impl Config {
         let geometry = &mut blueprint.geometry;
         geometry.ticks = self.ticks.unwrap_or(geometry.ticks);
         geometry.on_demand = self.memory.map_or(geometry.on_demand, |it| it == Memory::OnDemand);
+        geometry.features.times = self.times == Some(true);
+        geometry.features.notify = self.notify == Some(true);
+        geometry.features.evict = self.evict == Some(true);
         blueprint.mode = self.mode.unwrap_or(blueprint.mode);
         blueprint.group = self.group;
         blueprint.must_fit |= self.memory.is_some();

@@ -4,6 +4,7 @@ use std::fmt;
 
 use crate::error::Result;
 use crate::protocol::layout::Name;
+use crate::segment::claim::Joining;
 use crate::segment::path::checked_name;
 use crate::segment::{Access, Attachment, Kind, Segment, SegmentName};
 use crate::timestamps::scan::{Entry, Scan};
@@ -18,17 +19,19 @@ pub struct Member {
 }
 
 impl Member {
-    /// Attaches as `member`. A new name gets a free slot; a known one carries on where its last
-    /// handle stopped, even if that was killed in the middle of a label.
+    /// Attaches as `member`. A known name carries on where its last handle stopped, even if that
+    /// was killed in the middle of a label. A new one gets a free slot, or on a full segment that
+    /// [evicts](crate::Config::evict), another member's.
     ///
     /// # Errors
     ///
-    /// [`Busy`](crate::ErrorKind::Busy), at once, while a live handle holds the member.
+    /// [`Busy`](crate::ErrorKind::Busy), at once, while a live handle holds the member:
+    /// [`wait_while_busy`](crate::wait_while_busy) waits for it.
     /// [`Full`](crate::ErrorKind::Full) or [`NoSpace`](crate::ErrorKind::NoSpace) if there is no
     /// slot or no memory for a new name.
     pub fn attach(segment: &str, member: &str) -> Result<Self> {
         let name = checked_name("member", member.as_bytes())?;
-        Ok(Self { attachment: Box::new(Attachment::member(open(segment)?, name, true)?), name })
+        Ok(Self { attachment: Box::new(join(open(segment)?, name)?), name })
     }
 
     /// Publishes `data` with a label later than every label finished before this call began.
@@ -84,7 +87,7 @@ impl Member {
 /// A handle without a name, which only scans. Dropping it detaches.
 ///
 /// Guests have slots of their own, so a segment full of members can still be scanned: 8, or 64 in
-/// a segment of more than 120 members. A reader that stays attached for long can be a [`Member`] that never labels.
+/// a segment of more than 120 members. An [`Observer`](crate::Observer) needs none.
 ///
 /// ```compile_fail,E0599
 /// # fn misuse(guest: &mut cts::Guest) {
@@ -131,7 +134,7 @@ impl Guest {
 /// [`NoSuchMember`](crate::ErrorKind::NoSuchMember) if the segment does not know it.
 pub fn forget(segment: &str, member: &str) -> Result<()> {
     let name = checked_name("member", member.as_bytes())?;
-    Attachment::member(open(segment)?, name, false)?.forget()
+    Attachment::member(open(segment)?, name, Joining::Refused)?.forget()
 }
 
 pub(crate) fn open(segment: &str) -> Result<Segment> {
@@ -141,9 +144,19 @@ pub(crate) fn open(segment: &str) -> Result<Segment> {
 /// Attaches as `member`, or as a guest without one.
 pub(crate) fn attach(segment: Segment, member: Option<&str>) -> Result<Attachment> {
     match member {
-        Some(name) => Attachment::member(segment, checked_name("member", name.as_bytes())?, true),
+        Some(name) => join(segment, checked_name("member", name.as_bytes())?),
         None => Attachment::guest(segment),
     }
+}
+
+fn join(segment: Segment, name: Name) -> Result<Attachment> {
+    let (board, evicts) = (segment.name, segment.layout.geometry.features.evict);
+    let ranking = || {
+        let mut reader = Attachment::guest_or_observer(Kind::Timestamps, board)?;
+        Ok(reader.scan()?.0.iter().map(|entry| entry.slot()).collect())
+    };
+    let joining = if evicts { Joining::Evicting(&ranking) } else { Joining::IfVacant };
+    Attachment::member(segment, name, joining)
 }
 
 impl fmt::Debug for Member {
