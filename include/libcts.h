@@ -213,14 +213,19 @@
 
 /**
  * A flag for creating: format 1, for programs built with a libcts that knows no other. Without
- * this or `CTS_FORMAT_2`, the environment variable CTS_FORMAT decides, and then format 2.
+ * a format's flag, the environment variable CTS_FORMAT decides, and then format 3.
  */
 #define CTS_FORMAT_1 2
 
 /**
- * A flag for creating: format 2, whatever the environment says.
+ * A flag for creating: format 2, for programs built with a libcts that knows no later one.
  */
 #define CTS_FORMAT_2 4
+
+/**
+ * A flag for creating: format 3, whatever the environment says.
+ */
+#define CTS_FORMAT_3 64
 
 /**
  * A flag of `cts_create_with`: attaching takes all the memory that labels and scans can need.
@@ -232,6 +237,22 @@
  * A flag of `cts_create_with`: memory follows the load. This is the default above 120 slots.
  */
 #define CTS_ON_DEMAND 16
+
+/**
+ * A flag of `cts_create_with`: each label records when it was made, so that an entry has an age.
+ */
+#define CTS_TIMES 128
+
+/**
+ * A flag of `cts_create_with`: each label wakes the watchers, with one system call.
+ */
+#define CTS_NOTIFY 256
+
+/**
+ * A flag of `cts_create_with`: when no slot is left, a new name takes that of the dead or detached
+ * member with the oldest label. A live member is never evicted, even if it is stopped.
+ */
+#define CTS_EVICT 512
 
 /**
  * A flag of `cts_watch_open`: it also counts as a change when a member attaches, detaches or dies.
@@ -423,8 +444,9 @@ const char *cts_last_error(void);
 int cts_create(const char *segment, uint32_t slots, uint32_t data_size, uint32_t mode);
 
 /**
- * As `cts_create`, with the `group` of its file or `CTS_OWN_GROUP`, and any of the flags
- * `CTS_EXIST_OK`, `CTS_FORMAT_1` or `CTS_FORMAT_2`, and `CTS_RESERVED` or `CTS_ON_DEMAND`.
+ * As `cts_create`, with the `group` of its file or `CTS_OWN_GROUP`, and any of the flags above:
+ * `CTS_EXIST_OK`, one format, one kind of memory, and `CTS_TIMES`, `CTS_NOTIFY` and `CTS_EVICT`,
+ * which need format 3.
  */
 int cts_create_with(const char *segment,
                     uint32_t slots,
@@ -435,7 +457,7 @@ int cts_create_with(const char *segment,
 
 /**
  * Creates a lock with up to 1,024 `permits` (0 for 1), for instance for several users. The rest is
- * as for `cts_create_with`, but a lock has no choice of memory.
+ * as for `cts_create_with`, but a lock takes only `CTS_EXIST_OK` and a format as flags.
  */
 int cts_lock_create(const char *name,
                     uint32_t permits,
@@ -448,6 +470,12 @@ int cts_lock_create(const char *name,
  * `sizeof *out` as `size`: any fields that this release does not know are set to 0.
  */
 int cts_get_limits(const char *segment, struct cts_limits *out, size_t size);
+
+/**
+ * Sets `flags` to those of `CTS_TIMES`, `CTS_NOTIFY` and `CTS_EVICT` that a segment was created
+ * with. Later releases can add more. Read permission is enough.
+ */
+int cts_get_features(const char *segment, uint32_t *flags);
 
 /**
  * Removes a segment, a lock or a decision. Returns `CTS_ERR_BUSY` while any handle is attached.
@@ -520,13 +548,28 @@ int cts_watch_open(const char *segment, uint32_t flags, struct cts_watcher **out
  * for ever, and 0 only looks. The first call returns at once, so a loop that scans after each
  * wait misses nothing.
  *
- * Labels make no system call, so this polls: every 10 ms, and 0.04 ms more for each member. A
- * death can take 1 ms longer to notice for each attached member.
+ * On a segment with `CTS_NOTIFY`, a label or a death wakes it. On any other, or if the user has no
+ * inotify instance left, it polls: every 10 ms, and 0.04 ms more for each member. A death can then
+ * take 1 ms longer to notice for each attached member.
  *
  * Returns `CTS_ERR_TIMEOUT` if nothing changed, and `CTS_ERR_DESTROYED` or `CTS_ERR_UNLINKED` once
- * the segment is gone. A signal does not end the wait: to stop on one, wait in short steps.
+ * the segment is gone. A signal does not end the wait: its handler can call `cts_watch_cancel`.
  */
 int cts_watch_wait(struct cts_watcher *w, int64_t timeout_ms);
+
+/**
+ * Returns a descriptor for poll, epoll or an event loop, or a negative error. On any segment, it is
+ * readable when `cts_watch_wait(w, 0)` is worth calling, and that call clears it. It stays the same
+ * until `cts_watch_close`. Do not read from it or close it.
+ */
+int cts_watch_fd(const struct cts_watcher *w);
+
+/**
+ * Makes the `cts_watch_wait` in progress on this watcher, or else the next one, return
+ * `CTS_ERR_CANCELLED`, and makes its descriptor readable. No change is lost. Another thread or a
+ * signal handler can call it while the watcher is open.
+ */
+int cts_watch_cancel(struct cts_watcher *w);
 
 /**
  * Sets `state` to `CTS_ATTACHED`, `CTS_DETACHED` or `CTS_DIED` for the member behind `entry`,

@@ -4,8 +4,8 @@ use std::ffi::OsString;
 use std::time::Duration;
 
 use clap::{Parser, Subcommand};
+use cts_command::SelfDescription;
 use cts_command::parse::seconds;
-use cts_command::{Format, SelfDescription};
 
 use crate::{flock, label, lock, queue, show, watch};
 
@@ -36,7 +36,7 @@ pub struct Arguments {
     #[arg(short, long, global = true, value_name = "NAME", display_order = 100)]
     pub segment: Option<String>,
 
-    /// How long to wait for a busy member or guest slot, such as 5s or 1m [default: 10s]; for lock
+    /// How long to wait for a busy member or segment, such as 5s or 1m [default: 10s]; for lock
     /// and watch --next, the same as -w
     #[arg(long, global = true, value_name = "SECS", value_parser = seconds, display_order = 101)]
     #[arg(allow_negative_numbers = true)]
@@ -51,12 +51,18 @@ pub enum Command {
     Label(label::Arguments),
     /// Print each member's latest data, oldest first
     ///
-    /// Each line is a name, a tab and the data. With --state, the state and a tab come before the
-    /// data. Backslashes, control characters and bytes that are not UTF-8 are escaped.
+    /// Each line is a name, a tab and the data. The state and then the age, each with a tab, can come
+    /// before the data. A terminal gets the ages without --age, if the segment has them.
+    /// Backslashes, control characters and bytes that are not UTF-8 are escaped.
+    ///
+    /// Like latest and watch, it needs only read permission.
     #[command(after_long_help = "\
 Examples:
   # Who has been silent for longest
   cts-cli -s jobs scan | head -1
+
+  # Who has been silent for over a minute, on a segment made with --times
+  cts-cli -s jobs scan --age | awk -F '\\t' '$2 > 60 { print $1 }'
 
   # Everybody, with whether its process is still there
   cts-cli -s jobs scan --json --state")]
@@ -67,7 +73,7 @@ Examples:
   # Share one configuration: any member writes it, and the last write wins
   cts-cli -s config label admin -f app.toml
   cts-cli -s config latest > current.toml")]
-    Latest(Format),
+    Latest(show::EntryStyle),
     Watch(watch::Arguments),
     /// Remove a member, and free its slot for another name
     #[command(after_long_help = "\

@@ -10,7 +10,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use cts::{Config, Escaped, Info};
-use cts_command::{Failure, Outcome, wait_turn, warn};
+use cts_command::{Failure, Outcome, warn};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -36,7 +36,7 @@ pub struct Arguments {
 
 /// The data is read and measured before attaching. So a slow pipe does not keep the member busy,
 /// and a label that must fail does not use up a slot.
-pub fn run(segment: &str, arguments: &Arguments, patience: Duration) -> Outcome {
+pub fn run(segment: &str, arguments: &Arguments, timeout: Duration) -> Outcome {
     let Arguments { member, data, file } = arguments;
     let info = cts::info(segment)?;
     let may_mean_input = file.is_none() && data.as_ref().is_none_or(|data| data == "-");
@@ -53,7 +53,7 @@ pub fn run(segment: &str, arguments: &Arguments, patience: Duration) -> Outcome 
         };
         return Err(too_large(&size, &info));
     }
-    wait_turn(patience, || cts::Member::attach(segment, member))?.label(&data)?;
+    cts::wait_while_busy(timeout, || cts::Member::attach(segment, member))?.label(&data)?;
     if may_mean_input && is_fed() {
         let (published, quiet) = match data.is_empty() {
             true => ("an empty label", ", or give \"\" as the data"),

@@ -21,7 +21,7 @@ use std::path::Path;
 use std::process::ExitCode;
 
 use clap::CommandFactory;
-use cts_command::{DEFAULT_PATIENCE, Failure, Outcome, print, wait_turn, warn};
+use cts_command::{DEFAULT_TIMEOUT, Failure, Outcome, print, warn};
 
 use crate::arguments::{Arguments, Command};
 
@@ -43,19 +43,15 @@ fn main() -> ExitCode {
 
 fn dispatch(Arguments { segment, timeout, command }: Arguments) -> Outcome {
     let segment = choose_segment(segment, &command)?;
-    let patience = timeout.unwrap_or(DEFAULT_PATIENCE);
-    let guest = || wait_turn(patience, || cts::Guest::attach(&segment));
+    let patience = timeout.unwrap_or(DEFAULT_TIMEOUT);
     let on_segment = |run: &dyn Fn() -> Outcome| run().map_err(|it| it.suggest_near(&segment));
     match command {
         Command::Label(arguments) => on_segment(&|| label::run(&segment, &arguments, patience)),
-        Command::Scan(style) => on_segment(&|| {
-            let watcher = style.state.then(|| cts::Watcher::open(&segment)).transpose()?;
-            print(show::scan(guest()?, style.format, watcher.as_ref())?)
-        }),
-        Command::Latest(format) => on_segment(&|| print(show::latest(guest()?, format)?)),
+        Command::Scan(style) => on_segment(&|| show::run_scan(&segment, style, patience)),
+        Command::Latest(style) => on_segment(&|| show::run_latest(&segment, style, patience)),
         Command::Watch(arguments) => on_segment(&|| watch::run(&segment, arguments, timeout)),
         Command::Forget { member } => {
-            on_segment(&|| Ok(wait_turn(patience, || cts::forget(&segment, &member))?))
+            on_segment(&|| Ok(cts::wait_while_busy(patience, || cts::forget(&segment, &member))?))
         }
         Command::Lock(arguments) => lock::run(arguments),
         Command::Flock(arguments) => flock::run(arguments),

@@ -7,7 +7,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::time::{Duration, SystemTime};
 
 use cts::{ErrorKind, Escaped, Request, Take};
-use cts_command::{Failure, Format, Outcome, json_line, print, table, wait_turn, warn, words};
+use cts_command::{Failure, Format, Outcome, json_line, print, table, warn, words};
 use serde::Serialize;
 
 use crate::flock;
@@ -46,7 +46,7 @@ pub fn run(Arguments { lock, format, .. }: Arguments, patience: Duration) -> Out
 }
 
 fn list(lock: &str, patience: Duration) -> cts::Result<Vec<Request>> {
-    let requests = wait_turn(patience, || cts::queue(lock))?;
+    let requests = cts::wait_while_busy(patience, || cts::queue(lock))?;
     if let Ok(Some(overflow)) = cts::overflow(lock) {
         warn(overflow);
     }

@@ -9,17 +9,19 @@ pub mod parse;
 mod self_description;
 mod suggest;
 pub mod terminal;
-mod turn;
 pub mod words;
 
 use std::process::ExitCode;
 use std::sync::OnceLock;
+use std::time::Duration;
 
 pub use access::warn_of_other_access;
 pub use failure::{Failure, Outcome};
-pub use output::{Format, json_line, print, say, table, warn};
+pub use output::{Format, json_line, print, say, seconds, table, warn};
 pub use self_description::SelfDescription;
-pub use turn::{DEFAULT_PATIENCE, wait_turn};
+
+/// How long a command waits for a busy member or segment, unless told otherwise.
+pub const DEFAULT_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// The name that signs each message.
 static PROGRAM: OnceLock<&str> = OnceLock::new();
@@ -35,9 +37,16 @@ pub fn run_after<A: clap::Parser>(
     program: &'static str,
     command: impl FnOnce(A) -> Outcome,
 ) -> ExitCode {
+    run_with(program, || {
+        let parsed = A::try_parse_from(std::env::args_os().skip(skipped));
+        parsed.map_or_else(|error| misuse(program, &error), command)
+    })
+}
+
+/// Runs a `command` that parses its own arguments, and reports how it ended.
+pub fn run_with(program: &'static str, command: impl FnOnce() -> Outcome) -> ExitCode {
     PROGRAM.get_or_init(|| program);
-    let parsed = A::try_parse_from(std::env::args_os().skip(skipped));
-    match parsed.map_or_else(|error| misuse(program, &error), command) {
+    match command() {
         Ok(()) => ExitCode::SUCCESS,
         Err(failure) => failure.report().into(),
     }

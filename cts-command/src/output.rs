@@ -2,6 +2,7 @@
 
 use std::fmt::Display;
 use std::io::{self, Write};
+use std::time::Duration;
 
 use serde::Serialize;
 use unicode_width::UnicodeWidthStr;
@@ -55,6 +56,11 @@ pub fn json_line(value: &impl Serialize) -> String {
         }
     }
     line + "\n"
+}
+
+/// An age as a number for programs. It has whole milliseconds, since the clock is no finer.
+pub fn seconds(age: Duration) -> f64 {
+    age.as_millis() as f64 / 1000.0
 }
 
 /// Left-aligned columns under `headings`. The cells must be escaped already.

@@ -41,6 +41,9 @@ Examples:
   # A board for 100 workers, each of which publishes up to 4 KiB
   ctsd init jobs --slots 100 --data-size 4KB
 
+  # A board for a monitor, with workers that are named after their PIDs
+  ctsd init workers --times --notify --evict --mode 0644
+
   # A queue for four GPUs that everybody in the group gpu can join
   ctsd init gpus --lock --permits 4 --mode 0660 --group gpu --exist-ok")]
     Init(InitArguments),
@@ -148,6 +151,9 @@ Examples:
     /// Finish dead members' writes and print their slots, as a child of serve
     #[command(hide = true)]
     Repair { name: String },
+    /// Print how busy a lock is, as a child of serve
+    #[command(hide = true)]
+    Load { name: String },
     #[command(flatten)]
     Describe(SelfDescription),
 }
@@ -159,7 +165,8 @@ pub struct Segment {
     pub name: String,
 }
 
-const NOT_FOR_A_LOCK: [&str; 4] = ["slots", "data_size", "memory", "ticks"];
+const NOT_FOR_A_LOCK: [&str; 7] =
+    ["slots", "data_size", "memory", "ticks", "times", "notify", "evict"];
 
 #[derive(Args)]
 #[command(allow_negative_numbers = true)]
@@ -181,7 +188,16 @@ pub struct InitArguments {
     /// Memory on demand follows the load. It is the default above 120 slots.
     #[arg(long, value_name = "WHEN", value_parser = memory)]
     pub memory: Option<Memory>,
-    /// Who may use it, whatever the umask; scanning needs write access too [default: 0600]
+    /// Record when each label was made, so that each entry has an age
+    #[arg(long)]
+    pub times: bool,
+    /// Let each label wake the watchers, with one system call
+    #[arg(long)]
+    pub notify: bool,
+    /// When it is full, give a new name the slot of the dead or detached member with the oldest label
+    #[arg(long)]
+    pub evict: bool,
+    /// Who may use it, whatever the umask; reading is enough to scan [default: 0600]
     #[arg(long, value_name = "OCTAL", value_parser = mode)]
     pub mode: Option<u32>,
     /// The group that the mode speaks of, by name or number [default: your own]
@@ -194,10 +210,10 @@ pub struct InitArguments {
     #[arg(long, value_name = "K", value_parser = count::<usize>, requires = "lock")]
     #[arg(conflicts_with_all = NOT_FOR_A_LOCK)]
     pub permits: Option<usize>,
-    /// The version of its layout [default: $CTS_FORMAT, or else 2]
+    /// The version of its layout [default: $CTS_FORMAT, or else 3]
     ///
-    /// Format 1 is for programs built with a cts that knows no other.
-    #[arg(long, value_name = "1|2", value_parser = format)]
+    /// Formats 1 and 2 are for programs built with a cts that knows no later one.
+    #[arg(long, value_name = "1|2|3", value_parser = format)]
     pub format: Option<u32>,
     /// For tests: labels between a member's clean-ups [default: 65536]
     ///
@@ -231,7 +247,7 @@ fn memory(text: &str) -> Result<Memory, &'static str> {
 }
 
 fn format(text: &str) -> Result<u32, &'static str> {
-    text.parse().map_err(|_| "expected 1 or 2")
+    text.parse().map_err(|_| "expected 1, 2 or 3")
 }
 
 fn address(text: &str) -> Result<SocketAddr, &'static str> {

@@ -1,12 +1,12 @@
 //! `ctsd check`.
 
 use cts::Escaped;
-use cts_command::{DEFAULT_PATIENCE, Failure, Format, Outcome, print, wait_turn};
+use cts_command::{DEFAULT_TIMEOUT, Failure, Format, Outcome, print};
 
 use crate::{json, survey};
 
 pub fn run(name: &str, format: Format) -> Outcome {
-    let problems = wait_turn(DEFAULT_PATIENCE, || cts::check(name))?;
+    let problems = cts::wait_while_busy(DEFAULT_TIMEOUT, || cts::check(name))?;
     let name = survey::bare(name);
     let shown = Escaped(name.as_bytes());
     let printed = print(match (format.json, &problems[..]) {

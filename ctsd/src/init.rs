@@ -22,12 +22,19 @@ pub fn run(arguments: &InitArguments) -> Outcome {
 
 // Only what was given is set, since only that must match under `--exist-ok`.
 
+fn given(flag: bool) -> impl Iterator<Item = bool> {
+    flag.then_some(true).into_iter()
+}
+
 fn board(arguments: &InitArguments) -> Config {
     let config = arguments.slots.into_iter().fold(Config::new(), Config::slots);
     let config = arguments.data_size.into_iter().fold(config, Config::data_size);
     let config = arguments.memory.into_iter().fold(config, Config::memory);
     let config = arguments.format.into_iter().fold(config, Config::format);
     let config = arguments.ticks.into_iter().fold(config, Config::ticks);
+    let config = given(arguments.times).fold(config, Config::times);
+    let config = given(arguments.notify).fold(config, Config::notify);
+    let config = given(arguments.evict).fold(config, Config::evict);
     let config = arguments.mode.into_iter().fold(config, Config::mode);
     arguments.group.into_iter().fold(config, Config::group)
 }

@@ -59,6 +59,8 @@ pub fn status(name: &str, format: Format) -> Outcome {
 fn settings(Status { info, members, guests, .. }: &Status) -> String {
     let guests = survey::count(guests, SlotState::Attached);
     let is_board = info.kind == Kind::Timestamps;
+    let options = [("times", info.times), ("notify", info.notify), ("evict", info.evict)];
+    let options: Vec<_> = options.iter().filter(|(_, is_on)| *is_on).map(|it| it.0).collect();
     let lines = [
         ("Segment", Some(words::name(&info.name))),
         ("Kind", Some(format!("{}, format {}", info.kind, info.format))),
@@ -66,6 +68,7 @@ fn settings(Status { info, members, guests, .. }: &Status) -> String {
         ("Slots", Some(format!("{} of {} used", members.len(), info.slots))),
         ("Guests", is_board.then(|| format!("{guests} of {} attached", info.guest_slots))),
         ("Data size", is_board.then(|| format!("{} bytes", info.data_size))),
+        ("Options", (!options.is_empty()).then(|| options.join(", "))),
         ("Memory", Some(format!("{}, {}", memory(info.bytes_used), info.memory))),
         ("Owner", Some(format!("{}:{}, mode {:04o}", user(info.uid), group(info.gid), info.mode))),
     ];

@@ -39,6 +39,9 @@ struct Summary<'a> {
     size: u64,
     bytes_used: u64,
     memory: String,
+    times: bool,
+    notify: bool,
+    evict: bool,
 }
 
 #[derive(Serialize)]
@@ -127,6 +130,9 @@ fn summary(status: &Status) -> Summary<'_> {
         size: info.size,
         bytes_used: info.bytes_used,
         memory: info.memory.to_string(),
+        times: info.times,
+        notify: info.notify,
+        evict: info.evict,
     }
 }
 

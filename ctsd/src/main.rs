@@ -37,6 +37,7 @@ fn dispatch(Arguments { command }: Arguments) -> Outcome {
         Command::Prune { dry_run, keep } => remove::prune(dry_run, &keep),
         Command::Serve(arguments) => serve::run(arguments),
         Command::Repair { name } => serve::repair::run(&name),
+        Command::Load { name } => serve::load::run(&name),
         Command::Describe(description) => description.run(Arguments::command()),
     }
 }

@@ -1,8 +1,7 @@
 //! `ctsd destroy` and `ctsd prune`.
 
-use cts::{ErrorKind, Escaped, Kind};
+use cts::Escaped;
 use cts_command::{Failure, Outcome, print};
-use nix::unistd::geteuid;
 
 use crate::survey;
 
@@ -12,22 +11,12 @@ pub fn destroy(names: &[String], force: bool) -> Outcome {
 }
 
 pub fn prune(dry_run: bool, keep: &[String]) -> Outcome {
-    let caller = geteuid();
-    let is_idle_lock = |name: &String| {
-        let is_ours = |uid| caller.is_root() || uid == caller.as_raw();
-        cts::info(name).is_ok_and(|info| info.kind == Kind::Lock && is_ours(info.uid))
-            && cts::status(name).is_ok_and(|status| survey::attached(&status) == 0)
-    };
-    let mut idle = cts::list()?;
-    idle.retain(|name| keep.iter().all(|kept| survey::bare(kept) != name) && is_idle_lock(name));
+    let mut idle = cts::prunable()?;
+    idle.retain(|name| keep.iter().all(|kept| survey::bare(kept) != name));
     let mut removed = String::new();
     let outcome = each(&idle, |name| {
-        use ErrorKind::{Busy, NotFound, PermissionDenied};
-        // Only `destroy` can tell for certain that a lock is idle: it keeps newcomers out.
-        match if dry_run { Ok(()) } else { cts::destroy(name) } {
-            Ok(()) => removed += &format!("{}\n", Escaped(name.as_bytes())),
-            Err(error) if matches!(error.kind(), Busy | NotFound | PermissionDenied) => {}
-            Err(error) => return Err(error.into()),
+        if dry_run || cts::prune(name)? {
+            removed += &format!("{}\n", Escaped(name.as_bytes()));
         }
         Ok(())
     });

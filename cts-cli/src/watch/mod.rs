@@ -6,16 +6,22 @@ use std::io::IsTerminal;
 use std::os::fd::AsFd;
 use std::time::{Duration, Instant};
 
-use cts::{ErrorKind, Escaped, Guest, Watcher};
+use cts::{ErrorKind, Escaped, Observer, Watcher};
 use cts_command::parse::seconds;
-use cts_command::{DEFAULT_PATIENCE, Failure, Outcome, print, wait_turn};
-use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
+use cts_command::{DEFAULT_TIMEOUT, Failure, Outcome, print};
+use nix::poll::{PollFd, PollFlags, ppoll};
 
 use self::screen::Screen;
 use crate::show;
 
-/// Each look that finds nothing adds a millisecond to the pause, up to this.
+/// Each poll that finds nothing adds a millisecond to the pause, up to this.
 const IDLE_PAUSE: Duration = Duration::from_millis(40);
+
+/// After a scan it rests this many times as long, or a busy board that notifies would cost a core.
+const REST_PER_SCAN: u32 = 4;
+
+/// How often the times in the table move on.
+const REDRAW: Duration = Duration::from_secs(1);
 
 const EXAMPLES: &str = "\
 Examples:
@@ -30,8 +36,8 @@ Examples:
 
 /// Show the members' data now and at each change
 ///
-/// On a terminal it redraws a table, with each member's state and how long ago it saw the member
-/// change. Otherwise an empty line ends each scan, or with --json each scan is one line.
+/// On a terminal it redraws a table, with each member's state and its age, or on a segment without
+/// times how long ago it saw the member change. Otherwise an empty line ends each scan, or with --json each scan is one line.
 ///
 /// It shows the latest state, not every event: labels that come close together appear as one
 /// change. It runs until the segment is gone.
@@ -51,18 +57,19 @@ pub struct Arguments {
 /// It holds a guest slot only for the moment of each scan.
 pub fn run(segment: &str, arguments: Arguments, timeout: Option<Duration>) -> Outcome {
     let Arguments { style, next, wait } = arguments;
+    style.entry.check(segment)?;
     let is_dumb = std::env::var_os("TERM").is_some_and(|term| term == "dumb");
-    let draws = std::io::stdout().is_terminal() && !is_dumb && !style.format.json && !next;
+    let draws = std::io::stdout().is_terminal() && !is_dumb && !style.entry.format.json && !next;
     let watcher = Watcher::open(segment)?;
     let mut watch = Watch {
         segment,
         watcher: if style.state || draws { watcher.with_states() } else { watcher },
         wait: wait.or(timeout.filter(|_| next)).unwrap_or(Duration::MAX),
-        patience: timeout.unwrap_or(DEFAULT_PATIENCE),
+        timeout: timeout.unwrap_or(DEFAULT_TIMEOUT),
     };
     watch.has_changed()?;
     if next {
-        watch.until_change(|| Ok(()))?;
+        watch.until_change(None)?;
         print(watch.text(style)?)
     } else if draws {
         watch.draw()
@@ -76,59 +83,68 @@ struct Watch<'a> {
     watcher: Watcher,
     /// How long to wait for a change.
     wait: Duration,
-    /// How long to wait for a guest slot.
-    patience: Duration,
+    /// How long a scan may be busy.
+    timeout: Duration,
 }
 
 impl Watch<'_> {
     fn print_each(mut self, style: show::Style) -> Outcome {
         let mut shown = None;
         loop {
+            let start = Instant::now();
             let scan = self.text(style)?;
+            let rest = (REST_PER_SCAN * start.elapsed()).min(self.watcher.pause());
             if shown.as_ref() != Some(&scan) {
-                print(format!("{scan}{}", if style.format.json { "" } else { "\n" }))?;
+                print(format!("{scan}{}", if style.entry.format.json { "" } else { "\n" }))?;
                 shown = Some(scan);
             }
-            self.until_change(|| Ok(()))?;
+            sleep(rest, None)?;
+            self.until_change(None)?;
         }
     }
 
     fn draw(mut self) -> Outcome {
         let (segment, mut screen) = (self.segment, Screen::new(self.segment));
         loop {
-            self.scan(|guest, _| screen.update(guest, cts::status(segment)?))?;
+            self.scan(|reader, _| screen.update(reader, cts::status(segment)?))?;
             screen.draw()?;
             // Nobody reads faster, and an update costs several looks.
-            sleep(8 * self.watcher.pause())?;
-            self.until_change(|| screen.draw())?;
+            sleep(8 * self.watcher.pause(), None)?;
+            self.until_change(Some(&mut screen))?;
         }
     }
 
     fn text(&mut self, style: show::Style) -> Outcome<String> {
-        self.scan(|guest, watcher| show::scan(guest, style.format, style.state.then_some(watcher)))
+        self.scan(|reader, watcher| show::scan(reader, style.entry, style.state.then_some(watcher)))
     }
 
-    /// Only the first scan can run out of patience: a watch that is under way outlasts any rush on
-    /// the guest slots.
-    fn scan<T>(&mut self, read: impl FnOnce(Guest, &Watcher) -> cts::Result<T>) -> Outcome<T> {
-        let patience = std::mem::replace(&mut self.patience, Duration::MAX);
-        let guest = wait_turn(patience, || Guest::attach(self.segment));
-        guest.and_then(|guest| read(guest, &self.watcher)).map_err(|error| self.explain(error))
+    /// Only the first scan can time out: a watch that is under way outlasts any rush.
+    fn scan<T>(
+        &mut self,
+        mut read: impl FnMut(&mut Observer, &Watcher) -> cts::Result<T>,
+    ) -> Outcome<T> {
+        let timeout = std::mem::replace(&mut self.timeout, Duration::MAX);
+        let found = show::read(self.segment, timeout, |reader| read(reader, &self.watcher));
+        found.map_err(|error| self.explain(error))
     }
 
-    /// As [`Watcher::wait`], but it calls `meanwhile` after each look, and ends with its reader.
-    fn until_change(&mut self, mut meanwhile: impl FnMut() -> Outcome) -> Outcome {
+    /// As [`Watcher::wait`], but it keeps the times on a `screen` going, and ends with its reader.
+    fn until_change(&mut self, mut screen: Option<&mut Screen>) -> Outcome {
         let (start, mut idleness) = (Instant::now(), Duration::ZERO);
+        let longest = if screen.is_some() { REDRAW } else { Duration::MAX };
         loop {
             let left = self.wait.saturating_sub(start.elapsed());
-            sleep(left.min(self.watcher.pause() + idleness))?;
+            match self.watcher.polls() {
+                true => sleep(left.min(self.watcher.pause() + idleness), None)?,
+                false => sleep(left.min(longest), Some(&self.watcher))?,
+            }
             if self.has_changed()? {
                 return Ok(());
             }
-            if left.is_zero() {
+            if start.elapsed() >= self.wait {
                 return Err(Failure::quiet(Failure::NOTHING_THERE));
             }
-            meanwhile()?;
+            screen.as_deref_mut().map_or(Ok(()), Screen::draw)?;
             idleness = IDLE_PAUSE.min(idleness + Duration::from_millis(1));
         }
     }
@@ -152,14 +168,13 @@ impl Watch<'_> {
     }
 }
 
-/// Sleeps, but lets `watch | head -1` end without waiting for another change.
-fn sleep(time: Duration) -> Outcome {
+/// Sleeps for `time`, or until `watcher` is worth asking. It lets `watch | head -1` end without
+/// waiting for another change.
+fn sleep(time: Duration, watcher: Option<&Watcher>) -> Outcome {
     let stdout = std::io::stdout();
-    let timeout =
-        PollTimeout::try_from(time.as_micros().div_ceil(1000)).unwrap_or(PollTimeout::MAX);
     // Errors and hang-ups are reported without being asked for.
-    match poll(&mut [PollFd::new(stdout.as_fd(), PollFlags::empty())], timeout) {
-        Ok(1) => Err(Failure::quiet(0)),
-        _ => Ok(()),
-    }
+    let mut descriptors = vec![PollFd::new(stdout.as_fd(), PollFlags::empty())];
+    descriptors.extend(watcher.map(|watcher| PollFd::new(watcher.as_fd(), PollFlags::POLLIN)));
+    let _ = ppoll(&mut descriptors, Some(time.min(Duration::from_secs(86400)).into()), None);
+    if descriptors[0].any() == Some(true) { Err(Failure::quiet(0)) } else { Ok(()) }
 }

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::time::{Duration, Instant};
 
-use cts::{Escaped, Guest, SlotState, Status};
+use cts::{Escaped, Observer, SlotState, Status};
 use cts_command::terminal::{self, Size};
 use cts_command::{Outcome, print, table, words};
 
@@ -17,6 +17,7 @@ pub struct Screen {
     title: String,
     /// Oldest first. `None` until the first update.
     rows: Option<Vec<Row>>,
+    has_times: bool,
     started: Instant,
     /// What is on the terminal now.
     drawn: String,
@@ -28,7 +29,7 @@ struct Row {
     /// With this, a label that repeats its data still counts as a change.
     labelings: u64,
     data: String,
-    /// When it was last seen to change, if it has been.
+    /// When it labelled, or without times when it was last seen to change, if it has been.
     changed: Option<Instant>,
 }
 
@@ -37,12 +38,13 @@ impl Screen {
         Self {
             title: words::name(segment),
             rows: None,
+            has_times: false,
             started: Instant::now(),
             drawn: String::new(),
         }
     }
 
-    pub fn update(&mut self, mut guest: Guest, status: Status) -> cts::Result<()> {
+    pub fn update(&mut self, reader: &mut Observer, status: Status) -> cts::Result<()> {
         let slots: HashMap<_, _> =
             status.members.iter().filter_map(|slot| Some((slot.name.as_deref()?, slot))).collect();
         let before: HashMap<_, _> =
@@ -50,18 +52,21 @@ impl Screen {
         let now = self.rows.is_some().then(Instant::now);
 
         let mut rows = Vec::new();
-        for entry in guest.scan()? {
+        for entry in reader.scan()? {
             // One that has joined since the status was read comes with the next update.
             let Some(slot) = slots.get(entry.member()) else { continue };
             let (state, labelings) = (slot.state, slot.labelings);
             let data = Escaped(&entry.data()[..entry.data().len().min(LONGEST_DATA)]).to_string();
-            let changed = match before.get(entry.member()) {
-                Some(old) if (old.state, old.labelings) == (state, labelings) => old.changed,
+            let changed = match (entry.age(), before.get(entry.member())) {
+                (Some(age), _) => Instant::now().checked_sub(age),
+                (None, Some(old)) if (old.state, old.labelings) == (state, labelings) => {
+                    old.changed
+                }
                 _ => now,
             };
             rows.push(Row { member: entry.member().into(), state, labelings, data, changed });
         }
-        self.rows = Some(rows);
+        (self.rows, self.has_times) = (Some(rows), status.info.times);
         Ok(())
     }
 
@@ -99,7 +104,8 @@ impl Screen {
             };
             [words::name(&row.member), row.state.to_string(), changed, row.data.clone()]
         });
-        let table = table(["MEMBER", "STATE", "CHANGED", "DATA"], cells);
+        let when = if self.has_times { "LABELLED" } else { "CHANGED" };
+        let table = table(["MEMBER", "STATE", when, "DATA"], cells);
         format!("{}: {}{hidden}\n\n{table}", self.title, counts.join(", "))
     }
 }

@@ -1,9 +1,11 @@
 //! The metrics. Dashboards rely on these names and labels: add, but never change.
 
 use std::fmt;
+use std::time::Duration;
 
 use cts::SlotState::{Attached, Detached, Died};
 use cts::{SlotStatus, Status};
+use cts_command::seconds;
 use prometheus_client::collector::Collector;
 pub use prometheus_client::encoding::prometheus_text::CONTENT_TYPE;
 use prometheus_client::encoding::{DescriptorEncoder, EncodeMetric, prometheus_text};
@@ -12,12 +14,13 @@ use prometheus_client::metrics::counter::ConstCounter;
 use prometheus_client::metrics::gauge::ConstGauge;
 use prometheus_client::registry::Registry;
 
+use super::load::{self, Load, Loads};
 use super::supervisor::{Tallies, Tally};
 use crate::survey::{Survey, count};
 
 /// A name, which for a counter gains `_total`, a type and a help text.
 type Descriptor = (&'static str, MetricType, &'static str);
-type Metric<T> = (Descriptor, fn(&T) -> u64);
+type Metric<T, V = u64> = (Descriptor, fn(&T) -> V);
 type Labels = Vec<(&'static str, String)>;
 
 const UP: Descriptor = ("cts_segment_up", Gauge, "Whether the segment can be read.");
@@ -52,6 +55,22 @@ const OF_MEMBERS: [Metric<SlotStatus>; 5] = [
     }),
 ];
 
+const PERMITS: Descriptor = ("cts_lock_permits", Gauge, "Permits, in service or not.");
+
+const OF_LOADS: [Metric<Load>; 2] = [
+    (("cts_lock_permits_held", Gauge, "Permits that are held."), |l| l.permits_held as u64),
+    (("cts_lock_waiters", Gauge, "Requests that wait in the queue."), |l| l.waiters as u64),
+];
+
+const TIMES_OF_LOADS: [Metric<Load, Duration>; 2] = [
+    (("cts_lock_oldest_wait_seconds", Gauge, "The longest wait under way, or 0."), |l| {
+        l.oldest_wait
+    }),
+    (("cts_lock_oldest_hold_seconds", Gauge, "The longest hold under way, or 0."), |l| {
+        l.oldest_hold
+    }),
+];
+
 const OF_TALLIES: [Metric<Tally>; 3] = [
     (("cts_deaths", Counter, "Handles in member slots that died."), |t| t.deaths.values().sum()),
     (("cts_repairs", Counter, "Writes that this supervisor has finished."), |t| t.repairs),
@@ -60,7 +79,8 @@ const OF_TALLIES: [Metric<Tally>; 3] = [
 
 pub fn render(survey: Survey, tallies: Tallies) -> String {
     let (mut registry, mut text) = (Registry::default(), String::new());
-    registry.register_collector(Box::new(Scrape { survey, tallies }));
+    let loads = load::of_locks(&survey);
+    registry.register_collector(Box::new(Scrape { survey, loads, tallies }));
     prometheus_text::encode(&mut text, &registry).expect("a string takes any text");
     text
 }
@@ -68,6 +88,7 @@ pub fn render(survey: Survey, tallies: Tallies) -> String {
 #[derive(Debug)]
 struct Scrape {
     survey: Survey,
+    loads: Loads,
     tallies: Tallies,
 }
 
@@ -104,6 +125,24 @@ impl Collector for Scrape {
             let tallies = self.tallies.iter();
             family(encoder, descriptor, tallies.map(|(name, t)| (labels(name, []), value(t))))?;
         }
+        self.encode_locks(encoder)
+    }
+}
+
+impl Scrape {
+    fn encode_locks(&self, encoder: &mut DescriptorEncoder) -> fmt::Result {
+        let locks = || {
+            let infos = self.survey.values().flatten().map(|status| &status.info);
+            infos.filter_map(|info| Some((labels(&info.name, []), info.permits?, info)))
+        };
+        family(encoder, PERMITS, locks().map(|(labels, permits, _)| (labels, permits as u64)))?;
+        let loads = || self.loads.iter().map(|(name, load)| (labels(name, []), load));
+        for (descriptor, value) in OF_LOADS {
+            family(encoder, descriptor, loads().map(|(labels, load)| (labels, value(load))))?;
+        }
+        for (descriptor, value) in TIMES_OF_LOADS {
+            times(encoder, descriptor, loads().map(|(labels, load)| (labels, value(load))))?;
+        }
         Ok(())
     }
 }
@@ -132,6 +171,19 @@ fn family(
             Counter => ConstCounter::new(value).encode(sample),
             _ => ConstGauge::new(value).encode(sample),
         }?;
+    }
+    Ok(())
+}
+
+/// A family of gauges in seconds.
+fn times(
+    encoder: &mut DescriptorEncoder,
+    (name, kind, help): Descriptor,
+    samples: impl Iterator<Item = (Labels, Duration)>,
+) -> fmt::Result {
+    let mut family = encoder.encode_descriptor(name, help, None, kind)?;
+    for (labels, time) in samples {
+        ConstGauge::new(seconds(time)).encode(family.encode_family(&labels)?)?;
     }
     Ok(())
 }

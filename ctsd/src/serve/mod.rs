@@ -2,10 +2,12 @@
 //!
 //! One thread looks at the segments, one accepts clients, each client has its own, and the main
 //! thread waits for a signal. None waits for another, so a stuck client or a full log pipe stalls
-//! only the thread that it feeds. This process never maps a segment: see [`repair`].
+//! only the thread that it feeds. This process never maps a segment: see [`child`].
 
+mod child;
 mod events;
 mod http;
+pub mod load;
 mod metrics;
 pub mod repair;
 mod supervisor;

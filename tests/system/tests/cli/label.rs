@@ -82,7 +82,8 @@ fn forget_removes_a_member_and_frees_its_slot() {
 
 #[test]
 fn a_command_waits_its_turn_until_its_timeout() {
-    let segment = Scratch::segment(Config::new());
+    // In format 3, no reader waits for a guest slot.
+    let segment = Scratch::segment(Config::new().format(2));
     output(&segment, &["label", "a", "1"]);
     let members = ["a", "b"].map(|name| Member::attach(&segment, name).unwrap());
     let guests = [(); 8].map(|()| Guest::attach(&segment).unwrap());

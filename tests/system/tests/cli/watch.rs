@@ -33,7 +33,10 @@ fn with_json_each_change_is_one_line_and_a_repeat_is_none() {
     assert_eq!(watch.line(), "[]");
     for data in ["1\n", "2"] {
         output(&segment, &["label", "a", data]);
-        assert_eq!(json(&watch.line()), json!([{"member": "a", "slot": 0, "data": data}]));
+        assert_eq!(
+            json(&watch.line()),
+            json!([{"member": "a", "slot": 0, "data": data, "age": null}])
+        );
         output(&segment, &["label", "a", data]);
     }
 }
@@ -79,6 +82,38 @@ fn it_sleeps_between_looks() {
 }
 
 #[test]
+fn on_a_board_that_notifies_it_sleeps_until_a_label_or_a_death() {
+    let segment = Scratch::segment(Config::new().notify(true).times(true));
+    let watch = Talk::start(on(&segment, &["watch", "--json", "--state"]));
+    assert_eq!(watch.line(), "[]");
+    let sleeps = || -> u64 {
+        let status = std::fs::read_to_string(format!("/proc/{}/status", watch.pid())).unwrap();
+        let count = status.lines().find_map(|line| line.strip_prefix("voluntary_ctxt_switches:"));
+        count.unwrap().trim().parse().unwrap()
+    };
+    // One that polls would wake at least six times in each of these.
+    until("it is at rest", || {
+        let before = sleeps();
+        std::thread::sleep(Duration::from_millis(300));
+        sleeps() == before
+    });
+    let worker = worker(&segment, "worker");
+    while json(&watch.line())[0]["state"] != "attached" {}
+    worker.kill();
+    while json(&watch.line())[0]["state"] != "died" {}
+}
+
+#[test]
+fn the_table_has_each_labels_own_age_if_it_can() {
+    let segment = Scratch::segment(Config::new().times(true));
+    output(&segment, &["label", "a", "1"]);
+    let screen = terminal::start(&["env", "TERM=xterm"], &on(&segment, &["watch"]));
+    let [_, _, headings, row] = [(); 4].map(|()| screen.line().replace("\x1b[K", ""));
+    assert_eq!(headings, "MEMBER  STATE     LABELLED  DATA");
+    assert!(row.contains("s ago") && !row.contains('>'), "{row}");
+}
+
+#[test]
 fn twenty_watchers_starve_no_scan_and_all_catch_up() {
     let segment = Scratch::segment(Config::new());
     let watchers = [(); 20].map(|()| Talk::start(on(&segment, &["watch", "--json"])));
@@ -117,8 +152,8 @@ fn states_come_when_asked_for_and_a_death_is_then_a_change() {
     let worker = worker(&segment, "worker");
     let board = |state: &str| {
         json!([
-            {"member": "left", "slot": 0, "state": "detached", "data": "done"},
-            {"member": "worker", "slot": 1, "state": state, "data": "busy"},
+            {"member": "left", "slot": 0, "state": "detached", "data": "done", "age": null},
+            {"member": "worker", "slot": 1, "state": state, "data": "busy", "age": null},
         ])
     };
     let watch = Talk::start(on(&segment, &["watch", "--json", "--state"]));

@@ -29,11 +29,11 @@ fn status_has_these_fields_and_values() {
 
     let (file, pid) = (fs::metadata(segment.path()).unwrap(), std::process::id());
     let summary = json!({
-        "name": &*segment, "kind": "timestamps", "format": 2, "slots": 3, "slots_used": 1,
+        "name": &*segment, "kind": "timestamps", "format": 3, "slots": 3, "slots_used": 1,
         "guest_slots": 8, "attached": 1, "data_size": 32, "ticks": 7, "permits": null,
         "pool": cts::info(&segment).unwrap().pool, "mode": "0640", "uid": file.uid(),
         "gid": file.gid(), "size": file.len(), "bytes_used": file.blocks() * 512,
-        "memory": "reserved",
+        "memory": "reserved", "times": false, "notify": false, "evict": false,
     });
     assert_eq!(listed(&json(&["list"]), &segment), summary);
 

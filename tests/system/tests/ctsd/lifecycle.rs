@@ -70,7 +70,7 @@ fn every_creator_takes_its_format_from_a_flag_and_then_from_the_environment() {
         &|name| cli(&["propose", name, "x"]),
     ];
     for create in creators {
-        assert_eq!(["", "1", "2"].map(|variable| format(variable, create)), [2, 1, 2]);
+        assert_eq!(["", "1", "2", "3"].map(|variable| format(variable, create)), [3, 1, 2, 3]);
         let finished = create(&Scratch::name()).env("CTS_FORMAT", "3").finish();
         finished.expect_failure(64, &["CTS_FORMAT", "1 or 2"]);
     }
@@ -103,7 +103,7 @@ fn exist_ok_accepts_a_segment_unless_a_given_number_differs() {
     init(&["--exist-ok", "--slots", "16"]).expect_failure(73, &["3 slots, not 16"]);
     init(&["--exist-ok", "--data-size", "1K"]).expect_failure(73, &["256 bytes", "not 1024"]);
     init(&["--exist-ok", "--ticks", "1"]).expect_failure(73, &["65536 ticks, not 1"]);
-    init(&["--exist-ok", "--format", "1"]).expect_failure(73, &["format 2, not 1"]);
+    init(&["--exist-ok", "--format", "1"]).expect_failure(73, &["format 3, not 1"]);
     init(&["--exist-ok", "--memory", "on-demand"]).expect_failure(73, &["reserved memory"]);
     assert_eq!(Member::attach(&name, "a").unwrap().latest().unwrap().unwrap().data(), b"kept");
 }
@@ -136,8 +136,8 @@ fn bad_settings_are_usage_errors_and_create_nothing() {
     for (flag, value, phrase) in [
         ("--slots", "0", "from 1 to 1024"),
         ("--slots", "1025", "from 1 to 1024"),
-        ("--format", "3", "1 or 2"),
-        ("--format", "paper", "1 or 2"),
+        ("--format", "4", "1, 2 or 3"),
+        ("--format", "paper", "1, 2 or 3"),
         ("--memory", "lazy", "reserved or on-demand"),
         ("--slots", "-1", "whole number"),
         ("--data-size", "2M", "1048576"),
@@ -221,4 +221,28 @@ fn a_slip_gets_the_near_name_or_the_other_command() {
         let stderr = ctsd(&["status", "config"]).finish().output.stderr;
         assert!(!String::from_utf8_lossy(&stderr).contains("jobs"));
     });
+}
+
+#[test]
+fn times_notify_and_evict_are_for_boards_of_format_3_and_show_in_the_status() {
+    for option in ["times", "notify", "evict"] {
+        let (name, flag) = (Scratch::name(), format!("--{option}"));
+        let init = |more: &[&str]| {
+            let mut command = ctsd(&["init", &name, &flag]);
+            command.args(more);
+            command
+        };
+        init(&["--format", "2"]).finish().expect_failure(64, &[option, "format 3"]);
+        init(&[]).env("CTS_FORMAT", "1").finish().expect_failure(64, &[option, "CTS_FORMAT"]);
+        init(&["--lock"]).finish().expect_failure(64, &["cannot be used with"]);
+        init(&[]).finish().expect_success();
+        init(&["--exist-ok"]).finish().expect_success();
+        ctsd(&["init", &name, "--exist-ok"]).finish().expect_success();
+        let all = ["init", &name, "--exist-ok", "--times", "--notify", "--evict"];
+        ctsd(&all).finish().expect_failure(73, &["off, not on"]);
+
+        assert_eq!(crate::support::json(&["status", &name])[option], true);
+        let table = ctsd(&["status", &name]).finish().expect_success();
+        assert!(table.contains(&format!("Options    {option}\n")), "{table}");
+    }
 }

@@ -29,7 +29,7 @@ fn exist_ok_accepts_a_lock_unless_given_permits_differ() {
     init(&["--exist-ok", "--permits", "3"]).expect_success();
     init(&["--exist-ok", "--permits", "2"]).expect_failure(73, &["3 permit", "ctsd resize"]);
 
-    init(&["--exist-ok", "--format", "1"]).expect_failure(73, &["format 2, not 1"]);
+    init(&["--exist-ok", "--format", "1"]).expect_failure(73, &["format 3, not 1"]);
 
     let board = segment();
     let finished = ctsd(&["init", &board, "--lock", "--exist-ok"]).finish();
@@ -44,7 +44,7 @@ fn settings_that_no_lock_has_create_nothing() {
         ("--permits", "1025", "from 1 to"),
         ("--slots", "4", "cannot be used with"),
         ("--memory", "reserved", "cannot be used with"),
-        ("--format", "3", "1 or 2"),
+        ("--format", "4", "1, 2 or 3"),
         ("--data-size", "4", "cannot be used with"),
     ] {
         ctsd(&["init", &name, "--lock", flag, value]).finish().expect_failure(64, &[phrase]);

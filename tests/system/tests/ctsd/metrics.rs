@@ -1,7 +1,9 @@
 //! What `serve` exports.
 
-use cts::{Guest, Member};
-use cts_system::{Scratch, ctsd, repository};
+use std::time::{Duration, Instant};
+
+use cts::{Guest, Lock, LockConfig, Member};
+use cts_system::{Run, Scratch, cli, ctsd, eventually, repository};
 
 use crate::server::{SERVE, Server};
 use crate::support::{holder, segment};
@@ -41,6 +43,37 @@ fn a_scrape_has_the_figures_of_that_moment() {
     ] {
         assert!(metrics.lines().any(|found| found == line), "{line} in:\n{metrics}");
     }
+}
+
+/// The value of the one series of `metric`.
+fn value(metrics: &str, metric: &str) -> Option<f64> {
+    let line = metrics.lines().find(|line| line.starts_with(&format!("{metric}{{")))?;
+    Some(line.rsplit_once(' ').unwrap().1.parse().unwrap())
+}
+
+#[test]
+fn a_lock_shows_its_permits_its_waiters_and_the_oldest_of_each() {
+    let name = Scratch::name();
+    LockConfig::new().permits(3).create(&name).unwrap();
+    let server = Server::of(&name);
+    let figures = || {
+        let metrics = server.metrics();
+        ["permits", "permits_held", "waiters", "oldest_hold_seconds", "oldest_wait_seconds"]
+            .map(|metric| value(&metrics, &format!("cts_lock_{metric}")))
+    };
+    assert_eq!(figures(), [3.0, 0.0, 0.0, 0.0, 0.0].map(Some));
+
+    let start = Instant::now();
+    let [mut first, mut second] = [(); 2].map(|()| Lock::open(&name).unwrap());
+    let _held = [first.acquire().unwrap(), second.acquire().unwrap()];
+    std::thread::sleep(Duration::from_millis(100));
+    let _waiter = cli(&["lock", "--take", "2", &name, "true"]).start();
+    let [permits, held, _, hold, wait] = eventually("a wait is under way", || {
+        let figures = figures().into_iter().collect::<Option<Vec<_>>>()?;
+        <[f64; 5]>::try_from(figures).ok().filter(|it| it[2] == 1.0 && it[4] > 0.0)
+    });
+    assert_eq!((permits, held), (3.0, 2.0));
+    assert!(hold - wait > 0.05 && hold < start.elapsed().as_secs_f64() + 0.05, "{hold} {wait}");
 }
 
 #[test]
