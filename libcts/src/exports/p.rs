@@ -1,1 +1,1 @@
-
+pub use crate::lock::shared::{OwnedGuard, Pending, PendingCanceller, SharedLock};
