@@ -1,2 +1,3 @@
+pub use crate::lock::file::{FileCanceller, FileGuard, FileLock, FileRequest, Sharing};
 #[doc(hidden)]
 pub use crate::sys::heir::Bequest;

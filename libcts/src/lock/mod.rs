@@ -8,6 +8,7 @@ mod host;
 mod listing;
 mod note;
 mod overflow;
+mod procfs;
 mod request;
 mod room;
 pub mod shared;

@@ -28,12 +28,18 @@ pub struct Descriptor {
 impl Descriptor {
     /// Opens `path` without following a symlink or waiting on a FIFO.
     pub fn open(path: &Path, write: bool) -> io::Result<Self> {
+        let flags = libc::O_NOFOLLOW | libc::O_NONBLOCK | libc::O_NOCTTY;
+        Self::open_with(|| {
+            OpenOptions::new().read(true).write(write).custom_flags(flags).open(path)
+        })
+    }
+
+    /// Takes the file that `open` opens. No other thread forks meanwhile.
+    pub fn open_with(open: impl FnOnce() -> io::Result<File>) -> io::Result<Self> {
         fork::install_handlers()?;
         fork::with_registry(|registry| {
             let generation = registry.generation()?;
-            let flags = libc::O_NOFOLLOW | libc::O_NONBLOCK | libc::O_NOCTTY;
-            let mut file =
-                OpenOptions::new().read(true).write(write).custom_flags(flags).open(path)?;
+            let mut file = open()?;
             // In a program that has closed its standard streams, a `printf` would land in the segment.
             if file.as_raw_fd() <= libc::STDERR_FILENO {
                 let moved = fcntl(&file, FcntlArg::F_DUPFD_CLOEXEC(libc::STDERR_FILENO + 1))?;
