@@ -27,24 +27,28 @@
  * - Stopped processes. They delay no label and no scan, but they keep their names and permits.
  *   Continue them or kill them.
  * - Names use up slots. A member keeps its slot until cts_forget, attached or not. Name members
- *   after their roles, not their process IDs.
+ *   after their roles, not their process IDs, or create the segment with CTS_EVICT.
  * - Memory on demand. Above 120 slots, a label or a scan calls the kernel when the segment grows,
  *   and can then return CTS_ERR_NO_SPACE. Otherwise neither ever allocates or calls the kernel. To
  *   have that at any size, create the segment with CTS_RESERVED.
- * - Older programs. One with a libcts that knows only format 1 gets CTS_ERR_VERSION from what this
- *   one creates. Relink it, or set CTS_FORMAT=1 in the environment of every creator.
+ * - CTS_NOTIFY. Each label then makes one system call, a write to the segment's file. It waits for
+ *   no watcher and no stopped process, but the kernel makes writes to one file take turns.
+ * - Observers. They need only read permission, but are not wait-free: see cts_observe.
+ * - Older programs. They get CTS_ERR_VERSION from a newer format. Relink them, or set CTS_FORMAT.
  * - Results are borrowed. Copy what you need of a scan before the next call on its handle.
  * - Removed segments. After rm, handles go on among themselves. Call cts_verify to find out.
  * - Descriptors. A handle has one, which proves that its process lives, and the handles on a segment
- *   that can grow share another. Do not close them behind the library's back, as closefrom would.
+ *   that can grow share another. A watcher has up to four. Do not close them behind the library's
+ *   back, as closefrom would.
  * - Threads. A handle can move between threads, but takes one call at a time. Give each thread its
  *   own. A permit belongs to its handle, so a thread's exit does not release it.
  * - pthread_cancel. No call is a cancellation point: the request stays pending until the call has
- *   returned, perhaps with a permit. To end a wait for a lock, use cts_lock_cancel. Do not call the
- *   library with asynchronous cancellation on.
+ *   returned, perhaps with a permit. To end a wait, use cts_lock_cancel or cts_watch_cancel. Do
+ *   not call the library with asynchronous cancellation on.
  * - Stack. Every call takes less than 16 KiB of it.
- * - Signals. The library installs no handler. Only cts_lock_cancel is meant to be called from one.
- * - Trust. Scanning needs write permission, and whoever may write a segment can corrupt it. That
+ * - Signals. The library installs no handler. Only cts_lock_cancel and cts_watch_cancel are meant
+ *   to be called from one.
+ * - Trust. A guest needs write permission, and whoever may write a segment can corrupt it. That
  *   yields an error or a wrong answer, never an access out of bounds, but truncating the file
  *   raises SIGBUS. Keep its mode narrow. Any user can take a name first: create with a mode and
  *   CTS_EXIST_OK to refuse a wider segment of theirs.
@@ -52,9 +56,10 @@
  * Contents
  *
  *   errors      CTS_OK, CTS_ERR_*, cts_strerror, cts_last_error
- *   segments    cts_create, cts_create_with, cts_get_limits, cts_destroy, cts_force_destroy
+ *   segments    cts_create, cts_create_with, cts_get_limits, cts_get_features, cts_destroy,
+ *               cts_force_destroy
  *   timestamps  cts_attach, cts_label, cts_scan, cts_latest, cts_verify, cts_detach, cts_forget
- *   boards      cts_watch_open, _wait, _state, _close
+ *   boards      cts_watch_open, _wait, _fd, _cancel, _state, _close
  *   locks       cts_lock_create, _resize, _open, _reopen, _acquire, _take, _poll, _withdraw,
  *               _held, _release, _abandon, _cancel, _verify, _close
  *   queues      cts_queue_list, _get, _overflow, _free

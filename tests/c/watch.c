@@ -116,16 +116,16 @@ static void *signal_soon(void *thread) {
 }
 
 static void a_signal_handler_ends_an_endless_wait(void) {
-    struct sigaction handler = {.sa_handler = cancel}, before;
+    struct sigaction handler = {.sa_handler = cancel}, usual;
     pthread_t thread, self = pthread_self();
     create();
     OK(cts_watch_open(segment, 0, &w));
     OK(cts_watch_wait(w, 0));
-    CHECK(sigaction(SIGUSR1, &handler, &before) == 0);
+    CHECK(sigaction(SIGUSR1, &handler, &usual) == 0);
     CHECK(pthread_create(&thread, NULL, signal_soon, &self) == 0);
     /* Unwatched, since the kernel's frame for the handler would count as the call's stack. */
     CHECK(cts_watch_wait(w, -1) == CTS_ERR_CANCELLED);
-    CHECK(pthread_join(thread, NULL) == 0 && sigaction(SIGUSR1, &before, NULL) == 0);
+    CHECK(pthread_join(thread, NULL) == 0 && sigaction(SIGUSR1, &usual, NULL) == 0);
     cts_watch_close(w);
 }
 

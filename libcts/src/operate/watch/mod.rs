@@ -26,7 +26,7 @@ const QUIET_PAUSE: Duration = Duration::from_secs(2);
 const TIME_TO_MARK: Duration = Duration::from_millis(5);
 
 /// Reading the records of more members than this takes too much of a millisecond.
-const MANY_MEMBERS: usize = 200;
+const MANY_MEMBERS: usize = 64;
 
 /// Tells when a segment is worth scanning again, and whether its members are still there.
 ///

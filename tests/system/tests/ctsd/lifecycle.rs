@@ -71,8 +71,8 @@ fn every_creator_takes_its_format_from_a_flag_and_then_from_the_environment() {
     ];
     for create in creators {
         assert_eq!(["", "1", "2", "3"].map(|variable| format(variable, create)), [3, 1, 2, 3]);
-        let finished = create(&Scratch::name()).env("CTS_FORMAT", "3").finish();
-        finished.expect_failure(64, &["CTS_FORMAT", "1 or 2"]);
+        let finished = create(&Scratch::name()).env("CTS_FORMAT", "4").finish();
+        finished.expect_failure(64, &["CTS_FORMAT", "1, 2 or 3"]);
     }
     for other in ["--exist-ok", "--lock"] {
         assert_eq!(format("2", &|name| ctsd(&["init", name, other, "--format", "1"])), 1);

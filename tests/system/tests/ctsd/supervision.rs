@@ -144,7 +144,8 @@ fn a_repair_stopped_or_killed_at_any_system_call_fails_no_successor() {
 
 #[test]
 fn a_repair_that_fails_is_logged_and_counted_once() {
-    let segment = segment();
+    // In this format a head is the start of its record.
+    let segment = Scratch::segment(Config::new().format(2));
     die_in_a_write(&segment, "writer");
     // The current label's buffer is now out of range.
     file(&segment).write_all_at(&[0xff; 2], record(&segment, "writer") + 4).unwrap();

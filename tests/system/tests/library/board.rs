@@ -89,8 +89,8 @@ fn the_descriptor_is_readable_as_soon_as_a_change_has_been_made() {
 
 #[test]
 fn a_watcher_of_many_members_misses_no_label() {
-    let segment = Scratch::segment(Config::new().slots(210).data_size(0).ticks(1).notify(true));
-    (0..209).for_each(|number| drop(Member::attach(&segment, &number.to_string()).unwrap()));
+    let segment = Scratch::segment(Config::new().slots(70).data_size(0).ticks(1).notify(true));
+    (0..69).for_each(|number| drop(Member::attach(&segment, &number.to_string()).unwrap()));
     let mut member = labelled(&segment, "last", "");
     let mut watcher = Watcher::open(&segment).unwrap();
     assert!(watcher.has_changed().unwrap());
