@@ -3,32 +3,10 @@
 # It costs one release build, which it shares with `cargo build --release`.
 #
 # With --crates it also builds the packaged crates, and runs `cargo install` on the last commit.
-set -euo pipefail
 
-checkout=$(cd "$(dirname "$0")/.." && pwd)
-scratch=$(mktemp -d)
+# shellcheck source=tests/support.sh
+source "$(dirname "$0")/support.sh"
 prefix=$scratch/prefix
-segment=test-install-$$-$RANDOM
-trap 'rm -rf "$scratch" "/dev/shm/cts.$segment"' EXIT
-trap 'echo "install.sh: line $LINENO failed: $BASH_COMMAND" >&2' ERR
-set -o errtrace
-
-fail() {
-    echo "install.sh: $*" >&2
-    exit 1
-}
-
-expect() {
-    [[ $2 == "$3" ]] || fail "$1: expected \"$3\", found \"$2\""
-}
-
-# Whether an optional tool is there. CI must have them all.
-has() {
-    command -v "$1" >/dev/null && return
-    [[ -z ${CI:-} ]] || fail "$1 is missing"
-    echo "install.sh: skipping the check that needs $1" >&2
-    return 1
-}
 
 run_make() {
     make --silent -C "$checkout" "$@"
@@ -56,8 +34,7 @@ build_and_run_the_c_example() {
     read -ra static <<<"$(pkg-config --cflags --libs --static libcts)"
     # Over half of cargo's own archive is the compiler's runtime, whose size is not ours to fix.
     expect "archives of 4 MB or more" "$(find "$prefix/lib/libcts.a" -size +3999999c)" ""
-    expect "archives of over 8 MiB" \
-        "$(cd "$checkout" && find "${CARGO_TARGET_DIR:-target}/release/libcts.a" -size +8M)" ""
+    expect "archives of over 8 MiB" "$(find "$target/release/libcts.a" -size +8M)" ""
     cp "$checkout/examples/c/board.c" .
     cc board.c "${shared[@]}" -o board-shared
     # glibc warns of each function that could load a name service.
@@ -78,6 +55,25 @@ build_and_run_the_c_example() {
     expect "the latest data" "$(cts-cli -s "$segment" latest)" three
     ctsd check "$segment" >/dev/null
     ctsd destroy "$segment"
+}
+
+build_the_c_example_with_cmake() {
+    has cmake || return 0
+    local version
+    version=$("$prefix/bin/ctsd" --version | cut -d' ' -f2)
+    configure() {
+        cmake -S "$checkout/tests/cmake" -B "$1" -DCMAKE_PREFIX_PATH="$prefix" -DWANTED="$2" &>cmake.log
+    }
+    ! configure too-new 99 || fail "CMake took version $version for 99"
+    ! configure too-old "0.1...<$version" || fail "CMake took version $version for an earlier one"
+    { configure built 0.1 && cmake --build built &>cmake.log; } || fail "$(cat cmake.log)"
+    [[ $(readelf -d built/shared) == *"[libcts.so.0]"* ]] || fail "CMake's program lacks the soname"
+    [[ $(readelf -d built/static) != *"[libcts"* ]] || fail "CMake's static program needs libcts.so"
+
+    "$prefix/bin/ctsd" init "$segment"
+    expect "CMake's shared example" "$(built/shared "$segment" so one)" $'so\tone'
+    expect "CMake's static example" "$(built/static "$segment" a two)" $'so\tone\na\ttwo'
+    "$prefix/bin/ctsd" destroy "$segment"
 }
 
 # Inlining changes the frames, so what holds for the tests' build may not for this one.
@@ -182,6 +178,7 @@ package_and_install_the_crates() {
 cd "$scratch"
 install_by_way_of_a_stage
 build_and_run_the_c_example
+build_the_c_example_with_cmake
 measure_the_stack_of_the_release
 use_the_link_named_flock
 check_the_completions
