@@ -13,6 +13,8 @@ ever waits, so a process that is stopped or killed holds up nobody.
     with cts.Lock("gpus", permits=4) as grant:
         print("on GPU", grant.permit)
 
+`FileLock`, `AsyncFileLock` and `Timeout` stand in for those of filelock.
+
 Each failure is a `cts.Error`, and also the built-in exception that fits it.
 """
 
@@ -20,6 +22,7 @@ from ._board import Register, Watcher
 from ._errors import (
     AlreadyExists,
     Busy,
+    Cancelled,
     Damaged,
     Destroyed,
     Error,
@@ -40,6 +43,7 @@ from ._errors import (
     Unlinked,
     WrongKind,
 )
+from ._file_lock import AsyncFileLock, FileLock
 from ._lock import Lock
 from ._native import VERSION as __version__
 from ._native import (
@@ -47,29 +51,31 @@ from ._native import (
     Grant,
     Guest,
     Member,
+    Observer,
     check,
     create,
     decision,
     destroy,
     forget,
-    info,
     overflow,
     propose,
-    queue,
+    prune,
     repair,
     resize,
     segments,
-    status,
 )
-from ._records import Info, Request, SlotStatus, Status
+from ._records import Info, Request, SlotStatus, Status, info, queue, status
 
 __all__ = [
     "AlreadyExists",
+    "AsyncFileLock",
     "Busy",
+    "Cancelled",
     "Damaged",
     "Destroyed",
     "Entry",
     "Error",
+    "FileLock",
     "Forked",
     "Full",
     "Grant",
@@ -85,6 +91,7 @@ __all__ = [
     "NoSpace",
     "NoSuchMember",
     "NotFound",
+    "Observer",
     "PermissionDenied",
     "Register",
     "Request",
@@ -105,6 +112,7 @@ __all__ = [
     "info",
     "overflow",
     "propose",
+    "prune",
     "queue",
     "repair",
     "resize",

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+from . import _schedulers
 from ._errors import Misuse
 from ._native import Guest, Member, WatcherBase, seconds
 
@@ -24,26 +24,25 @@ class Watcher(WatcherBase):
 
         The first call returns at once, so `while watcher.wait(): scan()` misses nothing.
         """
-        for pause in self._pauses(timeout):
-            if self.has_changed():
-                return True
-            time.sleep(pause)
-        return self.has_changed()
+        return _schedulers.run(self._wait(_schedulers.for_call(), timeout))
 
     async def wait_async(self, timeout: float | None = None) -> bool:
-        """As `wait`, without blocking the event loop."""
-        import asyncio  # It takes longer to import than all of cts.
+        """As `wait`, for a task of asyncio or trio."""
+        return await self._wait(_schedulers.for_await(), timeout)
 
-        for pause in self._pauses(timeout):
-            if self.has_changed():
-                return True
-            await asyncio.sleep(pause)
-        return self.has_changed()
-
-    def _pauses(self, timeout: float | None) -> Iterator[float]:
+    async def _wait(self, scheduler: _schedulers.Scheduler, timeout: float | None) -> bool:
         deadline = time.monotonic() + seconds(timeout)
-        while (left := deadline - time.monotonic()) > 0:
-            yield min(left, self._pause())
+        await scheduler.checkpoint()
+        wakeup = None
+        try:
+            while not self.has_changed():
+                if (left := deadline - time.monotonic()) <= 0:
+                    return False
+                wakeup = wakeup or self._wakeup()
+                await scheduler.readable(wakeup.fileno(), left)
+            return True
+        finally:
+            del wakeup  # A traceback would keep its descriptor open.
 
     def __enter__(self) -> Self:
         return self

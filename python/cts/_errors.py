@@ -24,7 +24,7 @@ class WrongKind(Error, ValueError):
 
 
 class Mismatch(Error, ValueError):
-    """The lock has another number of permits."""
+    """The lock has another number of permits, or the segment's format cannot do this."""
 
 
 class Misuse(Error, RuntimeError, ValueError):
@@ -69,15 +69,38 @@ class PermissionDenied(Error, PermissionError):
 
 
 class Busy(Error, BlockingIOError):
-    """A live handle holds the member, every guest slot, or the segment to be destroyed."""
+    """A live handle holds the member, every guest slot, or the segment to be destroyed.
+
+    Or a member never paused for an `Observer`.
+    """
 
     errno = errno.EAGAIN
 
 
 class Timeout(Error, TimeoutError):
-    """The time allowed for waiting has passed."""
+    """The time allowed for waiting has passed. It is made, and reads, as filelock's `Timeout`."""
 
     errno = errno.ETIMEDOUT
+    _lock_file: str | None = None
+
+    def __init__(self, lock_file: str) -> None:
+        super().__init__(f"The file lock '{lock_file}' could not be acquired.")
+        self._lock_file = lock_file
+
+    @property
+    def lock_file(self) -> str | None:
+        """The path of the `FileLock`, or None if the wait was for something else."""
+        return self._lock_file
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return type(self), (self.lock_file,), {**vars(self), "args": self.args}
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self.lock_file or str(self)!r})"
+
+
+class Cancelled(Error):
+    """`Watcher.cancel` has ended the wait."""
 
 
 class NoSpace(Error, OSError):
@@ -100,3 +123,9 @@ class NewerFormat(Error, OSError):
 
 class System(Error, OSError):
     """The system refused something else, such as a file descriptor."""
+
+
+def name_file(error: OSError, path: object) -> None:
+    """Add the path to a plain error of the system, as the calls of `os` do."""
+    if not isinstance(error, Error) and error.strerror and error.filename is None:
+        error.filename = path

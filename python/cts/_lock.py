@@ -3,16 +3,24 @@
 from __future__ import annotations
 
 import os
+import sys
+import time
+from contextlib import suppress
+from types import FrameType
 from typing import TYPE_CHECKING, Literal, overload
 
-from ._native import Grant, LockBase, ensure_lock, info
-from ._records import Take
+from . import _command, _schedulers, _waiting
+from ._errors import Error, NotFound
+from ._native import Grant, LockBase, ensure_lock, seconds
+from ._records import Take, info, queue
 
 if TYPE_CHECKING:
     from typing_extensions import Self
 
-    # The arguments of `LockBase`: the name, permits, mode, group, format and command.
-    _Settings = tuple[str, int, int, int | None, int, str | None]
+    # The arguments of `LockBase`: the name, permits, mode, group, format, command and `create`.
+    _Settings = tuple[str, int, int, int | None, int, str | None, bool]
+
+Grant.run = _command.run  # type: ignore[method-assign]
 
 
 class Lock(LockBase):
@@ -20,11 +28,15 @@ class Lock(LockBase):
 
     A missing lock is created with `permits` permits, or one, for those whom `mode` and `group`
     allow, and in `format` as by `create`. An existing one with another number than `permits` raises
-    `Mismatch`. `command` is what `queue` shows in place of this process's command line.
+    `Mismatch`. Without `create`, a missing one raises `NotFound`, now or at any later request.
+    `command` is what `queue` shows in place of this process's command line.
+
+    By default only its maker's user may use it. So a server that makes it and then drops root has
+    to give `mode=0o660` and the workers' `group=`.
 
     `with lock as grant` and `async with` take one permit, and `acquire` has the other ways.
-    Threads, tasks, forked children and pickled copies each queue for themselves. It is not
-    reentrant.
+    Threads, greenlets, tasks, forked children and pickled copies each queue for themselves. It is
+    not reentrant.
     """
 
     _settings: _Settings
@@ -38,12 +50,14 @@ class Lock(LockBase):
         group: str | int | None = None,
         format: int | None = None,
         command: str | None = None,
+        create: bool = True,
     ) -> Self:
-        ensure_lock(name, permits, mode, group, format)
+        ensure_lock(name, permits, mode, group, format, create)
         found = info(name)
         may_keep_group = os.geteuid() == 0 or found.gid in (os.getegid(), *os.getgroups())
         gid = found.gid if may_keep_group else None
-        return cls._from((found.name, found.permits or 1, found.mode, gid, found.format, command))
+        settings = found.name, found.permits or 1, found.mode, gid, found.format, command, create
+        return cls._from(settings)
 
     @classmethod
     def _from(cls, settings: _Settings) -> Self:
@@ -55,7 +69,33 @@ class Lock(LockBase):
         return self._from, (self._settings,), vars(self)
 
     def __repr__(self) -> str:
-        return f"cts.Lock({self.name!r})"
+        try:
+            is_locked, held, permits, waiting = self._state()
+        except Error as error:
+            return f"<cts.Lock {self.name!r}, {type(error).__name__}>"
+        state = "locked" if is_locked else "unlocked"
+        return f"<cts.Lock {self.name!r}, {state}, {held} of {permits} held, {waiting} waiting>"
+
+    def locked(self) -> bool:
+        """Whether a request for one permit would have to wait, for any thread or process.
+
+        It takes no permit, and the answer can be out of date at once.
+        """
+        with suppress(NotFound):
+            return self._state()[0]
+        return False
+
+    def _state(self) -> tuple[bool, int, int, int]:
+        """Whether it is locked, the permits held, those that exist, and the waiters."""
+        permits, requests = self.permits, queue(self.name)
+        held = sum(len(request.permits) for request in requests)
+        waiting = sum(not request.permits for request in requests)
+        wanted = sum(
+            permits if request.take == "all" else request.take
+            for request in requests
+            if not request.passed_over
+        )
+        return wanted >= permits, held, permits, waiting
 
     @property
     def permits(self) -> int:
@@ -69,17 +109,38 @@ class Lock(LockBase):
     async def acquire_async(
         self, timeout: float | None = None, *, take: Take = 1
     ) -> Grant | Literal[False]:
-        """As `acquire`, without blocking the event loop. A cancelled task leaves the queue."""
-        from ._tasks import acquire  # asyncio takes longer to import than all of cts.
-
-        return await acquire(self, take, timeout, in_block=False) or False
+        """As `acquire`, for a task of asyncio or trio. A cancelled task leaves the queue."""
+        return await self._wait(_schedulers.for_await(), take, timeout, None)
 
     async def __aenter__(self) -> Grant:
-        from ._tasks import acquire
-
-        grant = await acquire(self, 1, None, in_block=True)
+        here = sys._getframe
+        grant = await self._wait(_schedulers.for_await(), 1, None, here().f_back or here())
         assert grant, "a wait without a timeout ends with a grant"
         return grant
 
     async def __aexit__(self, *exception: object) -> None:
-        self.__exit__(None, None, None)
+        self._leave(sys._getframe().f_back)
+
+    def _acquire_in_greenlet(
+        self, take: Take, timeout: float | None, block: FrameType | None
+    ) -> Grant | Literal[False]:
+        """`LockBase` calls this when it would otherwise block gevent's hub."""
+        return _schedulers.run(self._wait(_schedulers.GEVENT, take, timeout, block))
+
+    async def _wait(
+        self,
+        scheduler: _schedulers.Scheduler,
+        take: Take,
+        timeout: float | None,
+        block: FrameType | None,
+    ) -> Grant | Literal[False]:
+        limit = seconds(timeout)
+        grant = await _waiting.acquire(
+            scheduler,
+            self.name,
+            _waiting.Patience(time.monotonic() + limit),
+            join=lambda: self._join(take),
+            claim=lambda waiter: self._claim(waiter, block),
+            before_waiting=lambda: self._refuse_deadlock(take) if limit == seconds(None) else None,
+        )
+        return grant or False

@@ -1,7 +1,9 @@
-"""What `info`, `status` and `queue` return."""
+"""`info`, `status` and `queue`, and what they return."""
 
 from dataclasses import dataclass
 from typing import Literal
+
+from . import _native
 
 Take = int | Literal["all"]
 
@@ -18,6 +20,9 @@ class Info:
     data_size: int
     memory: Literal["reserved", "on-demand"]
     ticks: int
+    times: bool = False
+    notify: bool = False
+    evict: bool = False
     permits: int | None
     """How many it has now, if it is a lock."""
     mode: int
@@ -71,3 +76,23 @@ class Request:
     stopped: bool
     passed_over: bool
     """Whether it missed its turn. It goes first once it is continued."""
+
+
+def info(name: str) -> Info:
+    """Return the settings of a segment, a lock or a decision. Read permission is enough."""
+    return Info(**_native.info(name))
+
+
+def status(name: str) -> Status:
+    """Return a segment's settings and the state of its slots. Read permission is enough."""
+    found = _native.status(name)
+    return Status(
+        info=Info(**found["info"]),
+        members=[SlotStatus(**slot) for slot in found["members"]],
+        guests=[SlotStatus(**slot) for slot in found["guests"]],
+    )
+
+
+def queue(lock: str) -> list[Request]:
+    """Return a lock's holders, then its waiters, each in the order of their arrival."""
+    return [Request(**request) for request in _native.queue(lock)]

@@ -2,7 +2,9 @@
 
 use std::time::Duration;
 
-use pyo3::exceptions::PyTypeError;
+use nix::unistd::Group;
+use pyo3::IntoPyObjectExt;
+use pyo3::exceptions::{PyOverflowError, PyTypeError};
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyMemoryView, PyString};
 
@@ -21,9 +23,11 @@ pub fn bytes<'py>(data: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyBytes>> {
 
 /// A whole number that is not negative. The library checks the rest of its range.
 pub fn natural<T: TryFrom<i64>>(name: &str, number: &Bound<'_, PyAny>) -> Result<T> {
-    let whole = number.py().import("operator")?.call_method1("index", (number,))?;
-    let fitting = whole.extract::<i64>().ok().and_then(|whole| T::try_from(whole).ok());
-    fitting.ok_or_else(|| Error::invalid(format!("`{name}` is {whole}, which is out of range")))
+    let fitting = match number.extract::<i64>() {
+        Err(error) if error.is_instance_of::<PyOverflowError>(number.py()) => None,
+        whole => T::try_from(whole?).ok(),
+    };
+    fitting.ok_or_else(|| Error::invalid(format!("`{name}` is {number}, which is out of range")))
 }
 
 /// A group's name or number.
@@ -31,12 +35,10 @@ pub fn group(group: &Bound<'_, PyAny>) -> Result<u32> {
     if !group.is_instance_of::<PyString>() {
         return natural("group", group);
     }
-    match group.py().import("grp")?.call_method1("getgrnam", (group,)) {
-        Ok(found) => Ok(found.getattr("gr_gid")?.extract()?),
-        Err(_) => {
-            Err(Error::invalid(format!("there is no group {group:?}; `getent group` lists them")))
-        }
-    }
+    let name: String = group.extract()?;
+    let found = group.py().detach(|| Group::from_name(&name)).ok().flatten();
+    let unknown = || format!("there is no group {group:?}; `getent group` lists them");
+    found.map(|found| found.gid.as_raw()).ok_or_else(|| Error::invalid(unknown()))
 }
 
 /// Seconds. `None` is for ever, and so is -1, as in `threading`.
@@ -65,5 +67,13 @@ pub fn take(take: Option<&Bound<'_, PyAny>>) -> Result<cts::Take> {
         }
         Some(word) if word.eq("all")? => Ok(cts::Take::All),
         Some(word) => Err(Error::invalid(format!("`take` is {word:?}; give a number or 'all'"))),
+    }
+}
+
+/// The reverse of [`take`].
+pub fn take_object(py: Python<'_>, take: cts::Take) -> PyResult<Py<PyAny>> {
+    match take {
+        cts::Take::Count(count) => count.into_py_any(py),
+        _ => "all".into_py_any(py),
     }
 }

@@ -1,10 +1,13 @@
-//! Members, guests, and what they see.
+//! Members, guests and observers, and what they see.
+
+use std::time::Instant;
 
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyString, PyTuple};
 
 use crate::error::{Error, Result};
-use crate::wait::aside;
+use crate::interpreter::{ask_schedulers, is_in_greenlet};
+use crate::wait::{SLICE, aside};
 use crate::{Guarded, arguments};
 
 /// One member's latest data. It is a copy, and stays as it is.
@@ -22,65 +25,91 @@ pub struct Entry {
     /// "attached", "detached" or "died" after `scan(states=True)`, and otherwise None.
     #[pyo3(get)]
     state: Option<String>,
+    /// Seconds from the label to the scan, or None unless the segment was created with `times`.
+    /// Comparisons ignore it.
+    #[pyo3(get)]
+    age: Option<f64>,
 }
 
-type Fields<'a> = (&'a Py<PyString>, &'a Py<PyBytes>, usize, Option<&'a str>);
+type Compared<'a> = (&'a Py<PyString>, &'a Py<PyBytes>, usize, Option<&'a str>);
+type Arguments<'a> = (&'a Py<PyString>, &'a Py<PyBytes>, usize, Option<&'a str>, Option<f64>);
+
+impl Entry {
+    fn compared(&self) -> Compared<'_> {
+        (&self.member, &self.data, self.slot, self.state.as_deref())
+    }
+}
 
 #[pymethods]
 impl Entry {
     #[new]
-    #[pyo3(signature = (member, data, slot, state=None))]
-    fn new(member: &str, data: &[u8], slot: usize, state: Option<String>, py: Python<'_>) -> Self {
+    #[pyo3(signature = (member, data, slot, state=None, age=None))]
+    fn new(
+        py: Python<'_>,
+        member: &str,
+        data: &[u8],
+        slot: usize,
+        state: Option<String>,
+        age: Option<f64>,
+    ) -> Self {
         let (member, data) = (PyString::new(py, member).unbind(), PyBytes::new(py, data).unbind());
-        Self { member, data, slot, state }
+        Self { member, data, slot, state, age }
     }
 
-    fn __getnewargs__(&self) -> Fields<'_> {
-        (&self.member, &self.data, self.slot, self.state.as_deref())
+    fn __getnewargs__(&self) -> Arguments<'_> {
+        (&self.member, &self.data, self.slot, self.state.as_deref(), self.age)
     }
 
     fn __eq__(&self, other: &Self, py: Python<'_>) -> PyResult<bool> {
-        self.__getnewargs__().into_pyobject(py)?.eq(other.__getnewargs__())
+        self.compared().into_pyobject(py)?.eq(other.compared())
     }
 
     fn __hash__(&self, py: Python<'_>) -> PyResult<isize> {
-        self.__getnewargs__().into_pyobject(py)?.hash()
+        self.compared().into_pyobject(py)?.hash()
     }
 
     fn __repr__(&self, py: Python<'_>) -> String {
         let (member, data, slot) = (self.member.bind(py), self.data.bind(py), self.slot);
         let state = self.state.as_ref().map_or(String::new(), |it| format!(", state='{it}'"));
-        format!("Entry(member={member:?}, data={data:?}, slot={slot}{state})")
+        let age = self.age.map_or(String::new(), |age| format!(", age={age:.3}"));
+        format!("Entry(member={member:?}, data={data:?}, slot={slot}{state}{age})")
     }
 }
 
-/// The last [`Entry`] made for each slot. Making one costs more than the scan that found it.
+fn age(found: &cts::Entry<'_>) -> Option<f64> {
+    found.age().map(|age| age.as_secs_f64())
+}
+
+/// The last [`Entry`] made for each slot, and its member's name. Making one costs more than the
+/// scan that found it.
 #[derive(Default)]
-struct Copies(Vec<Option<Py<Entry>>>);
+struct Copies(Vec<Option<(String, Py<Entry>)>>);
 
 impl Copies {
     fn of(&mut self, py: Python<'_>, found: cts::Entry<'_>) -> Result<Py<Entry>> {
-        let slot = found.slot();
+        let (slot, age) = (found.slot(), age(&found));
         if self.0.len() <= slot {
             self.0.resize_with(slot + 1, || None);
         }
-        let is_same_member = |last: &&Py<Entry>| last.get().member.bind(py) == found.member();
-        let member = match self.0[slot].as_ref().filter(is_same_member) {
-            Some(last) if last.get().data.as_bytes(py) == found.data() => {
-                return Ok(last.clone_ref(py));
-            }
-            Some(last) => last.get().member.clone_ref(py),
-            None => PyString::new(py, found.member()).unbind(),
+        let Some((_, last)) = self.0[slot].as_mut().filter(|last| last.0 == found.member()) else {
+            let copy = Py::new(py, Entry::new(py, found.member(), found.data(), slot, None, age))?;
+            return Ok(self.0[slot].insert((found.member().into(), copy)).1.clone_ref(py));
         };
-        let data = PyBytes::new(py, found.data()).unbind();
-        let copy = Py::new(py, Entry { member, data, slot, state: None })?;
-        Ok(self.0[slot].insert(copy).clone_ref(py))
+        let Entry { member, data, .. } = last.get();
+        let data = match data.as_bytes(py) == found.data() {
+            true if age.is_none() => return Ok(last.clone_ref(py)),
+            true => data.clone_ref(py),
+            false => PyBytes::new(py, found.data()).unbind(),
+        };
+        *last = Py::new(py, Entry { member: member.clone_ref(py), data, slot, state: None, age })?;
+        Ok(last.clone_ref(py))
     }
 }
 
 enum Handle {
     Member(cts::Member),
     Guest(cts::Guest),
+    Observer(cts::Observer),
 }
 
 impl Handle {
@@ -88,6 +117,7 @@ impl Handle {
         match self {
             Self::Member(member) => member.scan(),
             Self::Guest(guest) => guest.scan(),
+            Self::Observer(observer) => observer.scan(),
         }
     }
 
@@ -95,6 +125,7 @@ impl Handle {
         match self {
             Self::Member(member) => member.latest(),
             Self::Guest(guest) => guest.latest(),
+            Self::Observer(observer) => observer.latest(),
         }
     }
 
@@ -102,15 +133,16 @@ impl Handle {
         match self {
             Self::Member(member) => member.verify(),
             Self::Guest(guest) => guest.verify(),
+            Self::Observer(observer) => observer.verify(),
         }
     }
 }
 
-fn closed() -> Error {
+pub fn closed() -> Error {
     Error::misuse("this handle is closed; make a new one")
 }
 
-/// What a `Member` and a `Guest` share. As a context manager, it closes on leaving.
+/// What a `Member`, a `Guest` and an `Observer` share. As a context manager, it closes on leaving.
 #[pyclass(frozen, subclass, module = "cts._native")]
 pub struct Reader {
     /// The name of the segment.
@@ -132,7 +164,9 @@ impl Reader {
         handle.verify()?;
         let copy = |found: cts::Entry<'_>| {
             let state = Some(watcher.state(&found)?.to_string());
-            Ok(Py::new(py, Entry::new(found.member(), found.data(), found.slot(), state, py))?)
+            let entry =
+                Entry::new(py, found.member(), found.data(), found.slot(), state, age(&found));
+            Ok(Py::new(py, entry)?)
         };
         handle.scan()?.iter().map(copy).collect()
     }
@@ -140,7 +174,7 @@ impl Reader {
 
 #[pymethods]
 impl Reader {
-    /// Return each member's latest data, oldest first. It never waits.
+    /// Return each member's latest data, oldest first. It never waits for a writer.
     ///
     /// With `states`, each entry also says whether its member is attached, detached or dead, at
     /// the cost of a few system calls for each.
@@ -190,7 +224,8 @@ impl Reader {
 /// A handle that labels and scans under a name. Threads can share it.
 ///
 /// A new name gets a free slot, and a known one carries on where its last handle stopped. It
-/// raises `Busy` while a live handle has the name, and `Full` if no slot is left.
+/// raises `Busy` if a live handle still has the name after `timeout` seconds (None is for ever), and
+/// `Full` if no slot is left.
 #[pyclass(frozen, extends = Reader, module = "cts")]
 pub struct Member {
     /// The member's name.
@@ -207,9 +242,29 @@ pub struct Member {
 #[pymethods]
 impl Member {
     #[new]
-    fn new(py: Python<'_>, segment: String, name: String) -> Result<PyClassInitializer<Self>> {
-        let names = (segment.clone(), name.clone());
-        let member = aside(py, move || cts::Member::attach(&names.0, &names.1))?;
+    #[pyo3(signature = (segment, name, *, timeout=Some(0.0)))]
+    #[pyo3(text_signature = "(segment, name, *, timeout=0.0)")]
+    fn new(
+        py: Python<'_>,
+        segment: String,
+        name: String,
+        timeout: Option<f64>,
+    ) -> Result<PyClassInitializer<Self>> {
+        let (timeout, start) = (arguments::timeout(timeout)?, Instant::now());
+        let member = loop {
+            let (left, names) =
+                (timeout.saturating_sub(start.elapsed()), (segment.clone(), name.clone()));
+            let attach = move || cts::Member::attach(&names.0, &names.1);
+            match aside(py, move || cts::wait_while_busy(left.min(SLICE), attach)) {
+                Err(Error::Library(busy))
+                    if busy.kind() == cts::ErrorKind::Busy && left > SLICE => {}
+                attached => break attached?,
+            }
+            py.check_signals()?;
+            if is_in_greenlet(py)? {
+                ask_schedulers(py, "let_others_run")?;
+            }
+        };
         let this = Self { name, slot: member.slot(), data_size: member.data_size() };
         Ok(Reader::new(segment, Handle::Member(member)).add_subclass(this))
     }
@@ -250,31 +305,22 @@ impl Guest {
     }
 }
 
-/// The part of `cts.Watcher` that looks. Python does the sleeping.
-#[pyclass(frozen, subclass, module = "cts._native")]
-pub struct WatcherBase(Guarded<Option<cts::Watcher>>);
+/// A handle that scans with read permission alone. It takes no slot, so there can be any number.
+///
+/// It copies all data, and tries again if a writer got in the way. It raises `Busy` if a member
+/// writes for a second without a pause. Threads can share it.
+#[pyclass(frozen, extends = Reader, module = "cts")]
+pub struct Observer;
 
 #[pymethods]
-impl WatcherBase {
+impl Observer {
     #[new]
-    #[pyo3(signature = (segment, *, states=false))]
-    fn new(segment: &str, states: bool) -> Result<Self> {
-        let watcher = cts::Watcher::open(segment)?;
-        Ok(Self(Guarded::new(Some(if states { watcher.with_states() } else { watcher }))))
+    fn new(py: Python<'_>, segment: String) -> Result<PyClassInitializer<Self>> {
+        let observer = py.detach(|| cts::Observer::attach(&segment))?;
+        Ok(Reader::new(segment, Handle::Observer(observer)).add_subclass(Self))
     }
 
-    /// Whether a scan may now differ from one made after the last call. The first call says yes.
-    fn has_changed(&self, py: Python<'_>) -> Result<bool> {
-        Ok(self.0.lock(py).as_mut().ok_or_else(closed)?.has_changed()?)
-    }
-
-    /// Stop watching. Closing twice does no harm.
-    fn close(&self, py: Python<'_>) {
-        *self.0.lock(py) = None;
-    }
-
-    /// Seconds to sleep between two looks.
-    fn _pause(&self, py: Python<'_>) -> Result<f64> {
-        Ok(self.0.lock(py).as_ref().ok_or_else(closed)?.pause().as_secs_f64())
+    fn __repr__(this: &Bound<'_, Self>) -> String {
+        format!("cts.Observer({:?})", PyString::new(this.py(), &this.as_super().get().segment))
     }
 }

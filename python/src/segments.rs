@@ -1,34 +1,37 @@
 //! The calls that go by a segment's name.
 
 use pyo3::prelude::*;
-use pyo3::types::PyBytes;
+use pyo3::types::{PyBytes, PyDict};
 
 use crate::arguments::{self, natural};
 use crate::error::{Error, Result};
 use crate::wait::aside;
 
-/// Makes an instance of a dataclass in `cts/_records.py`.
-macro_rules! record {
-    ($py:expr, $class:ident { $($field:ident: $value:expr),* $(,)? }) => {{
+/// The fields of a dataclass, which `cts/_records.py` then makes.
+macro_rules! fields {
+    ($py:expr, { $($field:ident: $value:expr),* $(,)? }) => {{
         let fields = pyo3::types::PyDict::new($py);
         $(fields.set_item(stringify!($field), $value)?;)*
-        Ok($py.import("cts._records")?.getattr(stringify!($class))?.call((), Some(&fields))?)
+        Ok(fields)
     }};
 }
-pub(crate) use record;
+pub(crate) use fields;
 
 /// Create a segment for members to label in, and return whether this call made it.
 ///
 /// `slots` is the most members that it can have, and `data_size` the most bytes in one label.
-/// `mode` and `group` say who may use it. `memory` is "reserved" or "on-demand". `format=1` is for
-/// hosts whose older programs know no other. What is left out has the default of `ctsd init`.
+/// `mode` and `group` say who may use it. `memory` is "reserved" or "on-demand". An older `format`
+/// is for hosts whose programs know no other. What is left out has the default of `ctsd init`.
+///
+/// With `times`, each entry has an age. With `notify`, a label wakes the watchers. With `evict`, a
+/// new name on a full board takes the slot of the dead or detached member with the oldest label.
 ///
 /// An existing segment raises `AlreadyExists`, unless `exist_ok` is set and it has the settings
 /// that were given.
 #[pyfunction]
 #[pyo3(signature = (
     name, *, slots=None, data_size=None, mode=None, group=None, memory=None, ticks=None,
-    format=None, exist_ok=false
+    format=None, times=None, notify=None, evict=None, exist_ok=false
 ))]
 #[expect(clippy::too_many_arguments, reason = "they are keywords")]
 pub fn create(
@@ -41,6 +44,9 @@ pub fn create(
     memory: Option<&str>,
     ticks: Option<&Bound<'_, PyAny>>,
     format: Option<&Bound<'_, PyAny>>,
+    times: Option<bool>,
+    notify: Option<bool>,
+    evict: Option<bool>,
     exist_ok: bool,
 ) -> Result<bool> {
     let mut config = cts::Config::new();
@@ -62,6 +68,9 @@ pub fn create(
     if let Some(format) = format {
         config = config.format(natural("format", format)?);
     }
+    let config = times.into_iter().fold(config, cts::Config::times);
+    let config = notify.into_iter().fold(config, cts::Config::notify);
+    let config = evict.into_iter().fold(config, cts::Config::evict);
     let config = match memory {
         None => config,
         Some("reserved") => config.memory(cts::Memory::Reserved),
@@ -84,6 +93,23 @@ pub fn create(
 #[pyo3(signature = (name, *, force=false))]
 pub fn destroy(py: Python<'_>, name: String, force: bool) -> Result<()> {
     aside(py, move || if force { cts::force_destroy(&name) } else { cts::destroy(&name) })
+}
+
+/// Remove the locks that nobody has open, and return their names.
+///
+/// It spares those with disabled permits and those that the caller may not remove. With `dry_run`
+/// it only lists them.
+#[pyfunction]
+#[pyo3(signature = (*, dry_run=false))]
+pub fn prune(py: Python<'_>, dry_run: bool) -> Result<Vec<String>> {
+    let mut pruned = Vec::new();
+    for lock in aside(py, cts::prunable)? {
+        let name = lock.clone();
+        if dry_run || aside(py, move || cts::prune(&name))? {
+            pruned.push(lock);
+        }
+    }
+    Ok(pruned)
 }
 
 /// Remove a member that is not attached: scans no longer list it, and its slot is free.
@@ -115,27 +141,24 @@ pub fn segments() -> Result<Vec<String>> {
     Ok(cts::list()?)
 }
 
-/// Return the settings of a segment, a lock or a decision. Read permission is enough.
+/// The fields of `cts.Info`.
 #[pyfunction]
-pub fn info<'py>(py: Python<'py>, name: &str) -> Result<Bound<'py, PyAny>> {
-    info_record(py, cts::info(name)?)
+pub fn info<'py>(py: Python<'py>, name: &str) -> Result<Bound<'py, PyDict>> {
+    info_fields(py, cts::info(name)?)
 }
 
-/// Return a segment's settings and the state of its slots. Read permission is enough.
+/// The fields of `cts.Status`.
 #[pyfunction]
-pub fn status<'py>(py: Python<'py>, name: &str) -> Result<Bound<'py, PyAny>> {
+pub fn status<'py>(py: Python<'py>, name: &str) -> Result<Bound<'py, PyDict>> {
     let status = py.detach(|| cts::status(name))?;
     let records = |slots: Vec<_>| -> Result<Vec<_>> {
-        slots.into_iter().map(|slot| slot_record(py, slot)).collect()
+        slots.into_iter().map(|slot| slot_fields(py, slot)).collect()
     };
-    record!(
-        py,
-        Status {
-            info: info_record(py, status.info)?,
-            members: records(status.members)?,
-            guests: records(status.guests)?,
-        }
-    )
+    fields!(py, {
+        info: info_fields(py, status.info)?,
+        members: records(status.members)?,
+        guests: records(status.guests)?,
+    })
 }
 
 /// Validate a segment, even while it is in use, and return a line for each thing that is wrong.
@@ -152,41 +175,38 @@ pub fn repair(py: Python<'_>, name: String) -> Result<Vec<usize>> {
     aside(py, move || cts::repair(&name))
 }
 
-fn info_record(py: Python<'_>, info: cts::Info) -> Result<Bound<'_, PyAny>> {
-    record!(
-        py,
-        Info {
-            name: info.name,
-            kind: info.kind.to_string(),
-            format: info.format,
-            slots: info.slots,
-            guest_slots: info.guest_slots,
-            data_size: info.data_size,
-            memory: info.memory.to_string(),
-            ticks: info.ticks,
-            permits: info.permits,
-            mode: info.mode,
-            uid: info.uid,
-            gid: info.gid,
-            size: info.size,
-            bytes_used: info.bytes_used,
-        }
-    )
+fn info_fields(py: Python<'_>, info: cts::Info) -> Result<Bound<'_, PyDict>> {
+    fields!(py, {
+        name: info.name,
+        kind: info.kind.to_string(),
+        format: info.format,
+        slots: info.slots,
+        guest_slots: info.guest_slots,
+        data_size: info.data_size,
+        memory: info.memory.to_string(),
+        ticks: info.ticks,
+        times: info.times,
+        notify: info.notify,
+        evict: info.evict,
+        permits: info.permits,
+        mode: info.mode,
+        uid: info.uid,
+        gid: info.gid,
+        size: info.size,
+        bytes_used: info.bytes_used,
+    })
 }
 
-fn slot_record(py: Python<'_>, slot: cts::SlotStatus) -> Result<Bound<'_, PyAny>> {
-    record!(
-        py,
-        SlotStatus {
-            slot: slot.slot,
-            name: slot.name,
-            state: slot.state.to_string(),
-            pid: slot.pid,
-            attaches: slot.attaches,
-            deaths: slot.deaths,
-            labelings: slot.labelings,
-            scans: slot.scans,
-            interrupted: slot.interrupted,
-        }
-    )
+fn slot_fields(py: Python<'_>, slot: cts::SlotStatus) -> Result<Bound<'_, PyDict>> {
+    fields!(py, {
+        slot: slot.slot,
+        name: slot.name,
+        state: slot.state.to_string(),
+        pid: slot.pid,
+        attaches: slot.attaches,
+        deaths: slot.deaths,
+        labelings: slot.labelings,
+        scans: slot.scans,
+        interrupted: slot.interrupted,
+    })
 }

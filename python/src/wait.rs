@@ -1,24 +1,25 @@
-//! Waiting with the GIL released, in slices between which Python's signal handlers run.
+//! Blocking the calling thread, in slices between which Python's signal handlers run.
 
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::thread;
 use std::time::{Duration, Instant};
 
+use nix::unistd::{getpid, gettid};
 use pyo3::prelude::*;
 
 use crate::error::Result;
 
 /// How long Ctrl-C can go unnoticed.
-const SLICE: Duration = Duration::from_millis(40);
-/// Only the main thread runs signal handlers, so the others have nothing to wake for.
-const LONG_SLICE: Duration = Duration::from_secs(3600);
+pub const SLICE: Duration = Duration::from_millis(40);
+/// Handlers run on the thread that started Python. That is the first one, unless it is embedded.
+const OTHER_THREADS_SLICE: Duration = Duration::from_secs(2);
 
 /// Calls `attempt` with the time that it may take, until it yields something, `timeout` has passed
-/// or a signal handler raises.
+/// or a signal handler raises. Other threads run meanwhile.
 pub fn in_slices<T: Send>(
     py: Python<'_>,
     timeout: Duration,
-    mut attempt: impl FnMut(Duration) -> cts::Result<Option<T>> + Send,
+    mut attempt: impl FnMut(Duration) -> Result<Option<T>> + Send,
 ) -> Result<Option<T>> {
     let start = Instant::now();
     let mut slice = SLICE;
@@ -29,14 +30,8 @@ pub fn in_slices<T: Send>(
             return Ok(found);
         }
         py.check_signals()?;
-        slice = if is_main_thread(py)? { SLICE } else { LONG_SLICE };
+        slice = if gettid() == getpid() { SLICE } else { OTHER_THREADS_SLICE };
     }
-}
-
-fn is_main_thread(py: Python<'_>) -> PyResult<bool> {
-    let threading = py.import("threading")?;
-    let main = threading.call_method0("main_thread")?.getattr("ident")?;
-    main.eq(threading.call_method0("get_ident")?)
 }
 
 /// Makes a call that is quick as a rule, but can be held up by a stopped process and has no way to
@@ -52,7 +47,7 @@ pub fn aside<T: Send + 'static>(
     };
     let receiver = &mut receiver;
     let result = in_slices(py, Duration::MAX, move |slice| match receiver.recv_timeout(slice) {
-        Ok(result) => result.map(Some),
+        Ok(result) => Ok(Some(result?)),
         Err(RecvTimeoutError::Timeout) => Ok(None),
         Err(RecvTimeoutError::Disconnected) => panic!("the library panicked"),
     })?;

@@ -3,7 +3,9 @@ import asyncio
 import gc
 import os
 import pickle
+import select
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -108,6 +110,74 @@ def test_a_watcher_waits_for_a_label(board):
         assert await watcher.wait_async() is True
 
     asyncio.run(main())
+
+
+@pytest.mark.parametrize("notify", [False, True])
+def test_a_watcher_has_a_descriptor_and_serves_several_tasks(name, notify):
+    cts.create(name, notify=notify)
+    me, watcher = cts.Member(name, "a"), cts.Watcher(name)
+    assert watcher.has_changed() and cts.info(name).notify is notify
+    me.label(b"")
+    assert select.select([watcher], [], [], 20)[0] and watcher.has_changed()
+
+    async def main():
+        waits = {asyncio.create_task(watcher.wait_async()) for _ in range(2)}
+        while waits:
+            await asyncio.sleep(0.01)
+            me.label(b"")
+            _, waits = await asyncio.wait(waits, return_when=asyncio.FIRST_COMPLETED)
+
+    asyncio.run(main())
+
+
+@pytest.mark.parametrize(("end", "error"), [("cancel", cts.Cancelled), ("close", cts.Misuse)])
+def test_another_thread_can_end_a_watchers_wait(name, end, error):
+    cts.create(name, notify=True)
+    watcher = cts.Watcher(name)
+    watcher.wait()
+    (ender := threading.Timer(0.03, getattr(watcher, end))).start()
+    with pytest.raises(error):
+        watcher.wait()
+    ender.join()
+
+
+def test_any_number_of_observers_see_what_a_guest_sees(board):
+    for member in "ab":
+        cts.Member(board, member).label(member.encode())
+    observers = [cts.Observer(board) for _ in range(20)]
+    assert cts.status(board).guests == []
+    seen = cts.Guest(board).scan()
+    assert len(seen) == 2 and all(observer.scan() == seen for observer in observers)
+    assert (observers[0].latest(), seen[1].age) == (seen[1], None)
+    assert [entry.state for entry in observers[0].scan(states=True)] == ["detached"] * 2
+
+
+@pytest.mark.parametrize("reader", [cts.Guest, cts.Observer])
+def test_an_unchanged_entry_grows_older(name, reader):
+    cts.create(name, times=True)
+    cts.Member(name, "a").label(b"")
+    with reader(name) as handle:
+        (young,) = handle.scan()
+        time.sleep(0.05)
+        old = handle.latest()
+        assert young == old and young.age + 0.03 < old.age <= handle.scan(states=True)[0].age < 60
+    assert pickle.loads(pickle.dumps(old)).age == old.age
+
+
+def test_a_full_board_can_evict(name):
+    cts.create(name, slots=2, evict=True)
+    for member in "abc":
+        cts.Member(name, member).label(b"")
+    assert [entry.member for entry in cts.Guest(name).scan()] == ["b", "c"]
+
+
+def test_a_member_can_wait_for_its_name(board):
+    first = cts.Member(board, "a")
+    with pytest.raises(cts.Busy):
+        cts.Member(board, "a", timeout=0.05)
+    (closer := threading.Timer(0.1, first.close)).start()
+    assert cts.Member(board, "a", timeout=None).name == "a"
+    closer.join()
 
 
 def test_a_register_has_the_newest_value(board):

@@ -1,10 +1,8 @@
-import asyncio
 import copy
 import multiprocessing
 import os
 import pickle
 import signal
-import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -12,11 +10,7 @@ from pathlib import Path
 import pytest
 
 import cts
-from support import ONE_HANDLE, descriptors, output, until, until_queued
-
-
-def held(name):
-    return sorted(permit for request in cts.queue(name) for permit in request.permits)
+from support import ONE_HANDLE, descriptors, held, in_private_shm, output, until, until_queued
 
 
 def test_a_block_holds_a_permit_however_it_ends(name):
@@ -103,27 +97,52 @@ def test_news_of_a_death_reaches_the_next_to_use_the_permit(name, python):
             getattr(grant, end)()
 
 
-def test_a_command_gets_its_arguments_and_returns_its_code(name, tmp_path):
-    with cts.Lock(name) as grant:
-        command = [Path("/bin/sh"), "-c", 'echo "$A$HOME" > file; exit 3']
-        assert grant.run(command, env={"A": "set"}, cwd=tmp_path) == 3
-        assert (tmp_path / "file").read_text() == "set\n"
-        assert grant.run(["sh", "-c", "kill -9 $$"]) == -signal.SIGKILL
-        with pytest.raises(FileNotFoundError, match="no-such-program"):
-            grant.run(["no-such-program"])
-        assert held(name) == [0]
-    assert held(name) == []
+def test_locked_and_the_repr_tell_the_state(name, python):
+    lock = cts.Lock(name, permits=2)
+    assert (lock.locked(), repr(lock)) == (
+        False,
+        f"<cts.Lock '{name}', unlocked, 0 of 2 held, 0 waiting>",
+    )
+    with cts.Lock(name):
+        assert not lock.locked()
+        python("cts.Lock(name).acquire(take='all')")
+        until_queued(name, 2)
+        assert lock.locked() and repr(lock).endswith(" locked, 1 of 2 held, 1 waiting>")
+    cts.destroy(name, force=True)
+    assert (lock.locked(), repr(lock)) == (False, f"<cts.Lock '{name}', NotFound>")
+    assert name not in cts.segments()
 
 
-def test_a_command_keeps_the_permit_of_a_killed_parent(name, python):
-    parent = python("with cts.Lock(name) as grant: grant.run(['sh', '-c', 'echo; read line'])")
-    parent.stdout.readline()
-    parent.kill()
-    parent.wait()
+def test_without_create_a_missing_lock_stays_missing(name):
+    cts.Lock(name, permits=2)
+    lock = pickle.loads(pickle.dumps(cts.Lock(name, create=False)))
+    with lock:
+        pass
+    cts.destroy(name, force=True)
+    with pytest.raises(cts.NotFound):
+        lock.acquire()
+    assert name not in cts.segments()
+
+
+def test_a_waiter_queues_again_after_rm(name):
     lock = cts.Lock(name)
-    assert lock.acquire(timeout=0.1) is False
-    parent.stdin.close()
-    assert lock.acquire(timeout=20)
+    with ThreadPoolExecutor() as pool:
+        with lock:
+            waiter = pool.submit(lock.acquire)
+            until_queued(name, 2)
+            time.sleep(0.05)
+            Path(f"/dev/shm/cts.{name}").unlink()
+        waiter.result().verify()
+    assert held(name) == [0]
+
+
+def test_prune_removes_only_idle_locks():
+    code = """
+        cts.create("board"), cts.Lock("idle")
+        with cts.Lock("busy"):
+            print(cts.prune(dry_run=True), cts.prune(), cts.prune(), cts.segments())
+    """
+    assert in_private_shm(code) == "['idle'] ['idle'] [] ['board', 'busy']\n"
 
 
 def test_a_grant_outlives_its_lock_object_but_not_itself(name):
@@ -190,52 +209,6 @@ def test_threads_never_share_a_permit_and_leave_one_handle(name, permits):
     lock.close()
     assert descriptors() == before
     cts.destroy(name)
-
-
-def test_another_thread_may_release_an_acquire_but_not_a_block(name):
-    lock = cts.Lock(name)
-    with ThreadPoolExecutor(1) as pool:
-        lock.acquire()
-        releaser = threading.Timer(0.05, lock.release)
-        releaser.start()
-        with lock:
-            assert isinstance(pool.submit(lock.release).exception(), RuntimeError)
-            assert held(name) == [0]
-        releaser.join()
-
-
-def test_a_block_may_release_and_acquire_again(name):
-    lock = cts.Lock(name)
-
-    def block():
-        with lock:
-            lock.release()
-            lock.acquire()
-        assert held(name) == []
-
-    async def task():
-        block()
-
-    block()
-    asyncio.run(task())
-
-
-def test_a_block_that_released_early_takes_nothing_from_the_next_holder(name):
-    lock = cts.Lock(name)
-    with ThreadPoolExecutor(1) as pool, lock as grant:
-        grant.release()
-        pool.submit(lock.__enter__).result()
-    assert held(name) == [0]
-
-
-def test_waiting_for_oneself_is_an_error(name):
-    lock = cts.Lock(name)
-    with lock:
-        with pytest.raises(RuntimeError, match="not reentrant"), lock:
-            pass
-        assert lock.acquire(timeout=0.01) is False
-        assert len(cts.queue(name)) == 1
-    assert held(name) == []
 
 
 def increment(lock, file):

@@ -2,6 +2,7 @@ import errno
 import inspect
 import itertools
 import math
+import os
 import pickle
 import re
 from pathlib import Path
@@ -9,7 +10,7 @@ from pathlib import Path
 import pytest
 
 import cts
-from support import REPOSITORY
+from support import REPOSITORY, output
 
 
 def released(name):
@@ -32,7 +33,7 @@ MISTAKES = [
     ("cts.create(new, memory='lazy')", ValueError, "on-demand"),
     ("cts.create(new, group='no such group')", ValueError, "no group 'no such group'"),
     ("cts.create('a/b')", ValueError, "slash"),
-    ("cts.Guest(new)", FileNotFoundError, "(in Python: cts.create)"),
+    ("cts.Guest(new)", FileNotFoundError, "create it with `cts.create('test-python-"),
     ("cts.Member(board, 'a\\0b')", ValueError, "control"),
     ("cts.Member(board, '\\udc80')", ValueError, "surrogate"),
     ("cts.Member(board, 'a'), cts.Member(board, 'a')", BlockingIOError, '"a"'),
@@ -56,7 +57,13 @@ MISTAKES = [
     ("cts.Lock(new).acquire(take=0)", ValueError, "permit"),
     ("cts.Lock(new).acquire(take='some')", ValueError, "'all'"),
     ("cts.Lock(new).acquire().run([])", ValueError, "empty"),
-    ("cts.Lock(new).acquire().run('true')", TypeError, "str"),
+    ("cts.Lock(new).acquire().run([1])", TypeError, "bytes"),
+    ("cts.Lock(new).acquire().run(['a\\0b'])", ValueError, "null byte"),
+    ("cts.Lock(new).acquire().run('true', env={'a=b': ''})", ValueError, "variable name"),
+    ("cts.Lock(new, create=False)", FileNotFoundError, "there is no"),
+    ("cts.Lock(new).acquire_async().send(None)", RuntimeError, "asyncio or trio"),
+    ("cts.create(new, format=2), cts.Observer(new)", ValueError, "`cts.destroy("),
+    ("cts.Member(board, 'a', timeout=-2)", ValueError, "timeout"),
     ("released(new).run(['true'])", RuntimeError, "released already"),
     ("released(new).release()", RuntimeError, "released already"),
     ("released(new).__enter__()", RuntimeError, "released already"),
@@ -69,6 +76,7 @@ def test_a_mistake_raises_the_fitting_built_in(board, code, exception, words):
     with pytest.raises(exception, match=re.escape(words)) as raised:
         eval(code, globals() | names)
     assert isinstance(raised.value, cts.Error | TypeError | UnicodeError)
+    assert "ctsd" not in str(raised.value) and "cts-cli" not in str(raised.value)
 
 
 def test_an_error_crosses_to_another_process_whole(name):
@@ -79,10 +87,32 @@ def test_an_error_crosses_to_another_process_whole(name):
 
 
 def test_each_kind_of_the_library_has_its_class():
-    source = (REPOSITORY / "libcts/src/error.rs").read_text()
+    source = (REPOSITORY / "libcts/src/error/kind.rs").read_text()
     variants = source.split("pub enum ErrorKind {")[1].split("\n}")[0]
     kinds = set(re.findall(r"^    (\w+),$", variants, re.MULTILINE))
-    assert kinds - set(cts.__all__) == {"Cancelled"}  # asyncio has its own.
+    assert kinds and kinds <= set(cts.__all__)
+
+
+def test_each_remedy_of_the_library_has_its_wording():
+    source = (REPOSITORY / "libcts/src/error/remedy.rs").read_text()
+    actions = set(re.findall(r"Action::(\w+)", source))
+    assert actions == set(
+        re.findall(r"Action::(\w+)", (REPOSITORY / "python/src/error.rs").read_text())
+    )
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="only root can drop root")
+def test_a_worker_that_has_dropped_root_is_told_how_to_share_the_lock(name, python):
+    server = python("""
+        private, shared = cts.Lock(name), cts.Lock(name + "-shared", mode=0o660, group=7000)
+        os.setgroups([]), os.setgid(7000), os.setuid(7000)
+        with shared:
+            try:
+                private.acquire()
+            except PermissionError as error:
+                print(error)
+    """)
+    assert "`mode=` and `group=`" in output(server)
 
 
 def test_a_segment_that_is_gone_or_damaged_raises(board):
@@ -95,13 +125,14 @@ def test_a_segment_that_is_gone_or_damaged_raises(board):
         cts.Guest(board)
 
 
-def test_no_call_with_odd_arguments_does_worse_than_raise(board):
+def test_no_call_with_odd_arguments_does_worse_than_raise(board, tmp_path, monkeypatch):
     """A panic would not be caught here, since it is no `Exception`."""
+    monkeypatch.chdir(tmp_path)
     lock = cts.Lock(f"{board}-lock", permits=100)
     me = cts.Member(board, "a")
     me.label(b"")
     odd = [None, 0, -1, 2**64, math.inf, "", b"\xff", object(), me, lock]
-    calls = [getattr(cts, name) for name in cts.__all__]
+    calls = [getattr(cts, name) for name in cts.__all__ if name != "prune"]
     for target in (me, me.latest(), cts.Guest(board), lock, lock.acquire(), cts.Register(board)):
         calls += [type(target).__new__, target.__init__, target.__reduce__]
         names = [

@@ -9,7 +9,7 @@ import sys
 import pytest
 
 import cts
-from support import REPOSITORY, output
+from support import FREE_THREADED, REPOSITORY, output
 
 
 def run(*arguments, **options):
@@ -19,12 +19,21 @@ def run(*arguments, **options):
     return done.stdout
 
 
-def test_one_wheel_serves_every_python_and_needs_nothing_else():
+def test_one_wheel_serves_every_python_with_a_gil_and_needs_nothing_else():
     wheel = importlib.metadata.distribution("libcts")
-    assert "Tag: cp310-abi3-" in wheel.read_text("WHEEL")
+    assert FREE_THREADED or "Tag: cp310-abi3-" in wheel.read_text("WHEEL")
     assert (wheel.version, wheel.requires) == (cts.__version__, None)
 
 
+def test_importing_it_brings_no_scheduler_and_no_gil(python):
+    code = """
+        print({"gevent", "greenlet", "trio", "filelock"} & set(sys.modules))
+        print(getattr(sys, "_is_gil_enabled", lambda: True)())
+    """
+    assert output(python(code)) == f"set()\n{not FREE_THREADED}\n"
+
+
+@pytest.mark.skipif(FREE_THREADED, reason="its environment has no mypy")
 def test_the_stubs_match_the_module(tmp_path):
     assert "Success" in run("-m", "mypy.stubtest", "cts", cwd=tmp_path)
 

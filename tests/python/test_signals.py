@@ -89,3 +89,72 @@ def test_the_interpreter_exits_cleanly_under_waiting_threads_and_tasks(name, pyt
             time.sleep(0.002)
     """)
     assert output(process) == ""
+
+
+def test_the_interpreter_exits_cleanly_under_threads_in_any_call(name, python):
+    process = python("""
+        import types
+        def repeat(call):
+            while True:
+                call()
+        cts.create(name + "-board")
+        grant = cts.Lock(name).acquire()
+        calls = [
+            lambda: grant.run(["sleep", ".05"]),
+            lambda: cts.queue(name),
+            lambda: cts.status(name),
+            lambda: cts.Watcher(name + "-board").wait(),
+        ]
+        for call in calls:
+            threading.Thread(target=repeat, args=[call], daemon=True).start()
+        class Slow:
+            def __del__(self, sleep=time.sleep):
+                sleep(0.2)
+        sys.modules["slow"] = types.ModuleType("slow")
+        sys.modules["slow"].it = Slow()
+        time.sleep(0.1)
+    """)
+    assert output(process) == ""
+
+
+def test_a_finalizer_at_exit_can_wait_and_fail(name, python):
+    with cts.Lock(name):
+        process = python("""
+            class Cache:
+                lock, write, misuse = cts.Lock(name), os.write, cts.Misuse
+                def __del__(self):
+                    with self.lock:
+                        self.write(1, b"flushed")
+                    try:
+                        self.lock.release()
+                    except self.misuse:
+                        self.write(1, b" and refused")
+            cache = Cache()
+        """)
+        until_queued(name, 2)
+        time.sleep(0.1)
+    assert output(process) == "flushed and refused"
+
+
+def test_no_exception_of_a_handler_is_lost_and_no_permit_with_it(name, python):
+    process = python("""
+        def out_of_time(*_):
+            global fired
+            fired = True
+            raise TimeoutError
+        signal.signal(signal.SIGALRM, out_of_time)
+        lock = cts.Lock(name, permits=2)
+        other = lock.acquire()
+        for _ in range(200):
+            fired = False
+            try:
+                signal.setitimer(signal.ITIMER_REAL, 0.001)
+                while not fired:
+                    with lock:
+                        pass
+                print("lost")
+            except TimeoutError:
+                pass
+        print(len(cts.queue(name)))
+    """)
+    assert output(process) == "1\n"

@@ -1,12 +1,11 @@
 import asyncio
 import random
-import threading
 
 import pytest
 
 import cts
-from cts._tasks import MOST_IN_QUEUE
-from support import ONE_HANDLE, descriptors, until
+from cts._waiting import MOST_IN_QUEUE
+from support import ONE_HANDLE, descriptors, threads, until
 
 
 async def hold(lock):
@@ -23,13 +22,13 @@ def test_a_crowd_is_served_in_order_with_bounded_threads_and_descriptors(name):
             served.append(number)
 
     async def main():
-        before = descriptors(), threading.active_count()
+        before = descriptors(), threads()
         async with lock:
             tasks = [asyncio.create_task(work(number)) for number in range(crowd)]
             await asyncio.sleep(0)
             assert await lock.acquire_async(timeout=0.01) is False
-            assert descriptors() <= before[0] + ONE_HANDLE + MOST_IN_QUEUE
-            assert threading.active_count() <= before[1] + MOST_IN_QUEUE
+            assert descriptors() <= before[0] + ONE_HANDLE + 2 * MOST_IN_QUEUE
+            assert threads() <= before[1] + MOST_IN_QUEUE
         await asyncio.gather(*tasks)
 
     asyncio.run(main())

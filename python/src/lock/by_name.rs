@@ -4,13 +4,12 @@ use std::ffi::OsString;
 use std::os::unix::ffi::OsStringExt;
 use std::time::SystemTime;
 
-use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
-use pyo3::types::PyTuple;
+use pyo3::types::{PyDict, PyTuple};
 
 use crate::arguments::{self, natural};
 use crate::error::Result;
-use crate::segments::record;
+use crate::segments::fields;
 use crate::wait::aside;
 
 /// Creates the lock if it is missing, and otherwise checks it against the settings given.
@@ -22,6 +21,7 @@ pub fn ensure_lock(
     mode: Option<&Bound<'_, PyAny>>,
     group: Option<&Bound<'_, PyAny>>,
     format: Option<&Bound<'_, PyAny>>,
+    create: bool,
 ) -> Result<()> {
     let mut config = cts::LockConfig::new();
     if let Some(permits) = permits {
@@ -36,7 +36,12 @@ pub fn ensure_lock(
     if let Some(format) = format {
         config = config.format(natural("format", format)?);
     }
-    aside(py, move || config.open(&name).map(drop))
+    aside(py, move || {
+        if !create {
+            cts::Lock::open_existing(&name)?;
+        }
+        config.open(&name).map(drop)
+    })
 }
 
 /// Change how many permits a lock has, even while it is busy. Holders keep what they have.
@@ -46,11 +51,11 @@ pub fn resize(lock: String, permits: &Bound<'_, PyAny>) -> Result<()> {
     aside(permits.py(), move || cts::resize(&lock, count))
 }
 
-/// Return a lock's holders, then its waiters, each in the order of their arrival.
+/// The fields of each `cts.Request`.
 #[pyfunction]
-pub fn queue(py: Python<'_>, lock: String) -> Result<Vec<Bound<'_, PyAny>>> {
+pub fn queue(py: Python<'_>, lock: String) -> Result<Vec<Bound<'_, PyDict>>> {
     let requests = aside(py, move || cts::queue(&lock))?;
-    requests.into_iter().map(|request| request_record(py, request)).collect()
+    requests.into_iter().map(|request| request_fields(py, request)).collect()
 }
 
 /// Return why requests are waiting for a place in a lock's queue, or None if none is.
@@ -59,26 +64,19 @@ pub fn overflow(py: Python<'_>, lock: String) -> Result<Option<String>> {
     Ok(aside(py, move || cts::overflow(&lock))?.map(|reason| reason.to_string()))
 }
 
-fn request_record(py: Python<'_>, request: cts::Request) -> Result<Bound<'_, PyAny>> {
+fn request_fields(py: Python<'_>, request: cts::Request) -> Result<Bound<'_, PyDict>> {
     let since_1970 = |time: SystemTime| {
         time.duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default().as_secs_f64()
     };
-    let take = match request.take {
-        cts::Take::Count(count) => count.into_py_any(py)?,
-        _ => "all".into_py_any(py)?,
-    };
-    record!(
-        py,
-        Request {
-            permits: PyTuple::new(py, request.permits)?,
-            take: take,
-            pid: request.pid,
-            uid: request.uid,
-            command: OsString::from_vec(request.command),
-            arrived: since_1970(request.arrived),
-            granted: request.granted.map(since_1970),
-            stopped: request.stopped,
-            passed_over: request.passed_over,
-        }
-    )
+    fields!(py, {
+        permits: PyTuple::new(py, request.permits)?,
+        take: arguments::take_object(py, request.take)?,
+        pid: request.pid,
+        uid: request.uid,
+        command: OsString::from_vec(request.command),
+        arrived: since_1970(request.arrived),
+        granted: request.granted.map(since_1970),
+        stopped: request.stopped,
+        passed_over: request.passed_over,
+    })
 }

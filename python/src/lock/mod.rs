@@ -1,57 +1,84 @@
-//! A lock that threads, tasks and forked children can share.
-//!
-//! A handle of the library makes one request at a time, so each request here has a handle of its
-//! own, from [`Handles`]. It passes from a [`Waiter`] to a [`Grant`], and back. No two requests
-//! share anything but the lock itself, which is why threads queue just as processes do.
+//! The library's [`cts::SharedLock`], with Python's ways of holding it.
 
 mod by_name;
 mod child;
 mod grant;
-mod handles;
 mod holds;
-mod waiter;
 
-use std::sync::Arc;
 use std::time::Duration;
 
-use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
+use pyo3::types::PyBool;
 
 pub use by_name::{ensure_lock, overflow, queue, resize};
 pub use grant::Grant;
-pub use waiter::Waiter;
 
-use self::handles::Handles;
-use self::holds::{Holds, Scope};
+use self::holds::{Holds, Waits};
 use crate::arguments;
 use crate::error::{Error, Result};
+use crate::interpreter::{calling_frame, is_in_greenlet};
+use crate::wait::aside;
+use crate::waiter::{Granted, Request, Waiter};
 
-/// The part of `cts.Lock` that needs no event loop.
+/// The part of `cts.Lock` that needs no scheduler.
+///
+/// Entering and leaving a block are native, since a signal handler can raise at any bytecode, and
+/// so between acquiring and the block that would release.
 #[pyclass(frozen, subclass, module = "cts._native")]
 pub struct LockBase {
-    handles: Arc<Handles>,
+    shared: cts::SharedLock,
     holds: Holds,
 }
 
+/// The frame of the `with` statement that a request is for, if it is for one.
+type Block<'py> = Option<Bound<'py, PyAny>>;
+
 impl LockBase {
-    fn obtain(
-        &self,
-        py: Python<'_>,
+    fn request(&self, py: Python<'_>, take: cts::Take) -> Result<cts::Pending> {
+        self.shared.request_without_opening(take)?.map(Ok).unwrap_or_else(|| {
+            let shared = self.shared.clone();
+            aside(py, move || shared.request(take))
+        })
+    }
+
+    /// Returns a grant, or False.
+    fn obtain<'py>(
+        this: &Bound<'py, Self>,
         take: cts::Take,
         timeout: Duration,
-        scope: Scope,
-    ) -> Result<Option<Py<Grant>>> {
-        let mut handle = self.handles.join(py, take)?;
-        if !handle.is_granted() {
-            if timeout == Duration::MAX {
-                self.holds.refuse_deadlock(py, take, handle.lock.permits(), false)?;
+        block: Block<'py>,
+    ) -> Result<Bound<'py, PyAny>> {
+        let (py, lock) = (this.py(), this.get());
+        let mut pending = lock.request(py, take)?;
+        let granted = match pending.granted() {
+            Some(guard) => Some(Granted::Lock(guard)),
+            None if !timeout.is_zero() && is_in_greenlet(py)? => {
+                drop(pending);
+                let request = (arguments::take_object(py, take)?, timeout.as_secs_f64(), block);
+                return Ok(this.call_method1("_acquire_in_greenlet", request)?);
             }
-            if !handle.wait(py, take, timeout)? {
-                self.handles.put_back(py, handle);
-                return Ok(None);
+            None => {
+                if timeout == Duration::MAX {
+                    holds::refuse_deadlock(py, lock.name(), take, Waits::Thread)?;
+                }
+                Request::Lock(pending).block(py, timeout)?
             }
-        }
-        Ok(Some(self.holds.add(py, Grant::new(handle, &self.handles), scope, false)?))
+        };
+        lock.grant(py, granted, block)
+    }
+
+    fn grant<'py>(
+        &self,
+        py: Python<'py>,
+        granted: Option<Granted>,
+        block: Block<'py>,
+    ) -> Result<Bound<'py, PyAny>> {
+        let Some(Granted::Lock(guard)) = granted else {
+            return Ok(PyBool::new(py, false).to_owned().into_any());
+        };
+        let grant = Bound::new(py, Grant::new(guard, &self.shared))?;
+        self.holds.add(py, &grant.get().held, block)?;
+        Ok(grant.into_any())
     }
 }
 
@@ -59,23 +86,28 @@ impl LockBase {
 impl LockBase {
     /// It opens nothing, so that unpickling cannot fail.
     #[new]
+    #[pyo3(signature = (name, permits, mode, group, format, command, create=true))]
     fn new(
-        name: String,
+        name: &str,
         permits: usize,
         mode: u32,
         group: Option<u32>,
         format: u32,
         command: Option<String>,
+        create: bool,
     ) -> Self {
         let config = cts::LockConfig::new().permits(permits).mode(mode).format(format);
         let config = group.into_iter().fold(config, cts::LockConfig::group);
-        Self { handles: Arc::new(Handles::new(name, config, command)), holds: Holds::default() }
+        let shared = cts::SharedLock::lazy(name, config);
+        let shared = command.into_iter().fold(shared, cts::SharedLock::with_command);
+        let shared = if create { shared } else { shared.without_creating() };
+        Self { shared, holds: Holds::default() }
     }
 
     /// The name of the lock.
     #[getter]
     fn name(&self) -> &str {
-        &self.handles.name
+        self.shared.name()
     }
 
     /// Wait in line, and return a `Grant`, or False once `timeout` seconds have passed.
@@ -83,37 +115,33 @@ impl LockBase {
     /// `take` is a number of permits, or "all" to exclude everybody. The default is one. Without
     /// `blocking`, it takes them only if that needs no waiting, and never overtakes a waiter.
     #[pyo3(signature = (blocking=true, timeout=None, *, take=None))]
-    fn acquire(
-        &self,
-        py: Python<'_>,
+    fn acquire<'py>(
+        this: &Bound<'py, Self>,
         blocking: bool,
         timeout: Option<f64>,
         take: Option<&Bound<'_, PyAny>>,
-    ) -> Result<Py<PyAny>> {
+    ) -> Result<Bound<'py, PyAny>> {
         let timeout = if blocking { arguments::timeout(timeout)? } else { Duration::ZERO };
-        match self.obtain(py, arguments::take(take)?, timeout, Scope::Open)? {
-            Some(grant) => Ok(grant.into_any()),
-            None => Ok(false.into_py_any(py)?),
-        }
+        Self::obtain(this, arguments::take(take)?, timeout, None)
     }
 
-    /// Release the newest grant of this thread or task, or else one that another acquired.
+    /// Release the newest grant of this thread, greenlet or task, or else one that another acquired.
     ///
     /// It never ends another's `with` block. To say which grant, use `Grant.release`.
     fn release(&self, py: Python<'_>) -> Result<()> {
-        let grant = self.holds.to_release(py)?.ok_or_else(|| {
+        let guard = self.holds.take_for_release(py)?.ok_or_else(|| {
             Error::misuse("this object does not hold the lock; acquire it before you release it")
         })?;
-        grant.get().release(py)
+        Ok(guard.release()?)
     }
 
     /// Close the handle that is kept between requests. Grants stay, and the object still works.
-    fn close(&self, py: Python<'_>) {
-        self.handles.close_spare(py);
+    fn close(&self) {
+        self.shared.close_idle();
     }
 
-    fn __enter__(&self, py: Python<'_>) -> Result<Option<Py<Grant>>> {
-        self.obtain(py, cts::Take::ONE, Duration::MAX, Scope::Block)
+    fn __enter__<'py>(this: &Bound<'py, Self>) -> Result<Bound<'py, PyAny>> {
+        Self::obtain(this, cts::Take::ONE, Duration::MAX, Some(calling_frame(this.py())?))
     }
 
     #[pyo3(signature = (_type, _value, _traceback, /))]
@@ -124,23 +152,33 @@ impl LockBase {
         _value: &Bound<'_, PyAny>,
         _traceback: &Bound<'_, PyAny>,
     ) -> Result<()> {
-        self.holds.leave_block(py)?.map_or(Ok(()), |grant| grant.get().end_block(py))
+        self._leave(&calling_frame(py)?)
     }
 
-    /// Joins the queue for a task, without waiting.
-    fn _join(&self, py: Python<'_>, take: &Bound<'_, PyAny>, for_ever: bool) -> Result<Waiter> {
-        let take = arguments::take(Some(take))?;
-        let mut handle = self.handles.join(py, take)?;
-        if for_ever && !handle.is_granted() {
-            self.holds.refuse_deadlock(py, take, handle.lock.permits(), true)?;
-        }
-        Ok(Waiter::new(handle, take))
+    /// Ends the block of the `with` statement in `frame`.
+    fn _leave(&self, frame: &Bound<'_, PyAny>) -> Result<()> {
+        self.holds.leave_block(frame)
     }
 
-    /// Gives the current task what `waiter` has been granted, if anything.
-    fn _claim(&self, py: Python<'_>, waiter: &Waiter, in_block: bool) -> Result<Option<Py<Grant>>> {
-        let Some(handle) = waiter.take_if_granted(py) else { return Ok(None) };
-        let scope = if in_block { Scope::Block } else { Scope::Open };
-        Ok(Some(self.holds.add(py, Grant::new(handle, &self.handles), scope, true)?))
+    /// Joins the queue for a task or a greenlet, without waiting.
+    fn _join(&self, take: &Bound<'_, PyAny>) -> Result<Waiter> {
+        let mut pending = self.request(take.py(), arguments::take(Some(take))?)?;
+        let granted = pending.granted().map(Granted::Lock);
+        Ok(Waiter::new(Request::Lock(pending), granted))
+    }
+
+    /// Gives the caller what `waiter` has been granted, or False.
+    fn _claim<'py>(
+        &self,
+        py: Python<'py>,
+        waiter: &Waiter,
+        block: Block<'py>,
+    ) -> Result<Bound<'py, PyAny>> {
+        self.grant(py, waiter.claim(py)?, block)
+    }
+
+    /// Raises `Misuse` if a task or a greenlet that waited for `take` would wait for itself.
+    fn _refuse_deadlock(&self, take: &Bound<'_, PyAny>) -> Result<()> {
+        holds::refuse_deadlock(take.py(), self.name(), arguments::take(Some(take))?, Waits::Task)
     }
 }
