@@ -120,7 +120,8 @@
 #define CTS_ERR_PERMISSION -5
 
 /**
- * A live handle holds the member, every guest slot, or the segment that was to be destroyed.
+ * A live handle holds the member, every guest slot, or the segment that was to be destroyed. Or a
+ * writer never paused for an observer.
  */
 #define CTS_ERR_BUSY -6
 
@@ -170,7 +171,7 @@
 #define CTS_ERR_VERSION -15
 
 /**
- * The lock exists with another number of permits.
+ * The segment was made with other settings, or in a format that cannot do this.
  */
 #define CTS_ERR_MISMATCH -16
 
@@ -311,7 +312,7 @@
 #define CTS_MAX_PROPOSAL 4096
 
 /**
- * A member's or a guest's attachment to a segment.
+ * A member's, a guest's or an observer's attachment to a segment.
  */
 typedef struct cts_handle cts_handle;
 
@@ -503,6 +504,25 @@ int cts_force_destroy(const char *segment);
 int cts_attach(const char *segment, const char *member, struct cts_handle **out);
 
 /**
+ * As `cts_attach`, but waits up to `timeout_ms` (-1: for ever) for a busy member or guest slot, in
+ * no order.
+ */
+int cts_attach_timeout(const char *segment,
+                       const char *member,
+                       int64_t timeout_ms,
+                       struct cts_handle **out);
+
+/**
+ * Attaches as an observer, which needs only read permission and no slot. The handle takes
+ * `cts_scan`, `cts_latest`, `cts_age`, `cts_verify` and `cts_detach`.
+ *
+ * A stopped writer never delays an observer, but it is not wait-free: it copies all data, and tries
+ * again if a writer got in the way. After one second of that, a read returns `CTS_ERR_BUSY`.
+ * This call returns `CTS_ERR_MISMATCH` for a segment of format 1 or 2.
+ */
+int cts_observe(const char *segment, struct cts_handle **out);
+
+/**
  * Publishes `len` bytes with a label later than every label finished before this call began.
  * It is wait-free. On an error nothing is published.
  *
@@ -522,6 +542,14 @@ int cts_scan(struct cts_handle *h, const struct cts_entry **entries, size_t *cou
  * wait-free. With `cts_label` as the write, this is the read of a linearizable register.
  */
 int cts_latest(struct cts_handle *h, struct cts_entry *out);
+
+/**
+ * Gets how many seconds ago the label of `entry` was made, to within a few milliseconds. The entry
+ * is from the last scan or latest on `h`, and it and the others stay valid.
+ *
+ * Returns `CTS_ERR_MISMATCH` unless the segment was created with times.
+ */
+int cts_age(const struct cts_handle *h, const struct cts_entry *entry, double *seconds);
 
 /**
  * Checks that the segment's name still leads to this handle's segment. It makes system calls.

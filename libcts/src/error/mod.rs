@@ -130,6 +130,13 @@ impl Error {
         Self { cause: self.cause, ..Self::new(self.kind, message) }
     }
 
+    /// This error, and after it the message of `next`, which says why there was no way round it.
+    pub(crate) fn followed_by(self, next: Self) -> Self {
+        let [first, second] = [&self, &next].map(|error| error.worded(|_| REMEDY.into()));
+        let remedies = [self.remedies(), next.remedies()].concat();
+        remedies.into_iter().fold(self.reworded(format!("{first}. Also, {second}")), Self::with)
+    }
+
     fn write(&self, out: &mut dyn fmt::Write, word: Wording<'_>) -> fmt::Result {
         match &self.detail {
             Detail::Fixed(text, action) => {

@@ -11,6 +11,7 @@
 mod arguments;
 mod consensus;
 mod create;
+mod entries;
 mod lock;
 mod queue;
 mod result;

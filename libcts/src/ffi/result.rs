@@ -22,7 +22,8 @@ pub const CTS_ERR_NOT_FOUND: c_int = -3;
 pub const CTS_ERR_EXISTS: c_int = -4;
 /// The segment's owner and mode do not allow this.
 pub const CTS_ERR_PERMISSION: c_int = -5;
-/// A live handle holds the member, every guest slot, or the segment that was to be destroyed.
+/// A live handle holds the member, every guest slot, or the segment that was to be destroyed. Or a
+/// writer never paused for an observer.
 pub const CTS_ERR_BUSY: c_int = -6;
 /// No slot is left for a new member.
 pub const CTS_ERR_FULL: c_int = -7;
@@ -42,7 +43,7 @@ pub const CTS_ERR_DAMAGED: c_int = -13;
 pub const CTS_ERR_KIND: c_int = -14;
 /// A later release made the segment, in a format that this one does not know.
 pub const CTS_ERR_VERSION: c_int = -15;
-/// The lock exists with another number of permits.
+/// The segment was made with other settings, or in a format that cannot do this.
 pub const CTS_ERR_MISMATCH: c_int = -16;
 /// The segment was destroyed under this handle.
 pub const CTS_ERR_DESTROYED: c_int = -17;

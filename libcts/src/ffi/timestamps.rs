@@ -1,25 +1,33 @@
 //! Labels and scans.
 
 use std::ffi::{c_char, c_int, c_void};
-use std::mem::MaybeUninit;
+use std::time::Duration;
 
 use super::arguments::{self, null};
+use super::entries::EntryArray;
 use super::result::{CTS_ERR_EMPTY, CTS_OK, boundary, failure, hot_boundary};
 use crate::Entry;
-use crate::protocol::timestamps::Process;
-use crate::segment::Attachment;
-use crate::sys::mapping::View;
+use crate::error::{Error, ErrorKind};
+use crate::segment::{Attachment, Kind, SegmentName};
+use crate::sys::clock;
 use crate::timestamps::handle;
 
-/// A member's or a guest's attachment to a segment.
+/// A member's, a guest's or an observer's attachment to a segment.
 pub struct cts_handle {
     attachment: Attachment,
-    /// The last scan, and room for every other member. Only what has changed is rewritten.
-    entries: Box<[MaybeUninit<cts_entry>]>,
+    entries: EntryArray,
+}
+
+impl cts_handle {
+    pub(super) fn boxed(attachment: Attachment) -> *mut Self {
+        let entries = EntryArray::new(attachment.process.place.layout.geometry.members);
+        Box::into_raw(Box::new(Self { attachment, entries }))
+    }
 }
 
 /// One member's latest data. It and all it points to stay valid and unchanged until the next call
 /// on the handle that returned it, and can be passed to `cts_label` on that handle.
+#[derive(Clone, Copy)]
 #[repr(C)]
 pub struct cts_entry {
     /// The name of the member that published this very data.
@@ -44,19 +52,6 @@ impl From<Entry<'_>> for cts_entry {
     }
 }
 
-/// Rewrites the entries from `first` on.
-#[inline(never)]
-fn update(
-    entries: &mut [MaybeUninit<cts_entry>],
-    process: &Process,
-    memory: View<'_>,
-    first: usize,
-) {
-    for (entry, &slot) in entries[first..].iter_mut().zip(&process.ranking()[first..]) {
-        entry.write(Entry::new(process, memory, slot.into()).into());
-    }
-}
-
 /// Attaches as `member`, or as a guest, which only scans, if `member` is NULL.
 ///
 /// A new name gets a free slot. A known one carries on where its last handle stopped, even if that
@@ -68,6 +63,19 @@ pub unsafe extern "C" fn cts_attach(
     member: *const c_char,
     out: *mut *mut cts_handle,
 ) -> c_int {
+    // SAFETY: the caller makes the same promises.
+    unsafe { cts_attach_timeout(segment, member, 0, out) }
+}
+
+/// As `cts_attach`, but waits up to `timeout_ms` (-1: for ever) for a busy member or guest slot, in
+/// no order.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn cts_attach_timeout(
+    segment: *const c_char,
+    member: *const c_char,
+    timeout_ms: i64,
+    out: *mut *mut cts_handle,
+) -> c_int {
     boundary(|| {
         // SAFETY: promise 1.
         let (segment, member, out) = unsafe {
@@ -75,10 +83,27 @@ pub unsafe extern "C" fn cts_attach(
             (arguments::name("segment", segment)?, member, arguments::out(out))
         };
         let (segment, out) = (segment.ok_or(null!(segment))?, out.ok_or(null!(out))?);
-        let segment = handle::open(segment)?;
-        let entries = Box::new_uninit_slice(segment.layout.geometry.members);
-        let attachment = handle::attach(segment, member)?;
-        out.write(Box::into_raw(Box::new(cts_handle { attachment, entries })));
+        let timeout = arguments::timeout(timeout_ms)?.unwrap_or(Duration::MAX);
+        let attach = || handle::attach(handle::open(segment)?, member);
+        out.write(cts_handle::boxed(crate::wait_while_busy(timeout, attach)?));
+        Ok(CTS_OK)
+    })
+}
+
+/// Attaches as an observer, which needs only read permission and no slot. The handle takes
+/// `cts_scan`, `cts_latest`, `cts_age`, `cts_verify` and `cts_detach`.
+///
+/// A stopped writer never delays an observer, but it is not wait-free: it copies all data, and tries
+/// again if a writer got in the way. After one second of that, a read returns `CTS_ERR_BUSY`.
+/// This call returns `CTS_ERR_MISMATCH` for a segment of format 1 or 2.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn cts_observe(segment: *const c_char, out: *mut *mut cts_handle) -> c_int {
+    boundary(|| {
+        // SAFETY: promise 1.
+        let (segment, out) = unsafe { (arguments::name("segment", segment)?, arguments::out(out)) };
+        let (segment, out) = (segment.ok_or(null!(segment))?, out.ok_or(null!(out))?);
+        let attachment = Attachment::observer(Kind::Timestamps, SegmentName::new(segment)?)?;
+        out.write(cts_handle::boxed(attachment));
         Ok(CTS_OK)
     })
 }
@@ -113,11 +138,8 @@ pub unsafe extern "C" fn cts_scan(
             unsafe { (h.as_mut(), arguments::out(entries), arguments::out(count)) };
         let h = h.ok_or(null!(h))?;
         let (entries, count) = (entries.ok_or(null!(entries))?, count.ok_or(null!(count))?);
-        let (scan, unchanged) = h.attachment.scan()?;
-        if unchanged < scan.len() {
-            update(&mut h.entries, scan.process, scan.memory, unchanged);
-        }
-        entries.write(h.entries.as_ptr().cast());
+        let (scan, kept) = h.attachment.scan()?;
+        entries.write(h.entries.update(scan, kept));
         count.write(scan.len());
         Ok(CTS_OK)
     })
@@ -135,6 +157,33 @@ pub unsafe extern "C" fn cts_latest(h: *mut cts_handle, out: *mut cts_entry) -> 
             return Ok(failure(CTS_ERR_EMPTY, &"no member has labelled yet; label first"));
         };
         out.write(entry.into());
+        Ok(CTS_OK)
+    })
+}
+
+/// Gets how many seconds ago the label of `entry` was made, to within a few milliseconds. The entry
+/// is from the last scan or latest on `h`, and it and the others stay valid.
+///
+/// Returns `CTS_ERR_MISMATCH` unless the segment was created with times.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn cts_age(
+    h: *const cts_handle,
+    entry: *const cts_entry,
+    seconds: *mut f64,
+) -> c_int {
+    const NO_TIMES: &str = "the segment's labels carry no time; create it with times";
+    const FOREIGN: &str = "the entry is not from this handle; pass one from its last scan";
+    hot_boundary(|| {
+        // SAFETY: promises 1 to 3.
+        let (h, entry, seconds) = unsafe { (h.as_ref(), entry.as_ref(), arguments::out(seconds)) };
+        let (h, entry) = (h.ok_or(null!(h))?, entry.ok_or(null!(entry))?);
+        let (process, seconds) = (&h.attachment.process, seconds.ok_or(null!(seconds))?);
+        if !process.place.layout.geometry.features.times {
+            return Err(Error::fixed(ErrorKind::Mismatch, NO_TIMES));
+        }
+        let time = process.time(entry.slot as usize);
+        let time = time.ok_or(Error::fixed(ErrorKind::InvalidArgument, FOREIGN))?;
+        seconds.write(clock::age(time).as_secs_f64());
         Ok(CTS_OK)
     })
 }

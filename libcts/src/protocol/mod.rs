@@ -12,7 +12,7 @@
 //! | [`memory`] | loads, stores and fences | |
 //! | [`layout`] | where each register lies | the shared variables |
 //! | [`traceable`] | the handshake that pins a label | TRACEABLE-READ, TRACEABLE-WRITE |
-//! | [`clock`] | what a label holds, in each format | LABELING 1 to 6, SCAN 2.1, `lend`, `order` |
+//! | [`clock`] | what a label holds | LABELING 1 to 6, SCAN 2.1, `lend`, `order` |
 //! | [`timestamps`] | the operations, and takeover | LABELING, SCAN |
 //! | [`applications`] | the lock and consensus | fcfs l-exclusion |
 //!

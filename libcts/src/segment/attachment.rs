@@ -1,16 +1,16 @@
-//! A member's or a guest's hold on its slot.
+//! A member's or a guest's hold on its slot, or an observer's on the segment.
 
 use std::sync::atomic::Ordering::Release;
 
 use super::claim::Joining;
 use super::mapped::Mapped;
 use super::open::{Segment, SlotName};
-use super::space;
+use super::{header, space};
 use crate::error::Result;
 use crate::protocol::layout::Name;
 use crate::protocol::memory::Memory;
 use crate::protocol::timestamps::Process;
-use crate::sys::notify;
+use crate::sys::{clock, notify};
 
 /// What every handle on a timestamp system is inside.
 pub struct Attachment {
@@ -19,10 +19,16 @@ pub struct Attachment {
 }
 
 impl Attachment {
+    pub(super) fn new(mapped: Mapped, process: Box<Process>) -> Self {
+        let place = &process.place;
+        mapped.window.fault_in_if_locked(|| place.layout.required_bytes(place.roster));
+        Self { mapped, process }
+    }
+
     pub fn guest(segment: Segment) -> Result<Self> {
         let mapped = Mapped::new(segment)?;
         let process = mapped.occupy(mapped.segment.claim_guest()?, Name::ANONYMOUS)?;
-        Ok(Self { mapped, process })
+        Ok(Self::new(mapped, process))
     }
 
     /// Attaches as the member `name`.
@@ -38,9 +44,10 @@ impl Attachment {
             SlotName::Garbled => evict(&mapped, slot, Name::ANONYMOUS)?,
             _ => {}
         }
-        let process = mapped.occupy(slot, name)?;
+        let process =
+            mapped.occupy(slot, name).map_err(|error| mapped.segment.blame_pins(error))?;
         set_name(&mapped, slot, Some(name));
-        let attachment = Self { mapped, process };
+        let attachment = Self::new(mapped, process);
         attachment.notify();
         Ok(attachment)
     }
@@ -48,7 +55,12 @@ impl Attachment {
     #[inline]
     pub fn label(&mut self, data: &[u8]) -> Result<()> {
         let (process, segment) = self.enter()?;
-        process.labeling(segment, data)?;
+        if process.place.layout.geometry.features.times {
+            process.set_time(clock::now());
+        }
+        process
+            .labeling(segment, data)
+            .map_err(|fault| segment.segment.blame_pins(fault.into()))?;
         self.notify();
         Ok(())
     }
@@ -56,7 +68,7 @@ impl Attachment {
     /// Withdraws the member's label from scans, then frees its slot for another name.
     pub fn forget(mut self) -> Result<()> {
         let (process, segment) = self.enter()?;
-        process.forget(segment)?;
+        process.forget(segment).map_err(|fault| segment.segment.blame_pins(fault.into()))?;
         set_name(&self.mapped, self.process.place.me, None);
         self.notify();
         Ok(())
@@ -76,7 +88,8 @@ impl Attachment {
         #[inline(never)]
         fn wake_watchers(segment: &Segment) {
             // If it fails, the change has happened all the same, and watchers find it by polling.
-            let _ = segment.descriptor.file().map(|file| notify::wake_watchers(file, 0x89));
+            let _ =
+                segment.descriptor.file().map(|file| notify::wake_watchers(file, header::MAGIC[0]));
         }
         if self.process.place.layout.geometry.features.notify {
             wake_watchers(&self.mapped.segment);
@@ -108,6 +121,8 @@ fn set_name(mapped: &Mapped, slot: usize, name: Option<Name>) {
 
 impl Drop for Attachment {
     fn drop(&mut self) {
-        self.mapped.vacate(self.process.place.me);
+        if !self.process.place.is_observer() {
+            self.mapped.vacate(self.process.place.me);
+        }
     }
 }

@@ -16,7 +16,7 @@ use crate::protocol::layout::{Geometry, Name};
 
 /// How long to wait for a process that only passes through a slot: one that repairs it, tries it
 /// for another name, or destroys the segment. Unless it is stopped, that takes microseconds.
-pub(super) const PATIENCE: Duration = Duration::from_secs(10);
+pub(super) const TIME_FOR_A_PASSER: Duration = Duration::from_secs(10);
 
 /// What becomes of a name that the segment does not have.
 #[derive(Clone, Copy)]
@@ -201,7 +201,9 @@ impl Segment {
                     self.name
                 );
             }
-            std::thread::sleep((waited / 4).clamp(Duration::from_micros(100), PATIENCE / 200));
+            std::thread::sleep(
+                (waited / 4).clamp(Duration::from_micros(100), TIME_FOR_A_PASSER / 200),
+            );
         }
     }
 }

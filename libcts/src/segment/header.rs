@@ -14,7 +14,7 @@ use crate::error::{Action, Error, ErrorKind, REMEDY, Result, fail};
 use crate::protocol::layout::records::Header;
 use crate::protocol::layout::{Features, Format, Geometry};
 
-const MAGIC: [u8; 8] = *b"\x89CTS\r\n\x1a\n";
+pub(super) const MAGIC: [u8; 8] = *b"\x89CTS\r\n\x1a\n";
 const VERSION: &str = env!("CARGO_PKG_VERSION");
 /// The newest format.
 pub const FORMAT: u32 = Format::NEWEST as u32;

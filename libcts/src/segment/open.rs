@@ -15,7 +15,8 @@ use crate::error::{Action, Error, ErrorKind, REMEDY, Result, fail};
 use crate::escape::Escaped;
 use crate::protocol::applications::lock::Capacity;
 use crate::protocol::layout::records::{Header, SlotRecord};
-use crate::protocol::layout::{Layout, Name, Roster};
+use crate::protocol::layout::{Head, Layout, Name, Roster};
+use crate::sys::clock;
 use crate::sys::descriptor::Descriptor;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -53,8 +54,11 @@ impl Segment {
                 false => not_found(&name),
             });
         };
+        if geometry.features.times {
+            clock::calibrate();
+        }
         let layout = Box::new(Layout::new(geometry));
-        let (patience, identity) = (claim::PATIENCE, identity(&metadata));
+        let (patience, identity) = (claim::TIME_FOR_A_PASSER, identity(&metadata));
         let segment = Self { name, kind, access, layout, descriptor, patience, identity };
         segment.check_length(roster).map(|()| segment)
     }
@@ -146,6 +150,33 @@ impl Segment {
         Ok(record)
     }
 
+    /// A word for each of the first `members` that changes with each of its labels.
+    pub fn heads(&self, members: usize) -> Result<Vec<u64>> {
+        if self.layout.dense().is_empty() {
+            return (0..members).map(|slot| Ok(self.record(slot)?.c)).collect();
+        }
+        let mut heads = vec![0; members];
+        let offset = self.layout.c(0).offset();
+        read_into(&self.name, &self.descriptor, offset, bytemuck::cast_slice_mut(&mut heads))?;
+        Ok(heads)
+    }
+
+    /// How long ago the member in `slot` labelled, if it is listed and the segment has times. If it
+    /// labels meanwhile, this can be the age of its label before or after.
+    pub fn age(&self, slot: usize) -> Result<Option<Duration>> {
+        let geometry = &self.layout.geometry;
+        if !geometry.features.times {
+            return Ok(None);
+        }
+        let head = Head(self.record(slot)?.c);
+        let index = head.buffer(geometry.format);
+        if !head.is_listed(geometry.format) || index >= geometry.worst().buffers {
+            return Ok(None);
+        }
+        let time = self.layout.buffer(slot, index).time().offset();
+        Ok(Some(clock::age(read(&self.name, &self.descriptor, time)?)))
+    }
+
     /// Whether another handle, or a child that stands in for one, holds `slot`.
     pub fn is_held(&self, slot: usize) -> Result<bool> {
         let bytes = liveness::slot(slot);
@@ -230,9 +261,17 @@ pub fn is_linked(name: &SegmentName, file: (u64, u64)) -> Result<bool> {
 
 fn read<T: Pod>(name: &SegmentName, descriptor: &Descriptor, offset: usize) -> Result<T> {
     let mut value = T::zeroed();
-    let bytes = bytemuck::bytes_of_mut(&mut value);
+    read_into(name, descriptor, offset, bytemuck::bytes_of_mut(&mut value)).map(|()| value)
+}
+
+fn read_into(
+    name: &SegmentName,
+    descriptor: &Descriptor,
+    offset: usize,
+    bytes: &mut [u8],
+) -> Result<()> {
     match descriptor.file().and_then(|file| file.read_exact_at(bytes, offset as u64)) {
-        Ok(()) => Ok(value),
+        Ok(()) => Ok(()),
         Err(cause) if cause.kind() == io::ErrorKind::UnexpectedEof => {
             Err(header::damaged(name, "it was cut short"))
         }
@@ -258,6 +297,13 @@ pub fn open_file(name: &SegmentName, access: Access) -> Result<(Descriptor, Meta
                 "the entry for segment {name} in {DIRECTORY} is {what}, which cts refuses; \
                  remove it by hand or use another name"
             )
+        }
+        (io::ErrorKind::ReadOnlyFilesystem, _) => {
+            let message = format!(
+                "cannot write segment {name}, since {DIRECTORY} is mounted read-only here; \
+                 mount it writable, or only read it, as an observer"
+            );
+            Err(Error::new(ErrorKind::PermissionDenied, message).because(cause))
         }
         (io::ErrorKind::PermissionDenied, Ok(metadata)) => {
             let need = if access == Access::Write { "read and write" } else { "read" };

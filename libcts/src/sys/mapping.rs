@@ -1,40 +1,23 @@
-//! A mapped segment, as the [`Memory`] that the protocol runs on.
-//!
-//! The rules that make it sound:
-//!
-//! 1. Every access is checked against the length of the mapping, whatever the segment holds, and
-//!    a [`View`] borrows its [`Mapping`]. An [`Address`] is aligned and the length is a multiple of
-//!    every width, so a word that starts inside also ends inside.
-//! 2. Words are accessed atomically, each at one width. The mapping starts on a page, so they are
-//!    aligned. Loads are relaxed, the only atomic access that Rust allows on a read-only page.
-//! 3. Data is accessed as plain bytes. Its owner writes it only in a buffer that is neither
-//!    current nor pinned, and others read it only while they hold it pinned (H1 in
-//!    [`traceable`](crate::protocol::traceable)). A slot has one holder at a time. The first
-//!    bytes, which a scan may copy without a pin, are written and so copied as atomic words.
-//!
-//! A process that writes the file behind the library's back can break rule 3. The bytes that a
-//! scan lent may then change, but nothing here takes an index or a length from them.
+//! Mapping a segment, and protecting its pages.
 
 use std::fs::File;
-use std::hint::black_box;
 use std::io;
-use std::marker::PhantomData;
 use std::ops::Range;
-use std::ptr::{self, NonNull};
-use std::sync::atomic::Ordering::{self, AcqRel, Acquire, Relaxed};
-use std::sync::atomic::{self, AtomicU8, AtomicU16, AtomicU32, AtomicU64};
-use std::time::Duration;
+use std::ptr::NonNull;
 
-use memmap2::{MmapOptions, MmapRaw, RemapOptions};
+use memmap2::{Advice, MmapOptions, MmapRaw, RemapOptions};
 use nix::errno::Errno;
 use nix::libc;
 use nix::sys::mman::{ProtFlags, mprotect};
-use nix::sys::time::TimeSpec;
 
-use crate::protocol::memory::{Address, Cells, Memory, Run, Word};
+pub use super::view::View;
 
 /// The start of a segment, read-only except where [`allow_writes`](Self::allow_writes) says so.
-pub struct Mapping(MmapRaw);
+pub struct Mapping {
+    map: MmapRaw,
+    /// Whether the process had called `mlockall`.
+    is_locked: bool,
+}
 
 impl Mapping {
     /// After `mlockall(MCL_FUTURE)`, a plain `mmap` would fill every hole of the file. So this maps
@@ -54,17 +37,20 @@ impl Mapping {
             // SAFETY: it changes no contents. Over `ulimit -l` it fails, and nothing is locked.
             unsafe { libc::syscall(libc::SYS_mlock2, map.as_ptr(), len, libc::MLOCK_ONFAULT) };
         }
-        Ok(Self(map))
+        // A core dump would fill every hole, and a huge page 511 at a time. Either advice is refused
+        // only by a kernel that does not do the thing.
+        let _ = (map.advise(Advice::DontDump), map.advise(Advice::NoHugePage));
+        Ok(Self { map, is_locked })
     }
 
     /// The first `len` bytes, all writable.
     pub fn writable(file: &File, len: usize) -> io::Result<Self> {
         assert!(len.is_multiple_of(size_of::<u64>()));
-        MmapOptions::new().len(len).map_raw(file).map(Self)
+        MmapOptions::new().len(len).map_raw(file).map(|map| Self { map, is_locked: false })
     }
 
     pub fn len(&self) -> usize {
-        self.0.len()
+        self.map.len()
     }
 
     /// Lets stores through to those of the `pages` that are mapped, or makes them fault again.
@@ -75,194 +61,22 @@ impl Mapping {
         }
         let write = if allow { ProtFlags::PROT_WRITE } else { ProtFlags::empty() };
         let start = NonNull::new(self.view().span(pages.start, len)).ok_or(Errno::EFAULT)?;
-        // SAFETY: the pages are ours (rule 1), and they stay readable.
+        // SAFETY: `span` has checked that the pages are ours, and they stay readable.
         Ok(unsafe { mprotect(start.cast(), len, ProtFlags::PROT_READ | write) }?)
+    }
+
+    /// After `mlockall`, faults in the pages with some `bytes` that have memory, and locks them.
+    pub fn fault_in_if_locked(&self, bytes: impl FnOnce() -> Vec<Range<usize>>) {
+        for bytes in self.is_locked.then(bytes).into_iter().flatten() {
+            let len = bytes.end.min(self.len()).saturating_sub(bytes.start);
+            let start = self.map.as_ptr().wrapping_add(bytes.start);
+            // SAFETY: it changes no contents. If it fails, each page is locked when it is touched.
+            unsafe { libc::mlock(start.cast(), len) };
+        }
     }
 
     #[inline]
     pub fn view(&self) -> View<'_> {
-        View { base: self.0.as_mut_ptr(), len: self.0.len(), mapping: PhantomData }
-    }
-}
-
-/// A [`Mapping`] by value, so that its address and length stay in registers across fences.
-#[derive(Clone, Copy)]
-pub struct View<'a> {
-    base: *mut u8,
-    len: usize,
-    mapping: PhantomData<&'a Mapping>,
-}
-
-/// Evaluates `$body` with `$atomic` bound to the atomic integer at `$word`, a checked pointer.
-macro_rules! with_atomic {
-    ($word:expr, |$atomic:ident| $body:expr) => {
-        with_atomic!($word, $atomic, $body, 1 AtomicU8, 2 AtomicU16, 4 AtomicU32, 8 AtomicU64)
-    };
-    ($word:expr, $atomic:ident, $body:expr, $($size:literal $type:ident),*) => {{
-        let word = $word;
-        match size_of::<W>() {
-            $($size => {
-                // SAFETY: rules 1 and 2.
-                let $atomic = unsafe { &*word.cast::<$type>() };
-                $body
-            })*
-            _ => unreachable!("a word has 1, 2, 4 or 8 bytes"),
-        }
-    }};
-}
-
-/// Rule 1. Unlike `assert!`, it has the hot path prepare no message in case it fails.
-#[inline(always)]
-fn check(is_inside: bool) {
-    #[cold]
-    #[inline(never)]
-    fn fail() -> ! {
-        panic!("an access lies outside the segment")
-    }
-    if !is_inside {
-        fail();
-    }
-}
-
-impl<'a> View<'a> {
-    #[inline]
-    fn word<W: Word>(self, register: Address<W>) -> *mut W {
-        check(register.offset() < self.len);
-        self.base.wrapping_add(register.offset()).cast()
-    }
-
-    #[inline]
-    fn span(self, offset: usize, len: usize) -> *mut u8 {
-        check(offset <= self.len && len <= self.len - offset);
-        self.base.wrapping_add(offset)
-    }
-
-    /// Lends data that the caller holds pinned, and will for as long as it keeps the slice.
-    #[inline]
-    pub fn bytes(self, offset: usize, len: usize) -> &'a [u8] {
-        // SAFETY: rules 1 and 3.
-        unsafe { std::slice::from_raw_parts(self.span(offset, len), len) }
-    }
-
-    /// A compare-and-swap, for attaching and for the lock's lobby. Returns whether it stored.
-    #[inline]
-    pub fn compare_exchange<W: Word>(self, register: Address<W>, old: W, new: W) -> bool {
-        let [old, new]: [u64; 2] = [old.into(), new.into()];
-        with_atomic!(self.word(register), |atomic| {
-            atomic
-                .compare_exchange(Word::truncate(old), Word::truncate(new), AcqRel, Acquire)
-                .is_ok()
-        })
-    }
-
-    /// Sleeps while `word` holds `value`. Returns whether it was changed or woken, as opposed to
-    /// the sleep timing out or being interrupted.
-    pub fn futex_wait(self, word: Address<u32>, value: u32, timeout: Duration) -> bool {
-        let result = self.futex(word, libc::FUTEX_WAIT, value, TimeSpec::from(timeout).as_ref());
-        matches!(result, Ok(_) | Err(Errno::EAGAIN))
-    }
-
-    /// Zeroes `word` and wakes its sleeper, in one step that no kill can split.
-    pub fn futex_wake(self, word: Address<u32>) {
-        // It cannot fail on a writable word, and a sleeper looks again after a while in any case.
-        let _ = self.futex(word, libc::FUTEX_WAKE_OP, 1, ptr::null());
-    }
-
-    fn futex(
-        self,
-        word: Address<u32>,
-        operation: libc::c_int,
-        value: u32,
-        timeout: *const libc::timespec,
-    ) -> nix::Result<libc::c_long> {
-        let (word, zero) = (self.word(word), libc::FUTEX_OP(libc::FUTEX_OP_SET, 0, 0, 0));
-        // SAFETY: the kernel touches only the word, atomically (rule 1), and reads the timeout.
-        Errno::result(unsafe {
-            libc::syscall(libc::SYS_futex, word, operation, value, timeout, word, zero)
-        })
-    }
-}
-
-impl Memory for View<'_> {
-    #[inline]
-    fn load<W: Word>(self, register: Address<W>) -> W {
-        with_atomic!(self.word(register), |atomic| W::truncate(Into::into(atomic.load(Relaxed))))
-    }
-
-    #[inline]
-    fn store<W: Word>(self, register: Address<W>, value: W, ordering: Ordering) {
-        with_atomic!(self.word(register), |atomic| atomic
-            .store(Word::truncate(value.into()), ordering));
-    }
-
-    #[inline]
-    fn fence(self, ordering: Ordering) {
-        atomic::fence(ordering);
-    }
-
-    #[inline]
-    fn load_bytes(self, offset: usize, bytes: &mut [u8]) {
-        bytes.copy_from_slice(self.bytes(offset, bytes.len()));
-    }
-
-    #[inline]
-    fn store_bytes(self, offset: usize, bytes: &[u8]) {
-        let (from, to, len) = (bytes.as_ptr(), self.span(offset, bytes.len()), bytes.len());
-        // SAFETY: rules 1 and 3. C may pass a scan's own data back, and damage could make that
-        // the very buffer being filled, so each copy allows for overlap.
-        unsafe {
-            // Up to a line, two moves of a fixed size cost less than the call to `memmove`.
-            if (32..=64).contains(&len) {
-                ptr::copy(from, to, 32);
-                ptr::copy(from.add(len - 32), to.add(len - 32), 32);
-            } else {
-                ptr::copy(from, to, len);
-            }
-        }
-    }
-
-    #[inline]
-    fn cells<W: Word>(self, run: Run<W>) -> impl Cells<W> {
-        check(run.end() <= self.len);
-        let first = self.base.wrapping_add(run.column().of(0).offset()).cast();
-        // A loop over two runs steps two pointers only if it cannot tell that they share a base.
-        let first = if size_of::<W>() < 8 { black_box(first) } else { first };
-        Strided { first, stride: run.column().stride(), len: run.count(), view: PhantomData }
-    }
-}
-
-/// `len` words, `stride` bytes apart, that all lie inside a view.
-#[derive(Clone, Copy)]
-struct Strided<'a, W> {
-    first: *mut W,
-    stride: usize,
-    len: usize,
-    view: PhantomData<View<'a>>,
-}
-
-impl<W> Strided<'_, W> {
-    /// The compiler drops this check from a loop that ends at `len`.
-    #[inline]
-    fn word(self, index: usize) -> *mut W {
-        check(index < self.len);
-        self.first.wrapping_byte_add(index * self.stride)
-    }
-}
-
-impl<W: Word> Cells<W> for Strided<'_, W> {
-    #[inline]
-    fn count(self) -> usize {
-        self.len
-    }
-
-    #[inline]
-    fn load(self, index: usize) -> W {
-        with_atomic!(self.word(index), |atomic| W::truncate(Into::into(atomic.load(Relaxed))))
-    }
-
-    #[inline]
-    fn store(self, index: usize, value: W) {
-        with_atomic!(self.word(index), |atomic| atomic
-            .store(Word::truncate(value.into()), Relaxed));
+        View::of(&self.map)
     }
 }

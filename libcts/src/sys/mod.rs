@@ -3,10 +3,14 @@
 #![allow(unsafe_code)]
 
 pub mod cancel;
+pub mod clock;
 pub mod descriptor;
 pub mod flock;
 pub mod fork;
 pub mod heir;
 pub mod mapping;
 pub mod notify;
+#[cfg(target_arch = "x86_64")]
+mod vector;
+pub mod view;
 pub mod window;

@@ -110,6 +110,11 @@ impl Window {
         self.mapping().view()
     }
 
+    /// See [`Mapping::fault_in_if_locked`].
+    pub fn fault_in_if_locked(&self, bytes: impl FnOnce() -> Vec<Range<usize>>) {
+        self.mapping().fault_in_if_locked(bytes);
+    }
+
     /// Moves to a mapping of `len` bytes, unless the current one is as long. Returns its length.
     pub fn widen(&self, len: usize) -> io::Result<usize> {
         if len > self.mapping().len() {

@@ -4,6 +4,7 @@ use std::fmt;
 use std::time::Duration;
 
 use crate::error::Result;
+use crate::segment::observe::OBSERVER_TIME_LIMIT;
 use crate::segment::{Attachment, Kind, SegmentName};
 use crate::timestamps::scan::{Entry, Scan};
 
@@ -29,8 +30,8 @@ pub struct Observer {
 
 impl Observer {
     /// How long a scan or a `latest` keeps trying before it fails as
-    /// [`Busy`](crate::ErrorKind::Busy).
-    pub const TIME_LIMIT: Duration = Duration::from_secs(1);
+    /// [`Busy`](crate::ErrorKind::Busy): one second.
+    pub const TIME_LIMIT: Duration = OBSERVER_TIME_LIMIT;
 
     /// Starts observing.
     ///

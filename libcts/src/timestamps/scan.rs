@@ -1,12 +1,15 @@
 //! What a scan returns.
 
 use std::fmt;
+use std::time::Duration;
 
 use crate::error::Result;
 use crate::protocol::layout::Name;
-use crate::protocol::timestamps::{Data, Process};
+use crate::protocol::timestamps::{Data, Kept, Process};
 use crate::segment::Attachment;
-use crate::sys::mapping::View;
+use crate::segment::observe::persistently;
+use crate::sys::clock;
+use crate::sys::view::View;
 
 /// Each member's latest data, oldest first. Members that have never labelled are left out.
 ///
@@ -109,6 +112,7 @@ pub struct Entry<'a> {
     pub(crate) name: &'a Name,
     data: &'a [u8],
     slot: usize,
+    time: Option<u64>,
 }
 
 impl<'a> Entry<'a> {
@@ -118,7 +122,7 @@ impl<'a> Entry<'a> {
             Data::Copied(bytes) => bytes,
             Data::Lent { offset, len } => memory.bytes(offset, len),
         };
-        Self { name: process.name(slot), data, slot }
+        Self { name: process.name(slot), data, slot, time: process.time(slot) }
     }
 
     /// The name of the member that published this very data.
@@ -135,8 +139,8 @@ impl<'a> Entry<'a> {
 
     /// How long ago the label was made, to within a few milliseconds. `None` unless the segment was
     /// created with times.
-    pub fn age(&self) -> Option<std::time::Duration> {
-        None
+    pub fn age(&self) -> Option<Duration> {
+        self.time.map(clock::age)
     }
 
     /// The member's slot. Once the member is forgotten, another can get the same number.
@@ -157,17 +161,26 @@ impl fmt::Debug for Entry<'_> {
 }
 
 impl Attachment {
-    /// Scans, and also returns how many of the first entries are those of the last scan.
+    /// Scans, and also returns what it has kept of the last scan.
     #[inline]
-    pub fn scan(&mut self) -> Result<(Scan<'_>, usize)> {
+    pub fn scan(&mut self) -> Result<(Scan<'_>, Kept)> {
         let (process, segment) = self.enter()?;
-        let unchanged = process.scan_named(segment)?;
-        Ok((Scan { process, memory: segment.view() }, unchanged))
+        let kept = persistently(
+            process,
+            #[inline(always)]
+            move |process| process.scan_named(segment),
+        )?;
+        Ok((Scan { process, memory: segment.view() }, kept))
     }
 
     #[inline]
     pub fn latest(&mut self) -> Result<Option<Entry<'_>>> {
         let (process, segment) = self.enter()?;
-        Ok(process.latest(segment)?.map(|slot| Entry::new(process, segment.view(), slot)))
+        let newest = persistently(
+            process,
+            #[inline(always)]
+            move |process| process.latest(segment),
+        )?;
+        Ok(newest.map(|slot| Entry::new(process, segment.view(), slot)))
     }
 }

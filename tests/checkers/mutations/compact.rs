@@ -1,4 +1,4 @@
-//! Faults of the clock of format 2, of its copies, and of memory on demand.
+//! Faults of the clock of formats 2 and 3, of its copies, and of memory on demand.
 
 use super::Mutation;
 use super::timestamps::{MISORDERED, OVERWRITTEN};
@@ -49,10 +49,10 @@ pub const MUTATIONS: &[Mutation] = &[
         symptoms: &["has no rank"],
         edits: &[(
             RENEWAL,
-            "0..place.count_buffers(memory, member)?",
-            "let head = crate::protocol::layout::Head(memory.load(place.layout.c(member)));
+            "0..place.count_buffers(memory, slot)?",
+            "let head = crate::protocol::layout::Head(memory.load(place.layout.c(slot)));
              let current = head.buffer(place.layout.geometry.format);
-             current..place.count_buffers(memory, member)?.min(current + 1)",
+             current..place.count_buffers(memory, slot)?.min(current + 1)",
         )],
     },
     Mutation {
@@ -61,11 +61,11 @@ pub const MUTATIONS: &[Mutation] = &[
         symptoms: &["has no rank"],
         edits: &[(
             RENEWAL,
-            "memory.load(place.layout.buffer(member, index).label().nth(place.me))",
+            "memory.load(place.layout.buffer(slot, index).label().nth(place.me))",
             "let head = crate::protocol::layout::Head(memory.load(place.at.own_c));
              let own = head.buffer(place.layout.geometry.format);
-             let index = if member == place.me { own } else { index };
-             memory.load(place.layout.buffer(member, index).label().nth(place.me))",
+             let index = if slot == place.me { own } else { index };
+             memory.load(place.layout.buffer(slot, index).label().nth(place.me))",
         )],
     },
     Mutation {
@@ -107,18 +107,11 @@ pub const MUTATIONS: &[Mutation] = &[
         name: "symbols_are_compared_from_the_last_member",
         scenario: "Timestamps",
         symptoms: &["vector clocks"],
-        edits: &[
-            (
-                CLOCK,
-                "(x.load(owner), y.load(owner))",
-                "(x.load(members - 1 - owner), y.load(members - 1 - owner))",
-            ),
-            (
-                CLOCK,
-                "rank::is_older(memory, place, &self.layout, owner, symbols)",
-                "rank::is_older(memory, place, &self.layout, members - 1 - owner, symbols)",
-            ),
-        ],
+        edits: &[(
+            "memory/sweep.rs",
+            "(from..a.count()).map(|i| (i, [a.load(i), b.load(i)])).find(|(_, [x, y])| x != y)",
+            "(from..a.count()).map(|i| (i, [a.load(i), b.load(i)])).rfind(|(_, [x, y])| x != y)",
+        )],
     },
     Mutation {
         name: "a_copy_ignores_since",
@@ -130,7 +123,7 @@ pub const MUTATIONS: &[Mutation] = &[
         name: "a_copy_does_not_load_c_again",
         scenario: "Relay",
         symptoms: OVERWRITTEN,
-        edits: &[("timestamps/scan.rs", "Head(c.load(member)) == head", "true")],
+        edits: &[("timestamps/collect.rs", "Head(c.load(member)) == head", "true")],
     },
     Mutation {
         name: "a_label_under_another_symbol_keeps_its_class",
@@ -146,7 +139,7 @@ pub const MUTATIONS: &[Mutation] = &[
         name: "a_buffer_keeps_outdated_symbols",
         scenario: "Timestamps",
         symptoms: MISORDERED,
-        edits: &[(VECTOR, "self.is_in[..place.used.buffers].fill(false)", "")],
+        edits: &[(VECTOR, "self.is_in.fill(false)", "")],
     },
     Mutation {
         name: "a_write_that_could_not_finish_is_left_so",
@@ -155,14 +148,14 @@ pub const MUTATIONS: &[Mutation] = &[
         edits: &[(
             "traceable/write.rs",
             "self.spare = None",
-            "self.spare = self.buffers.next(head.old_buffer(place.layout.geometry.format))",
+            "self.spare = Some(head.old_buffer(place.layout.geometry.format))",
         )],
     },
     Mutation {
         name: "a_scan_that_outgrew_its_mapping_goes_on",
         scenario: "Timestamps",
         symptoms: &["P1", "P2", "P3", "never wrote"],
-        edits: &[("timestamps/process.rs", "scanner.start_afresh(reader)", "")],
+        edits: &[("timestamps/scan.rs", "self.start_afresh(reader)", "")],
     },
     Mutation {
         name: "usage_is_declared_before_it_has_memory",
@@ -170,9 +163,9 @@ pub const MUTATIONS: &[Mutation] = &[
         symptoms: &["no page is reserved", "of a file that has"],
         edits: &[(
             PLACE,
-            "self.make_room(usage)",
+            "self.extent.hold(&self.layout, usage)",
             "memory.store(self.layout.buffers_used(self.me), usage.buffers as u32, Release);
-             self.make_room(usage)",
+             self.extent.hold(&self.layout, usage)",
         )],
     },
     Mutation {

@@ -2,6 +2,7 @@
 
 mod compact;
 mod consensus;
+mod dense;
 mod lock;
 mod paper;
 mod timestamps;
@@ -19,14 +20,15 @@ pub struct Mutation {
 }
 
 impl Mutation {
-    /// The number of the only format that can show it, if it edits a file of just that one.
+    /// The number of the format that must show it, if it is a fault of one.
     pub fn format(&self) -> Option<u32> {
-        let edits = |clock| self.edits.iter().any(|(file, ..)| file.contains(clock));
-        [("paper", 1), ("compact", 2)].into_iter().find(|it| edits(it.0)).map(|it| it.1)
+        let has = |list: &[Self]| list.iter().any(|it| it.name == self.name);
+        let lists = [(paper::MUTATIONS, 1), (compact::MUTATIONS, 2), (dense::MUTATIONS, 3)];
+        lists.into_iter().find(|it| has(it.0)).map(|it| it.1)
     }
 }
 
 pub fn all() -> impl Iterator<Item = &'static Mutation> {
-    let core = [timestamps::MUTATIONS, paper::MUTATIONS, compact::MUTATIONS];
+    let core = [timestamps::MUTATIONS, paper::MUTATIONS, compact::MUTATIONS, dense::MUTATIONS];
     core.into_iter().chain([lock::MUTATIONS, consensus::MUTATIONS]).flatten()
 }

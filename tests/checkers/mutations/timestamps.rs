@@ -1,4 +1,4 @@
-//! Faults of the engine that both formats share.
+//! Faults of the engine that all formats share.
 
 use super::Mutation;
 
@@ -56,17 +56,29 @@ pub const MUTATIONS: &[Mutation] = &[
         name: "a_member_that_moves_is_listed_twice",
         scenario: "Moves",
         symptoms: &["twice"],
-        edits: &[(
-            "timestamps/scan.rs",
-            "self.ranking.list(member) | is_renamed",
-            "self.ranking.list(member); false",
-        )],
+        edits: &[("timestamps/scan.rs", "self.find_namesakes(reader)", "")],
     },
     Mutation {
         name: "an_insertion_leaves_its_place_untouched",
         scenario: "Timestamps",
         symptoms: &["stale entry"],
-        edits: &[("timestamps/ranking.rs", "self.untouched = self.untouched.min(position)", "")],
+        edits: &[("timestamps/ranking.rs", "self.kept.up_to(position)", "")],
+    },
+    Mutation {
+        name: "an_entry_is_taken_out_unannounced",
+        scenario: "Timestamps",
+        symptoms: &["stale entry"],
+        edits: &[("timestamps/ranking.rs", "Some(position as u16)", "None")],
+    },
+    Mutation {
+        name: "two_labels_that_were_compared_count_as_placed",
+        scenario: "Timestamps",
+        symptoms: MISORDERED,
+        edits: &[(
+            "timestamps/scan.rs",
+            "[me, member].into_iter().for_each(|member| reader.let_go(member))",
+            "",
+        )],
     },
     Mutation {
         name: "data_that_has_moved_is_left_untouched",
@@ -106,8 +118,8 @@ pub const MUTATIONS: &[Mutation] = &[
         symptoms: &["not linearizable"],
         edits: &[(
             "timestamps/latest.rs",
-            "memory.load(buffer.len()) & Buffer::CARRIED == 0",
-            "true",
+            "if carries { Some(member) } else { self.newest }",
+            "self.newest",
         )],
     },
     Mutation {

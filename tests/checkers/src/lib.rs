@@ -27,7 +27,7 @@ mod scenario;
 mod tally;
 mod trial;
 
-pub use handle::{Data, Entry, Handle, TakeOver};
+pub use handle::{Data, Entry, Handle, OBSERVER, TakeOver};
 pub use lock_handle::*;
 pub use machine::{Cpu, Refused, fail};
 pub use scenario::{Scenario, costs};

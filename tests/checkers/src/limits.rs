@@ -10,6 +10,10 @@ use crate::protocol::clock::Clock;
 use crate::protocol::clock::compact::Compact;
 use crate::protocol::layout::{Format, Geometry};
 use crate::protocol::memory::LINE;
+use crate::protocol::timestamps::observer::COPIES_TRIED;
+
+/// An observer's read is bounded too, by so many of a guest's, for it may copy a label so often.
+pub const OBSERVER_ROUNDS: u64 = COPIES_TRIED as u64;
 
 /// An operation with a limit of its own.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -47,17 +51,19 @@ impl Operation {
     pub fn limit(self, format: Format, n: u64, d: u64) -> u64 {
         let Phases { finish, compose, renewal, collect, compare } = Phases::of(format, n, d);
         let probes = 1 + u64::from(n.next_power_of_two().ilog2());
+        // In format 3, a read that is raced runs once more.
+        let reads = if format == Format::Dense { 2 } else { 1 };
         match self {
             Self::Labeling => compose + finish,
             Self::Renewal => renewal + compose + finish,
-            Self::Scan => collect + (n - 1) * probes * compare,
-            Self::Latest => collect + (n - 1) * compare,
-            Self::Takeover => 2 * n + 16 + finish,
+            Self::Scan => reads * (collect + (n - 1) * probes * compare),
+            Self::Latest => reads * (collect + (n - 1) * compare),
+            Self::Takeover => 2 * n + 20 + finish,
         }
     }
 }
 
-/// The d of a geometry. Format 1 lends all data, and format 2 copies the first lines.
+/// The d of a geometry. Format 1 lends all data, and the others copy the first lines.
 pub fn copied_words(geometry: &Geometry) -> u64 {
     match geometry.format {
         Format::Paper => 0,
@@ -91,11 +97,11 @@ impl Phases {
                 // All loans, a pass over the pool, and an order of 5n for each slot.
                 renewal: 10 * n * n + 6 * n + 5,
                 // A traceable read and a name for each member.
-                collect: 25 * n + 3,
+                collect: 27 * n + 3,
                 // Two labels, the newcomers' order, and then the reader's own.
                 compare: 10 * n + 7,
             },
-            Format::Compact | Format::Dense => Self {
+            Format::Compact => Self {
                 // A handshake with each slot.
                 finish: 4 * n + 5,
                 // The data and the name; for each peer its tick, its symbol and a traceable read.
@@ -103,9 +109,21 @@ impl Phases {
                 // One column of all buffers, and a load and a store of each rank.
                 renewal: 6 * n * n + 4 * n + 7,
                 // For each member a copy that fails, a traceable read and a name.
-                collect: (38 + d) * n + 3,
+                collect: (40 + d) * n + 3,
                 // Two vectors, and two loads each time that a rank falls.
                 compare: 4 * n * n + 2 * n + 8,
+            },
+            Format::Dense => Self {
+                // Each flag twice, and a handshake with each slot.
+                finish: 5 * n + 5,
+                // As in format 2, and the pins to drop, the time, the edition and our own flag.
+                compose: 13 * n + 21 + d,
+                // As in format 2, and one column of `lent`, whose symbols have ranks too.
+                renewal: 6 * n * n + 14 * n + 7,
+                // For each member a copy that fails, a borrowed one that fails, and a pinned one.
+                collect: (72 + 3 * d) * n + 7,
+                // As in format 2, and two editions.
+                compare: 4 * n * n + 4 * n + 11,
             },
         }
     }

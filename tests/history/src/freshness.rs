@@ -113,6 +113,7 @@ impl<'a, 'i> Sweep<'a, 'i> {
                 (Returned::All(_) | Returned::Newest(None), None) => {
                     return self.wrongly_absent(scan, floor);
                 }
+                (Returned::Pair(_), _) => {}
                 // Whether the member had gone in time is for `judge_instant` to say.
                 (Returned::Newest(Some(_)), Some(_)) => {}
                 // It read this label or a later one of the member's, and found it the older.
@@ -122,7 +123,7 @@ impl<'a, 'i> Sweep<'a, 'i> {
             }
         }
         match scan.returned {
-            Returned::All(_) => Ok(()),
+            Returned::All(_) | Returned::Pair(_) => Ok(()),
             Returned::Newest(_) => self.judge_instant(scan, last),
         }
     }

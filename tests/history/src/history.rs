@@ -79,6 +79,8 @@ pub enum Returned {
     All(Vec<Label>),
     /// The newest label alone, or none if no member is listed.
     Newest(Option<Label>),
+    /// Two labels that were compared, the older first.
+    Pair([Label; 2]),
 }
 
 impl Scan {
@@ -97,6 +99,7 @@ impl Scan {
         match &self.returned {
             Returned::All(labels) => labels,
             Returned::Newest(label) => label.as_slice(),
+            Returned::Pair(labels) => labels,
         }
     }
 }
@@ -125,6 +128,7 @@ impl fmt::Display for Scan {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         match self.returned {
             Returned::All(_) => write!(f, "the scan {}", self.span),
+            Returned::Pair(_) => write!(f, "the comparison {}", self.span),
             Returned::Newest(_) => write!(f, "the `latest` {}", self.span),
         }
     }

@@ -13,6 +13,7 @@ use crate::sys::mapping::View;
 pub fn audit(memory: View<'_>, place: &mut Place, slot: usize) -> Result<Vec<&'static str>, Fault> {
     let mut audit = Audit { memory, place, slot, problems: Vec::new() };
     audit.masks()?;
+    audit.lent()?;
     if slot < audit.place.layout.geometry.members {
         let usage = audit.heads()?;
         match audit.place.layout.details {
@@ -52,6 +53,18 @@ impl Audit<'_> {
         }
         let is_clear = bits.iter().all(|&word| word == 0);
         self.expect(is_clear, "it has a handshake with a slot that is not in use");
+        Ok(())
+    }
+
+    /// A flag is 0 or 1, and a borrowed symbol is in the pool.
+    fn lent(&mut self) -> Result<(), Fault> {
+        let (memory, slot) = (self.memory, self.slot);
+        let Some(flag) = self.place.layout.reading(slot) else { return Ok(()) };
+        let mut members = 0..self.place.usage_of(memory, slot)?.lent;
+        let is_lent =
+            members.all(|it| self.is_symbol(memory.load(self.place.layout.lent(slot, it))));
+        self.expect(memory.load(flag) <= 1, "its flag `reading` is neither up nor down");
+        self.expect(is_lent, "it has borrowed a symbol that is not in the pool");
         Ok(())
     }
 

@@ -1,30 +1,31 @@
 //! What a label holds, how a symbol is renewed and lent, and how two labels compare.
 //!
-//! That is all in which the formats' algorithms differ. [`paper`] is format 1, and [`compact`] is
-//! format 2.
+//! [`paper`] is the clock of format 1, and [`compact`] that of formats 2 and 3.
 
 pub mod compact;
 pub mod paper;
 
 use crate::protocol::Fault;
-use crate::protocol::layout::{Buffer, Place, Symbol, Value};
+use crate::protocol::layout::{Buffer, Head, Place, Symbol, Value};
 use crate::protocol::memory::{Address, Memory};
 use crate::protocol::traceable::{Lender, Reader};
 
-/// A member's label, as a scan took it. Format 1 needs only its vector.
+/// A member's label, as a scan took it. Format 1 needs only its buffer.
 #[derive(Clone, Copy)]
 pub struct Label {
-    /// In the held buffer, or our own current one.
-    vector: Address<u32>,
+    /// The start of a buffer with its vector.
+    buffer: Address<u64>,
     /// Labels of one class have been found to have equal symbols. Those of two may have.
     class: u32,
+    /// The owner's value when it first used those symbols.
+    symbol: Symbol,
     since: u32,
     sum: u32,
 }
 
 impl Default for Label {
     fn default() -> Self {
-        Self { vector: Address::at(0), class: 0, since: 0, sum: 0 }
+        Self { buffer: Address::at(0), class: 0, symbol: 0, since: 0, sum: 0 }
     }
 }
 
@@ -55,22 +56,23 @@ pub trait Clock: Lender {
         own: Value,
     );
 
-    /// Takes the label in `buffer`, which is held or is our own, as that of `member`. It
-    /// `continues` if it has the symbol of the last one noted, which has stayed pinned.
+    /// Takes the label of `member` from the `buffer` that its `head` names. It `continues` if it has
+    /// the symbol of the last one noted, which has not been recycled since.
     fn note(
         &mut self,
         memory: impl Memory,
         labels: &mut [Label],
         member: usize,
-        buffer: Buffer,
+        found: (Head, Buffer),
         continues: bool,
     );
 
     /// Tries to take a later label, under the symbol of the noted one, from a `buffer` that may be
     /// changing. If that fails or the buffer did change, the caller notes another.
-    fn follow(memory: impl Memory, label: &mut Label, buffer: Buffer) -> bool;
+    fn follow(memory: impl Memory, place: &Place, label: &mut Label, buffer: Buffer) -> bool;
 
-    /// SCAN 2.1: whether the label of member `a` precedes that of member `b`.
+    /// SCAN 2.1: whether the label of member `a` precedes that of member `b`. It gives up with
+    /// [`Fault::Raced`] if a buffer that is not pinned has been rewritten.
     fn precedes(
         &mut self,
         memory: impl Memory,

@@ -1,5 +1,7 @@
 //! Private values, and the one word in which a member declares its current label.
 
+use bytemuck::{Pod, Zeroable};
+
 use super::Format;
 
 /// The paper's recycled private value. Only its owner can say which of two is newer.
@@ -12,7 +14,8 @@ pub const ORIGIN: Symbol = 0;
 const TICK_BITS: u32 = 16;
 
 /// A private value: a symbol, and below it a tick that counts labelings under that symbol.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Pod, Zeroable)]
+#[repr(transparent)]
 pub struct Value(pub u64);
 
 impl Value {
@@ -48,7 +51,8 @@ impl Value {
 /// | the buffer with the label before it, the paper's `old-label` | 8 | 12 |
 /// | the paper's `cl`, which every write flips | 1 | 1 |
 /// | whether scans list the label; `forget` writes a *tombstone*, which they do not | 1 | 1 |
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Pod, Zeroable)]
+#[repr(transparent)]
 pub struct Head(pub u64);
 
 /// Some neighbouring bits of a head.
@@ -143,6 +147,13 @@ impl Head {
     #[inline(always)]
     pub fn continues(self, format: Format, earlier: Self) -> bool {
         Self(self.0 & earlier.0).is_listed(format) && Self(self.0 ^ earlier.0).symbol(format) == 0
+    }
+
+    /// A head of format 3 that [continues](Self::continues) as this one does, and that no `c` has,
+    /// for no member has so many buffers.
+    pub fn outdated(self) -> Self {
+        let buffer = fields(Format::Dense).buffer;
+        Self(self.0 | buffer.holding((1 << buffer.width) - 1))
     }
 
     /// Whether this head's write has yet to finish, given how many writes have.

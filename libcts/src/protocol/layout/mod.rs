@@ -6,6 +6,7 @@
 //! [`Layout::footprint`] names the parts that can be touched.
 
 mod compact;
+mod extent;
 mod geometry;
 mod head;
 pub mod lobby;
@@ -25,7 +26,7 @@ pub use self::geometry::{Features, Format, Geometry, Usage};
 pub use self::head::{Head, ORIGIN, Symbol, Value};
 pub use self::name::Name;
 pub use self::paper::{Loan, PaperLayout};
-pub use self::place::Place;
+pub use self::place::{InUse, Place};
 use self::records::SlotRecord;
 pub use self::roster::Roster;
 pub use self::slots::Buffer;
@@ -186,7 +187,7 @@ impl Layout {
 
     record_fields!(name: u64, labelings: u64, scans: u64, tenancy: u64, session: u64);
     record_fields!(pid: u32, deaths: u32, symbols_in_use: u32);
-    record_fields!(readers_used: u32, buffers_used: u32, symbols_used: u32);
+    record_fields!(readers_used: u32, buffers_used: u32, symbols_used: u32, lent_used: u32);
 
     /// `c[slot]`. That of a guest stays initial.
     #[inline]
@@ -202,6 +203,12 @@ impl Layout {
     #[inline]
     pub fn reader(&self, slot: usize) -> usize {
         slot.checked_sub(self.geometry.members).unwrap_or(self.geometry.guests + slot)
+    }
+
+    /// The slot at such a position.
+    #[inline]
+    pub fn slot_of_reader(&self, reader: usize) -> usize {
+        reader.checked_sub(self.geometry.guests).unwrap_or(self.geometry.members + reader)
     }
 
     /// The flag `reading` of `slot`, which only format 3 has.
@@ -237,10 +244,16 @@ impl Layout {
     #[inline(always)]
     pub fn buffer(&self, owner: usize, index: usize) -> Buffer {
         let first = &self.slots.buffers;
-        first.buffer_at(match index < first.len {
+        self.buffer_at(Address::at(match index < first.len {
             true => first.start.of(owner) + index * first.buffer,
             false => self.later_buffer(owner, index),
-        })
+        }))
+    }
+
+    /// The buffer that starts with this `name`.
+    #[inline(always)]
+    pub fn buffer_at(&self, name: Address<u64>) -> Buffer {
+        self.slots.buffers.buffer_at(name)
     }
 
     #[cold]

@@ -1,13 +1,8 @@
-//! Where a process stands in a segment, and how much of the segment it can touch.
-//!
-//! An on-demand segment grows between attempts. One that would go beyond the mapping, or beyond
-//! the memory of its own slot, says here what it wants and gives up with [`Fault::Outgrown`], before
-//! it has published anything. [`Place::attempt`] gets that, and starts it again. The
-//! mapping and the slot only grow, so a process does this a bounded number of times in its life.
+//! Where a process stands in a segment: its slot, and what it knows of the others.
 
 use std::sync::atomic::Ordering::{Acquire, Release};
 
-use super::compact::ENTRIES_AT_A_TIME;
+use super::extent::Extent;
 use super::{Buffer, Format, Layout, Roster, Usage};
 use crate::protocol::Fault;
 use crate::protocol::memory::{Address, Column, Growable, Memory, Run};
@@ -15,23 +10,18 @@ use crate::protocol::memory::{Address, Column, Growable, Memory, Run};
 /// A process's slot, and what it last saw of the others.
 pub struct Place {
     pub layout: Layout,
+    /// For an observer, a number that no slot has.
     pub me: usize,
+    /// Whether scans borrow symbols, and pins last only while their reader is reading: format 3.
+    pub borrows: bool,
     pub roster: Roster,
     pub at: Addresses,
     pub in_use: InUse,
     /// Mirrors how far this slot has gone into its tables. Format 1 does not count.
     pub used: Usage,
     /// How many buffers of each member are known to have memory, and to be mapped.
-    buffers: Box<[u16]>,
-    has: Extent,
-    wants: Extent,
-}
-
-/// How much of the segment is mapped, and how much of the own slot has memory.
-#[derive(Clone, Copy, Default)]
-struct Extent {
-    mapped: usize,
-    room: Usage,
+    buffers: Vec<u16>,
+    extent: Extent,
 }
 
 /// What the roster leaves to be polled.
@@ -41,6 +31,8 @@ pub struct InUse {
     /// The word of each member's `r` that has our bit, and the same for guests.
     pub r: Run<u64>,
     pub guests_r: Run<u64>,
+    /// In format 3, each [reader](Layout::reader)'s flag.
+    pub reading: Run<u8>,
 }
 
 impl InUse {
@@ -51,6 +43,7 @@ impl InUse {
             c: slots.heads.column(0).run(members),
             r: slots.members.column(r).run(members),
             guests_r: slots.guests.column(r).run(roster.guests()),
+            reading: Address::at(layout.dense().start).row(layout.geometry.guests + members),
         }
     }
 }
@@ -67,12 +60,18 @@ pub struct Addresses {
 }
 
 impl Place {
-    /// Makes the record of slot `me` writable. The roster includes it already.
-    pub fn new(segment: impl Growable, layout: &Layout, me: usize) -> Result<Self, Fault> {
+    /// Makes the record of `slot` writable, which the roster includes already. An observer has none.
+    pub fn new(
+        segment: impl Growable,
+        layout: &Layout,
+        slot: Option<usize>,
+    ) -> Result<Self, Fault> {
         let geometry = &layout.geometry;
+        let me = slot.unwrap_or(geometry.slots());
         let mut place = Self {
             layout: *layout,
             me,
+            borrows: geometry.format >= Format::Dense,
             roster: Roster::EMPTY,
             at: Addresses {
                 w: layout.slots.members.column(layout.slots.w + me / 64 * 8),
@@ -83,15 +82,29 @@ impl Place {
             },
             in_use: InUse::new(layout, me, Roster::EMPTY),
             used: Usage::default(),
-            buffers: vec![0; geometry.members].into(),
-            has: Extent { mapped: usize::MAX, room: geometry.worst() },
-            wants: Extent::default(),
+            buffers: Vec::new(),
+            extent: Extent::new(layout),
         };
-        if geometry.on_demand {
-            place.has = Extent::default();
-            place.take_room(segment)?;
+        place.buffers = place.table(geometry.members);
+        if geometry.on_demand && slot.is_some() {
+            place.extent.reserve(segment, layout, me, Usage::default())?;
         }
+        place.attempt(segment, |place| {
+            let memory = segment.memory();
+            place.adopt(memory, memory.load(Roster::address()))
+        })?;
         Ok(place)
+    }
+
+    #[inline]
+    pub fn is_observer(&self) -> bool {
+        self.me == self.layout.geometry.slots()
+    }
+
+    /// An empty private table, which can come to have `most` entries. It grows with an on-demand
+    /// segment. A reserved one allows no allocation later, so there it has room for all.
+    pub fn table<T>(&self, most: usize) -> Vec<T> {
+        Vec::with_capacity(if self.layout.geometry.on_demand { 0 } else { most })
     }
 
     /// Catches up with the roster.
@@ -102,12 +115,15 @@ impl Place {
     }
 
     #[cold]
-    pub fn adopt(&mut self, memory: impl Memory, word: u32) -> Result<(), Fault> {
+    fn adopt(&mut self, memory: impl Memory, word: u32) -> Result<(), Fault> {
         // The joiner reserved pages before it raised the roster; we touch them only after.
         memory.fence(Acquire);
         let geometry = &self.layout.geometry;
-        let roster = self.roster.with(self.me, geometry).followed_by(word, geometry)?;
+        let least =
+            if self.is_observer() { self.roster } else { self.roster.with(self.me, geometry) };
+        let roster = least.followed_by(word, geometry)?;
         self.reach(self.layout.least_size(roster))?;
+        self.buffers.resize(roster.members(), 0);
         (self.roster, self.in_use) = (roster, InUse::new(&self.layout, self.me, roster));
         Ok(())
     }
@@ -132,22 +148,21 @@ impl Place {
     pub fn count_buffers(&mut self, memory: impl Memory, owner: usize) -> Result<usize, Fault> {
         let count = self.usage_of(memory, owner)?.buffers;
         if let Some(last) = count.checked_sub(1) {
-            self.reach(
-                self.layout.buffer(owner, last).name.offset() + self.layout.slots.buffers.buffer,
-            )?;
+            let start = self.layout.buffer(owner, last).name.offset();
+            self.reach(start + self.layout.slots.buffers.buffer)?;
         }
         self.buffers[owner] = count as u16;
         Ok(count)
     }
 
-    /// How far `owner` may have gone into its tables. That much has memory.
-    pub fn usage_of(&mut self, memory: impl Memory, owner: usize) -> Result<Usage, Fault> {
+    /// How far `slot` may have gone into its tables. That much has memory.
+    pub fn usage_of(&mut self, memory: impl Memory, slot: usize) -> Result<Usage, Fault> {
         let layout = &self.layout;
         let declared = (layout.geometry.format != Format::Paper).then(|| Usage {
-            readers: memory.load(layout.readers_used(owner)) as usize,
-            lent: 0,
-            buffers: memory.load(layout.buffers_used(owner)) as usize,
-            symbols: memory.load(layout.symbols_used(owner)) as usize,
+            readers: memory.load(layout.readers_used(slot)) as usize,
+            lent: if self.borrows { memory.load(layout.lent_used(slot)) as usize } else { 0 },
+            buffers: memory.load(layout.buffers_used(slot)) as usize,
+            symbols: memory.load(layout.symbols_used(slot)) as usize,
         });
         // Acquire: the owner may have seen a later roster than our last, but none later than the
         // one that we load now. It has also reserved what it declares.
@@ -166,7 +181,7 @@ impl Place {
             Format::Paper => self.layout.geometry.worst(),
             _ => self.usage_of(memory, self.me)?,
         };
-        self.make_room(self.used)
+        self.extent.hold(&self.layout, self.used)
     }
 
     /// Goes further into our own tables. The caller then touches what it has added.
@@ -175,49 +190,31 @@ impl Place {
         if !usage.fits(self.layout.geometry.worst_among(self.roster.members())) {
             return Err(OVERUSED);
         }
-        self.make_room(usage)?;
-        let (layout, me) = (&self.layout, self.me);
-        for (address, count) in [
-            (layout.readers_used(me), usage.readers),
-            (layout.buffers_used(me), usage.buffers),
-            (layout.symbols_used(me), usage.symbols),
+        self.extent.hold(&self.layout, usage)?;
+        let (layout, me, used) = (&self.layout, self.me, self.used);
+        for (address, old, new) in [
+            (layout.readers_used(me), used.readers, usage.readers),
+            (layout.lent_used(me), used.lent, usage.lent),
+            (layout.buffers_used(me), used.buffers, usage.buffers),
+            (layout.symbols_used(me), used.symbols, usage.symbols),
         ] {
-            // Release: whoever sees the count sees the roster that allows it, and the pages.
-            memory.store(address, count as u32, Release);
+            if new != old {
+                // Release: whoever sees the count sees the roster that allows it, and the pages.
+                memory.store(address, new as u32, Release);
+            }
         }
         self.used = usage;
         Ok(())
     }
 
     /// How far our own tables have memory.
-    pub fn room(&self) -> Usage {
-        self.has.room
+    pub fn reserved(&self) -> Usage {
+        self.extent.reserved
     }
 
     /// Makes sure that the first `end` bytes are mapped.
     pub fn reach(&mut self, end: usize) -> Result<(), Fault> {
-        if end <= self.has.mapped {
-            return Ok(());
-        }
-        self.wants.mapped = end;
-        Err(Fault::Outgrown)
-    }
-
-    fn make_room(&mut self, usage: Usage) -> Result<(), Fault> {
-        let (room, worst) = (self.has.room, self.layout.geometry.worst());
-        if usage.fits(room) {
-            return Ok(());
-        }
-        self.wants.room = Usage {
-            readers: usage
-                .readers
-                .next_multiple_of(ENTRIES_AT_A_TIME)
-                .clamp(room.readers, worst.readers),
-            lent: 0,
-            buffers: usage.buffers.max(room.buffers),
-            symbols: usage.symbols.next_power_of_two().clamp(room.symbols, worst.symbols),
-        };
-        Err(Fault::Outgrown)
+        self.extent.reach(end)
     }
 
     /// Runs `operation`, and again after each time that it has outgrown the segment.
@@ -252,32 +249,12 @@ impl Place {
 
     /// Gets what an attempt lacked when it gave up with `fault`, or else passes that on.
     #[cold]
-    fn grow(&mut self, segment: impl Growable, fault: Fault) -> Result<(), Fault> {
-        if fault != Fault::Outgrown {
-            return Err(fault);
+    pub fn grow(&mut self, segment: impl Growable, fault: Fault) -> Result<(), Fault> {
+        match fault {
+            Fault::Outgrown => self.extent.grow(segment, &self.layout, self.me),
+            _ => Err(fault),
         }
-        let grown = match self.wants.room.fits(self.has.room) {
-            true => segment.map(self.wants.mapped).map(|mapped| self.has.mapped = mapped),
-            false => self.take_room(segment),
-        };
-        self.wants = Extent::default();
-        grown
-    }
-
-    fn take_room(&mut self, segment: impl Growable) -> Result<(), Fault> {
-        // Neighbouring ranges are reserved as one, since each costs system calls.
-        let ranges = self.layout.footprint(self.me, self.wants.room);
-        let page = self.layout.geometry.page_size;
-        for group in ranges.chunk_by(|range, next| next.start < range.end + page) {
-            let bytes = group[0].start..group[group.len() - 1].end;
-            segment.reserve(bytes.clone())?;
-            if bytes.end > self.has.mapped {
-                self.has.mapped = segment.map(bytes.end)?;
-            }
-        }
-        self.has.room = self.wants.room;
-        Ok(())
     }
 }
 
-const OVERUSED: Fault = Fault::Damaged("a member uses more of its slot than it can need");
+const OVERUSED: Fault = Fault::Damaged("a slot declares more of its tables than it can need");

@@ -41,7 +41,7 @@ pub struct Header {
 pub struct SlotRecord {
     /// Formats 1 and 2: `c[p]`, a [`Head`](super::Head).
     pub c: u64,
-    /// Format 1: `r[p,i]` is bit `i`. Format 2 has wider masks, after the record.
+    /// Format 1: `r[p,i]` is bit `i`. Later formats have wider masks, after the record.
     pub r: [u64; 2],
     /// Format 1: `w[p,i]` is bit `i`.
     pub w: [u64; 2],
@@ -66,11 +66,12 @@ pub struct SlotRecord {
     pub newcomer_side: u32,
     /// How many holders have found that the one before them died attached.
     pub deaths: u32,
-    /// Format 2: the member's [`Usage`](super::Usage).
+    /// From format 2 on: the slot's [`Usage`](super::Usage).
     pub readers_used: u32,
     pub buffers_used: u32,
     pub symbols_used: u32,
-    pub reserved: [u32; 17],
+    pub lent_used: u32,
+    pub reserved: [u32; 16],
 }
 
 /// The start of a buffer in format 1. The label follows, then the data on the next free line.
@@ -82,7 +83,7 @@ pub struct BufferRecord {
     pub reserved: u32,
 }
 
-/// The start of a buffer in format 2. The data follows, then the symbols on the next free line.
+/// The start of a buffer in later formats. The data follows, then the symbols on the next free line.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 pub struct CompactBufferRecord {
@@ -92,7 +93,12 @@ pub struct CompactBufferRecord {
     pub since: u32,
     /// The sum of the ticks that the labeling saw, its own included.
     pub sum: u32,
-    pub reserved: [u32; 13],
+    pub unused: u32,
+    /// Format 3: the owner's whole value when it first used these symbols, or 0 while they change.
+    pub edition: u64,
+    /// With [`times`](super::Features::times): when the label was made, in nanoseconds.
+    pub time: u64,
+    pub reserved: [u64; 4],
 }
 
 macro_rules! assert_layout {
@@ -110,6 +116,7 @@ assert_layout!(Header, 256, magic: 0, format: 8, kind: 12, members: 16, guests: 
     optional_features: 56, roster: 128);
 assert_layout!(SlotRecord, 256, c: 0, r: 8, w: 24, reading: 40, name: 64, labelings: 128,
     scans: 136, tenancy: 144, session: 152, pid: 160, symbols_in_use: 164, newcomer_side: 168,
-    deaths: 172, readers_used: 176, buffers_used: 180, symbols_used: 184);
+    deaths: 172, readers_used: 176, buffers_used: 180, symbols_used: 184, lent_used: 188);
 assert_layout!(BufferRecord, 72, name: 0, len: 64);
-assert_layout!(CompactBufferRecord, 128, name: 0, len: 64, since: 68, sum: 72);
+assert_layout!(CompactBufferRecord, 128, name: 0, len: 64, since: 68, sum: 72, edition: 80,
+    time: 88);

@@ -55,8 +55,8 @@ pub struct BufferArray {
 
 impl BufferArray {
     #[inline]
-    pub fn buffer_at(&self, start: usize) -> Buffer {
-        Buffer { name: Address::at(start), label: self.label, data: self.data }
+    pub fn buffer_at(&self, name: Address<u64>) -> Buffer {
+        Buffer { name, label: self.label, data: self.data }
     }
 }
 
@@ -89,7 +89,7 @@ impl Buffer {
         self.name.beside(self.data)
     }
 
-    // The rest is only in format 2.
+    // Format 1 has none of the rest.
 
     /// [`data`](Self::data), at a distance that the compiler knows.
     #[inline]
@@ -105,5 +105,15 @@ impl Buffer {
     #[inline]
     pub fn sum(self) -> Address<u32> {
         self.name.beside(offset_of!(CompactBufferRecord, sum))
+    }
+
+    #[inline]
+    pub fn edition(self) -> Address<u64> {
+        self.name.beside(offset_of!(CompactBufferRecord, edition))
+    }
+
+    #[inline]
+    pub fn time(self) -> Address<u64> {
+        self.name.beside(offset_of!(CompactBufferRecord, time))
     }
 }

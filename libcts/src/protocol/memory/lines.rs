@@ -6,7 +6,8 @@ use super::{Address, Cells, Memory};
 
 /// The bytes in a cache line.
 pub const LINE: usize = 64;
-const WORDS: usize = LINE / size_of::<u64>();
+/// The words in one.
+pub const WORDS: usize = LINE / size_of::<u64>();
 
 /// Private memory with the alignment that data has in a segment.
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -14,13 +15,11 @@ const WORDS: usize = LINE / size_of::<u64>();
 pub struct CacheLine([u64; WORDS]);
 
 impl CacheLine {
-    /// Copies line `index` of the data at `from`.
+    /// Copies the line that starts with the word `first`.
     #[inline(always)]
-    pub fn load(&mut self, memory: impl Memory, from: Address<u64>, index: usize) {
-        let cells = memory.cells(from.nth(index * WORDS).row(WORDS));
-        for (i, word) in self.0.iter_mut().enumerate() {
-            *word = cells.load(i);
-        }
+    pub fn load(memory: impl Memory, first: Address<u64>) -> Self {
+        let cells = memory.cells(first.row(WORDS));
+        Self(std::array::from_fn(|i| cells.load(i)))
     }
 }
 

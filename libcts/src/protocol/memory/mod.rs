@@ -2,14 +2,13 @@
 
 mod address;
 mod lines;
-mod sweep;
+pub mod sweep;
 
 use std::ops::Range;
 use std::sync::atomic::Ordering;
 
 pub use self::address::{Address, Column, Run, Word};
-pub use self::lines::{CacheLine, LINE, store_words};
-pub use self::sweep::{differences, sweep};
+pub use self::lines::{CacheLine, LINE, WORDS, store_words};
 use crate::protocol::Fault;
 
 /// A view of a segment.
@@ -33,6 +32,33 @@ pub trait Memory: Copy {
     /// The registers of a run.
     fn cells<W: Word>(self, run: Run<W>) -> impl Cells<W> {
         (self, run)
+    }
+
+    // The rest are relaxed loads too. A memory may make several of them with one instruction.
+
+    /// See [`CacheLine::load`].
+    fn load_line(self, first: Address<u64>) -> CacheLine {
+        CacheLine::load(self, first)
+    }
+
+    /// See [`sweep::skip_known`].
+    fn skip_known(self, words: Run<u64>, known: &[u64], from: usize) -> usize {
+        sweep::skip_known(self.cells(words), known, from)
+    }
+
+    /// See [`sweep::skip_zeros`].
+    fn skip_zeros(self, flags: Run<u8>, from: usize) -> usize {
+        sweep::skip_zeros(self.cells(flags), from)
+    }
+
+    /// See [`sweep::mismatch`].
+    fn mismatch(self, a: Run<u32>, b: Run<u32>) -> Option<(usize, [u32; 2])> {
+        sweep::mismatch(self.cells(a), self.cells(b), 0)
+    }
+
+    /// See [`sweep::tally`].
+    fn tally(self, words: Run<u64>, known: &[u64]) -> sweep::Tally {
+        sweep::tally(self.cells(words), known, 0)
     }
 }
 

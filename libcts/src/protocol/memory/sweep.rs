@@ -1,12 +1,65 @@
 //! Passes over one register of every slot in use, which is where quiet operations spend their time.
+//!
+//! These are the portable ones, of single loads. They define what a faster memory must return.
 
 use super::Cells;
 
+/// How many words [`skip_known`] passes at a time: a line of them, where they lie side by side.
+pub const GROUP: usize = 8;
+
+/// The start of the first group with a word that differs from what is `known` of it, or else the
+/// count of `words`. It begins with the group that starts at `from`.
+#[inline(always)]
+pub fn skip_known(words: impl Cells<u64>, known: &[u64], mut from: usize) -> usize {
+    let known = &known[..words.count()];
+    while from < known.len() {
+        let (group, mut bits) = (&known[from..known.len().min(from + GROUP)], 0);
+        sweep(group.len(), |i| bits |= words.load(from + i) ^ group[i]);
+        if bits != 0 {
+            return from;
+        }
+        from += GROUP;
+    }
+    known.len()
+}
+
+/// The first of the `flags` from `from` on that is not zero, or else their count.
+#[inline(always)]
+pub fn skip_zeros(flags: impl Cells<u8>, from: usize) -> usize {
+    (from..flags.count()).find(|&i| flags.load(i) != 0).unwrap_or(flags.count())
+}
+
+/// The first place from `from` on at which two runs differ, and what each has there.
+#[inline(always)]
+pub fn mismatch(a: impl Cells<u32>, b: impl Cells<u32>, from: usize) -> Option<(usize, [u32; 2])> {
+    (from..a.count()).map(|i| (i, [a.load(i), b.load(i)])).find(|(_, [x, y])| x != y)
+}
+
+/// What is left of some words once the bits that are known of each are cancelled.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Tally {
+    /// The bits that are left in any.
+    pub any: u64,
+    /// The wrapping sum of what is left.
+    pub sum: u64,
+}
+
+/// The [`Tally`] of the `words` from `from` on, each of which is loaded once.
+#[inline(always)]
+pub fn tally(words: impl Cells<u64>, known: &[u64], from: usize) -> Tally {
+    let (known, mut tally) = (&known[from..words.count()], Tally::default());
+    sweep(known.len(), |i| {
+        let rest = words.load(from + i) ^ known[i];
+        tally = Tally { any: tally.any | rest, sum: tally.sum.wrapping_add(rest) };
+    });
+    tally
+}
+
 /// The bits in which any of `words` differs from what is `known` of it.
 #[inline(always)]
-pub fn differences<T>(words: impl Cells<u64>, known: &[T], word: impl Fn(&T) -> u64) -> u64 {
+pub fn differences(words: impl Cells<u64>, known: &[u64]) -> u64 {
     let (known, mut bits) = (&known[..words.count()], 0);
-    sweep(known.len(), |slot| bits |= words.load(slot) ^ word(&known[slot]));
+    sweep(known.len(), |slot| bits |= words.load(slot) ^ known[slot]);
     bits
 }
 

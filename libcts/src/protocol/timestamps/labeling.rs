@@ -1,5 +1,6 @@
 //! LABELING.
 
+use std::num::NonZeroU64;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::records::checked_len;
@@ -15,13 +16,15 @@ pub struct Labeler {
     /// Every buffer carries the name, so that no scan can pair it with another member's data.
     name: Name,
     /// The buffers that carry it already.
-    is_named: Box<[bool]>,
+    is_named: Vec<bool>,
+    /// What the next label carries as its time, in a segment with times.
+    pub time: Option<NonZeroU64>,
 }
 
 impl Labeler {
     pub fn take_over(memory: impl Memory, place: &mut Place, name: Name) -> Result<Self, Fault> {
-        let is_named = vec![false; place.layout.geometry.worst().buffers].into();
-        Ok(Self { writer: Writer::take_over(memory, place)?, name, is_named })
+        let is_named = place.table(place.layout.geometry.worst().buffers);
+        Ok(Self { writer: Writer::take_over(memory, place)?, name, is_named, time: None })
     }
 
     /// Publishes `data`, with a tombstone unless `listed`. Returns whether the write has finished.
@@ -41,7 +44,7 @@ impl Labeler {
             return Err(Fault::TooLarge { len: data.len(), limit });
         }
         let index = match self.writer.spare {
-            Some(index) if self.is_named[index] => index,
+            Some(index) if self.is_named.get(index) == Some(&true) => index,
             _ => self.prepare(memory, place, clock)?,
         };
 
@@ -62,12 +65,19 @@ impl Labeler {
         store_data::<C>(memory, buffer, data);
         let carried = if listed { 0 } else { Buffer::CARRIED };
         memory.store(buffer.len(), data.len() as u32 | carried, Relaxed);
+        if let Some(time) = self.time {
+            memory.store(buffer.time(), time.get(), Relaxed);
+        }
 
         // Statements 5 and 6.
         clock.compose(memory, place, reader, (index, buffer), value);
 
+        if reader.is_reading {
+            reader.stop_reading(memory, place);
+        }
+
         // Statement 7.
-        reader.has_labelled = true;
+        reader.has_news = true;
         let head = old.successor(C::FORMAT, value, index, listed);
         Ok(self.writer.traceable_write(memory, place, clock, head))
     }
@@ -92,18 +102,23 @@ impl Labeler {
         clock: &mut impl Clock,
     ) -> Result<usize, Fault> {
         let index = self.writer.find_spare(memory, place, clock)?;
-        self.name.store(memory, place.layout.buffer(place.me, index).name);
-        self.is_named[index] = true;
+        self.is_named.resize(self.is_named.len().max(index + 1), false);
+        if !std::mem::replace(&mut self.is_named[index], true) {
+            self.name.store(memory, place.layout.buffer(place.me, index).name);
+        }
         Ok(index)
     }
 
-    /// The data of our current label, if scans list that.
-    pub fn listed_data(&self, memory: impl Memory, place: &Place) -> Option<Vec<u8>> {
+    /// The data of our current label, if scans list that. The next label gets its time too.
+    pub fn listed_data(&mut self, memory: impl Memory, place: &Place) -> Option<Vec<u8>> {
         let (head, format) = (self.writer.head, place.layout.geometry.format);
         if !head.is_listed(format) {
             return None;
         }
         let buffer = place.layout.buffer(place.me, head.buffer(format));
+        if place.layout.geometry.features.times {
+            self.time = NonZeroU64::new(memory.load(buffer.time()));
+        }
         // Damage must not keep a member from being forgotten.
         let mut data = vec![0; checked_len(place, memory.load(buffer.len())).unwrap_or(0)];
         memory.load_bytes(buffer.data().offset(), &mut data);

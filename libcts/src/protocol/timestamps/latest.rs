@@ -9,29 +9,31 @@
 
 use std::sync::atomic::Ordering::SeqCst;
 
+use super::ranking::Ranking;
 use super::scan::Scanner;
 use crate::protocol::Fault;
 use crate::protocol::clock::Clock;
-use crate::protocol::layout::{Buffer, Head, Place};
-use crate::protocol::memory::Memory;
+use crate::protocol::layout::{Buffer, Format, Head, Place};
+use crate::protocol::memory::{Growable, Memory};
 use crate::protocol::traceable::Reader;
 
 impl Scanner {
     #[inline(always)]
     pub fn latest<C: Clock>(
         &mut self,
-        memory: impl Memory,
+        segment: impl Growable,
         place: &mut Place,
         reader: &mut Reader,
         clock: &mut C,
     ) -> Result<Option<usize>, Fault> {
+        let memory = segment.memory();
         // Pairs with the fence after TRACEABLE-WRITE 3: whoever labels after a tombstone that we
         // miss below sees every label that we have seen. Without it, where a store can reach one
         // processor before another, a third tombstone could carry a label older than those.
         memory.fence(SeqCst);
         let mut is_first = true;
         loop {
-            self.ranking.is_sorted &= self.collect(memory, place, reader, clock)? == 0;
+            self.ranking.is_sorted &= self.collect(segment, place, reader, clock, 0)? == 0;
             self.find_newest(memory, place, clock)?;
 
             let news = self.noted.iter().map(|&member| usize::from(member));
@@ -46,13 +48,13 @@ impl Scanner {
             for member in buried {
                 self.tombstones[member] += 1;
                 if self.tombstones[member] == 3 {
-                    let index = reader.seen[member].buffer(C::FORMAT);
-                    let buffer = place.buffer(memory, member, index)?;
                     // The first release, which may share a segment of format 1, carries nothing.
-                    if memory.load(buffer.len()) & Buffer::CARRIED == 0 {
-                        return Ok(self.newest);
-                    }
-                    return self.records.note(memory, place, member, buffer).map(|_| Some(member));
+                    let carries = C::FORMAT != Format::Paper || {
+                        let buffer =
+                            place.buffer(memory, member, reader.seen[member].buffer(C::FORMAT))?;
+                        memory.load(buffer.len()) & Buffer::CARRIED != 0
+                    };
+                    return Ok(if carries { Some(member) } else { self.newest });
                 }
             }
         }
@@ -67,13 +69,10 @@ impl Scanner {
         place: &mut Place,
         clock: &mut impl Clock,
     ) -> Result<(), Fault> {
-        let Self { ranking, labels, is_new, .. } = self;
-        let mut newest = self.newest.filter(|&member| ranking.is_listed(member));
-        let is_open = newest.is_none();
-        for (rival, &is_new) in is_new.iter().enumerate() {
-            if !(is_new || is_open) || !ranking.is_listed(rival) || newest == Some(rival) {
-                continue;
-            }
+        let Self { ranking: Ranking { listed, .. }, labels, news, .. } = self;
+        let winner = self.newest.filter(|&member| listed.contains(member));
+        let (rivals, mut newest) = (if winner.is_some() { &*news } else { &*listed }, winner);
+        for rival in rivals.among(listed).filter(|&rival| Some(rival) != winner) {
             match newest {
                 Some(member) if !clock.precedes(memory, place, labels, member, rival)? => {}
                 _ => newest = Some(rival),

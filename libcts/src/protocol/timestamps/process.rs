@@ -3,24 +3,25 @@
 //! None of it has to survive the holder. It mirrors the slot's registers or is a cache, and
 //! [`Process::take_over`] rebuilds it, wherever the last holder stopped.
 
+use std::num::NonZeroU64;
 use std::sync::atomic::Ordering::SeqCst;
 
-use super::Data;
 use super::labeling::Labeler;
 use super::scan::Scanner;
+use super::{Data, Kept};
 use crate::protocol::Fault;
 use crate::protocol::clock::compact::Compact;
 use crate::protocol::clock::paper::Paper;
-use crate::protocol::layout::{Details, Layout, Name, Place, Roster};
+use crate::protocol::layout::{Details, Layout, Name, Place};
 use crate::protocol::memory::{Growable, Memory};
 use crate::protocol::traceable::Reader;
 
-/// The holder of a slot.
+/// The holder of a slot, or an observer.
 pub struct Process {
     pub place: Place,
     reader: Reader,
     scanner: Scanner,
-    /// A guest has none.
+    /// Only a member has one.
     labeler: Option<Labeler>,
     clock: AnyClock,
 }
@@ -58,34 +59,58 @@ impl Process {
         slot: usize,
         name: Name,
     ) -> Result<Box<Self>, Fault> {
-        let mut place = Place::new(segment, layout, slot)?;
-        place.attempt(segment, |place| {
-            let memory = segment.memory();
-            place.adopt(memory, memory.load(Roster::address()))
-        })?;
+        let mut place = Place::new(segment, layout, Some(slot))?;
         // Stands in for any fence that the last holder died before reaching. It also puts our
         // joining before all our loads: a peer that misses us in the roster cannot have hidden
         // its earlier stores from us.
         segment.memory().fence(SeqCst);
 
+        place.attempt(segment, |place| place.inherit(segment.memory()))?;
         let labeler = (slot < layout.geometry.members).then(|| {
             place.attempt(segment, |place| Labeler::take_over(segment.memory(), place, name))
         });
-        let memory = segment.memory();
-        let mut process = Box::new(Self {
-            labeler: labeler.transpose()?,
-            reader: Reader::take_over(memory, &place),
-            scanner: Scanner::take_over(memory, &place),
-            clock: match layout.details {
-                Details::Paper(it) => AnyClock::Paper(Paper::take_over(memory, it, &place).into()),
-                Details::Compact(it) => AnyClock::Compact(Compact::new(it, &place).into()),
-            },
-            place,
-        });
+        let (labeler, reader) = (labeler.transpose()?, Reader::take_over(segment.memory(), &place));
+        let mut process = Self::new(segment.memory(), place, reader, labeler);
         if let Self { place, labeler: Some(labeler), clock, .. } = &mut *process {
             with_clock!(clock, |clock| labeler.finish(segment, place, clock))?;
         }
         Ok(process)
+    }
+
+    /// Starts an observer, in format 3. It stores nothing, and its reads can fail with
+    /// [`Fault::Raced`], but only if a member has written meanwhile.
+    #[inline(never)]
+    pub fn observe(segment: impl Growable, layout: &Layout) -> Result<Box<Self>, Fault> {
+        let place = Place::new(segment, layout, None)?;
+        let reader = Reader::observer(&place);
+        Ok(Self::new(segment.memory(), place, reader, None))
+    }
+
+    #[inline(always)]
+    fn new(
+        memory: impl Memory,
+        place: Place,
+        reader: Reader,
+        labeler: Option<Labeler>,
+    ) -> Box<Self> {
+        Box::new(Self {
+            labeler,
+            reader,
+            scanner: Scanner::take_over(memory, &place),
+            clock: match place.layout.details {
+                Details::Paper(it) => AnyClock::Paper(Paper::take_over(memory, it, &place).into()),
+                Details::Compact(it) => AnyClock::Compact(Compact::new(it, &place).into()),
+            },
+            place,
+        })
+    }
+
+    /// Sets the time that our next labels carry, in a segment with times.
+    #[inline]
+    pub fn set_time(&mut self, time: NonZeroU64) {
+        if let Some(labeler) = &mut self.labeler {
+            labeler.time = Some(time);
+        }
     }
 
     /// Catches up with the roster.
@@ -102,7 +127,7 @@ impl Process {
 
     /// Withdraws our label from scans, with a tombstone that carries its data.
     pub fn forget(&mut self, segment: impl Growable) -> Result<(), Fault> {
-        let labeler = self.labeler.as_ref().ok_or(Fault::Guest)?;
+        let labeler = self.labeler.as_mut().ok_or(Fault::Guest)?;
         match labeler.listed_data(segment.memory(), &self.place) {
             Some(data) => self.write(segment, &data, false),
             None => Ok(()),
@@ -129,31 +154,41 @@ impl Process {
     /// SCAN: brings the [`ranking`](Self::ranking) and the records up to date.
     #[inline(always)]
     pub fn scan(&mut self, segment: impl Growable) -> Result<(), Fault> {
-        if self.scanner.is_quiet(segment.memory(), &self.place, &self.reader)
-            && self.scanner.ranking.is_sorted
-        {
-            return Ok(());
+        match Scanner::first_news(segment.memory(), &self.place, &self.reader) {
+            None if self.scanner.ranking.is_sorted => {
+                self.scanner.count(segment.memory(), &self.place);
+                Ok(())
+            }
+            first => self.scan_news(segment, first.unwrap_or(0)),
         }
-        self.scan_news(segment)
     }
 
     #[inline(never)]
-    fn scan_news(&mut self, segment: impl Growable) -> Result<(), Fault> {
+    fn scan_news(&mut self, segment: impl Growable, mut first: usize) -> Result<(), Fault> {
+        self.count(segment.memory());
         let Self { place, reader, scanner, clock, .. } = self;
-        with_clock!(clock, |clock| place.attempt(
+        with_clock!(clock, |clock| scanner.read(
             segment,
+            place,
+            reader,
             #[inline(always)]
-            move |place| {
-                let scanned = scanner.scan(segment.memory(), place, reader, clock);
-                scanned.inspect_err(|_| scanner.start_afresh(reader))
+            move |scanner, place, reader| {
+                scanner.scan(segment, place, reader, clock, std::mem::take(&mut first))
             }
         ))
     }
 
-    /// A scan of members that each have a name of their own. Returns how many of the first entries
-    /// have the member, and the place and length of data, that the last such scan gave them.
     #[inline(always)]
-    pub fn scan_named(&mut self, segment: impl Growable) -> Result<usize, Fault> {
+    fn count(&mut self, memory: impl Memory) {
+        if !self.place.is_observer() {
+            self.scanner.count(memory, &self.place);
+        }
+    }
+
+    /// A scan of members that each have a name of their own. Returns what it has kept of the last
+    /// such scan.
+    #[inline(always)]
+    pub fn scan_named(&mut self, segment: impl Growable) -> Result<Kept, Fault> {
         self.scan(segment)?;
         Ok(self.scanner.drop_namesakes(&mut self.reader))
     }
@@ -161,19 +196,35 @@ impl Process {
     /// The member whose data was the newest listed at some instant of the call.
     #[inline(always)]
     pub fn latest(&mut self, segment: impl Growable) -> Result<Option<usize>, Fault> {
-        if self.scanner.is_quiet(segment.memory(), &self.place, &self.reader) {
-            return Ok(self.scanner.newest);
+        self.count(segment.memory());
+        match Scanner::first_news(segment.memory(), &self.place, &self.reader) {
+            None => Ok(self.scanner.newest),
+            Some(_) => self.latest_news(segment),
         }
-        self.latest_news(segment)
     }
 
     #[inline(never)]
     fn latest_news(&mut self, segment: impl Growable) -> Result<Option<usize>, Fault> {
         let Self { place, reader, scanner, clock, .. } = self;
-        with_clock!(clock, |clock| place.attempt(segment, |place| {
-            let found = scanner.latest(segment.memory(), place, reader, clock);
-            found.inspect_err(|_| scanner.start_afresh(reader))
-        }))
+        with_clock!(clock, |clock| scanner.read(
+            segment,
+            place,
+            reader,
+            |scanner, place, reader| { scanner.latest(segment, place, reader, clock) }
+        ))
+    }
+
+    /// Whether our own label is later than one that `member` had during the call, or either has
+    /// none listed. It reads no other member, and leaves the last scan's result void.
+    pub fn is_after(&mut self, segment: impl Growable, member: usize) -> Result<bool, Fault> {
+        let Self { place, reader, scanner, clock, labeler } = self;
+        labeler.as_ref().ok_or(Fault::Guest)?;
+        with_clock!(clock, |clock| scanner.read(
+            segment,
+            place,
+            reader,
+            |scanner, place, reader| { scanner.is_after(segment, place, reader, clock, member) }
+        ))
     }
 
     /// The members that the last scan listed, oldest first.
@@ -186,6 +237,12 @@ impl Process {
     #[inline]
     pub fn name(&self, member: usize) -> &Name {
         self.scanner.records.name(member)
+    }
+
+    /// When that member's label was made, in a segment with times.
+    #[inline]
+    pub fn time(&self, member: usize) -> Option<u64> {
+        self.scanner.records.time(member)
     }
 
     /// Where that member's data is, until our next operation.

@@ -1,28 +1,55 @@
 //! SCAN 2: keeping the listed members sorted, at a cost that follows what has changed.
 
+use super::members::Members;
 use crate::protocol::Fault;
+use crate::protocol::layout::Place;
 
 /// The listed members. Once sorted, they stand oldest label first.
 pub struct Ranking {
     order: Vec<u16>,
-    is_listed: Box<[bool]>,
+    pub listed: Members,
     /// Unless this is so, any member may be out of place.
     pub is_sorted: bool,
     /// Scratch space: those that are out of `order` to be placed again.
     waiting: Vec<u16>,
-    /// How many of the first places are as they were at the last [`mark`](Self::mark).
-    untouched: usize,
+    /// What is left of `order` as it was at the last [`mark`](Self::mark).
+    kept: Kept,
+}
+
+/// What a ranking has kept of an earlier one, for a caller that has an entry for each position.
+#[derive(Clone, Copy, Default)]
+pub struct Kept {
+    /// The position of one entry to take out, so that those behind it move up.
+    pub but: Option<u16>,
+    /// How many of the first entries then have their member, and the place and length of its data.
+    pub count: u16,
+}
+
+impl Kept {
+    #[inline(always)]
+    fn up_to(&mut self, position: usize) {
+        self.count = self.count.min(position as u16);
+    }
 }
 
 impl Ranking {
-    pub fn new(members: usize) -> Self {
+    pub fn new(place: &Place) -> Self {
+        let members = place.layout.geometry.members;
         Self {
-            order: Vec::with_capacity(members),
-            is_listed: vec![false; members].into(),
+            order: place.table(members),
+            listed: Members::default(),
             is_sorted: true,
-            waiting: Vec::with_capacity(members),
-            untouched: 0,
+            waiting: place.table(members),
+            kept: Kept::default(),
         }
+    }
+
+    /// Makes room for so many `members`, whose names and data may have moved for that.
+    pub fn admit(&mut self, members: usize) {
+        self.order.reserve(members - self.order.len());
+        self.waiting.clear();
+        self.waiting.reserve(members);
+        self.kept = Kept::default();
     }
 
     #[inline]
@@ -30,58 +57,62 @@ impl Ranking {
         &self.order
     }
 
+    /// Returns what it has kept since the last call.
     #[inline]
-    pub fn is_listed(&self, member: usize) -> bool {
-        self.is_listed[member]
-    }
-
-    /// Returns how many of the first places have kept their member since last time, and that
-    /// member the place of its data.
-    #[inline]
-    pub fn mark(&mut self) -> usize {
-        std::mem::replace(&mut self.untouched, self.order.len())
+    pub fn mark(&mut self) -> Kept {
+        std::mem::replace(&mut self.kept, Kept { but: None, count: self.order.len() as u16 })
     }
 
     pub fn clear(&mut self) {
         self.order.clear();
-        self.is_listed.fill(false);
-        self.untouched = 0;
+        (self.listed, self.kept) = Default::default();
     }
 
     /// Lists `member`, and returns whether that is new.
     #[inline(always)]
     pub fn list(&mut self, member: usize) -> bool {
-        let is_new = !std::mem::replace(&mut self.is_listed[member], true);
+        let is_new = !self.listed.contains(member);
         if is_new {
+            self.listed.insert(member);
             self.order.push(member as u16);
         }
         is_new
     }
 
     pub fn unlist(&mut self, member: usize) {
-        if let Some(position) = self.order.iter().position(|&it| usize::from(it) == member) {
-            self.order.remove(position);
-            self.untouched = self.untouched.min(position);
-            self.is_listed[member] = false;
+        if self.listed.contains(member) {
+            self.take_out(member);
+            self.listed.remove(member);
         }
     }
 
-    /// Places the listed members with new labels, of which there are `count`, and whose data may
+    fn take_out(&mut self, member: usize) {
+        let position = position_of(&self.order, member as u16);
+        self.order.remove(position);
+        match self.kept {
+            Kept { but: None, count } if position < count.into() => {
+                self.kept = Kept { but: Some(position as u16), count: count - 1 };
+            }
+            _ => self.kept.up_to(position),
+        }
+    }
+
+    /// Places the listed members among the `news`, of which there are `count`, and whose data may
     /// have `moved`. After an error the ranking must be cleared.
     #[inline(always)]
     pub fn sort(
         &mut self,
-        is_new: &[bool],
+        news: &Members,
         count: usize,
         moved: bool,
         mut precedes: impl FnMut(usize, usize) -> Result<bool, Fault>,
     ) -> Result<(), Fault> {
         let mut placed = 0;
         if self.is_sorted && count < self.order.len() {
-            self.send_back(is_new, count);
+            self.send_back(news, count);
             placed = self.order.len() - count;
         } else if moved || !self.is_sorted {
-            self.untouched = 0;
+            self.kept.up_to(0);
         }
 
         // They wait in their old order. Members that take turns keep that, and a new label is most
@@ -96,7 +127,7 @@ impl Ranking {
                 let position = bisect(end - 1, |probe| precedes(order[probe].into(), member))?;
                 order.copy_within(position..end, position + 1);
                 order[position] = member as u16;
-                self.untouched = self.untouched.min(position);
+                self.kept.up_to(position);
             }
         }
         self.is_sorted = true;
@@ -104,25 +135,40 @@ impl Ranking {
     }
 
     /// Moves those members behind the others. It looks from the end, where the busy ones are.
-    fn send_back(&mut self, is_new: &[bool], count: usize) {
+    fn send_back(&mut self, news: &Members, count: usize) {
+        // The commonest case on a large board, and one that need not look at each member.
+        if count == 1 {
+            let member = news.among(&self.listed).next().expect("one is new");
+            self.take_out(member);
+            return self.order.push(member as u16);
+        }
         let order = &mut self.order[..];
         let mut first = order.len();
         self.waiting.clear();
         while self.waiting.len() < count {
             first -= 1;
-            if is_new[usize::from(order[first])] {
+            if news.contains(order[first].into()) {
                 self.waiting.push(order[first]);
             }
         }
-        self.untouched = self.untouched.min(first);
+        self.kept.up_to(first);
 
-        let mut kept = first;
+        let mut end = first;
         for position in first..order.len() {
-            order[kept] = order[position];
-            kept += usize::from(!is_new[usize::from(order[position])]);
+            order[end] = order[position];
+            end += usize::from(!news.contains(order[position].into()));
         }
-        order[kept..].iter_mut().zip(self.waiting.iter().rev()).for_each(|(to, from)| *to = *from);
+        order[end..].iter_mut().zip(self.waiting.iter().rev()).for_each(|(to, from)| *to = *from);
     }
+}
+
+/// Where `member` stands. The compiler tests a whole chunk with a few vector instructions.
+fn position_of(order: &[u16], member: u16) -> usize {
+    const CHUNK: usize = 32;
+    let lacks =
+        |chunk: &&[u16; CHUNK]| chunk.iter().fold(true, |lacks, &it| lacks & (it != member));
+    let start = CHUNK * order.as_chunks().0.iter().take_while(lacks).count();
+    start + order[start..].iter().position(|&it| it == member).expect("it is listed")
 }
 
 /// The first of `0..len` that the member is not after, or `len`.

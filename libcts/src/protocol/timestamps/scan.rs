@@ -3,14 +3,16 @@
 //! The order of two labels never changes (P1), so a scan keeps its last result and places only
 //! the labels that are new to it. When there are none, it is one load for each member.
 
-use std::sync::atomic::Ordering::{Acquire, Relaxed};
+use std::sync::atomic::Ordering::Relaxed;
 
-use super::ranking::Ranking;
+use super::members::Members;
+use super::observer::Counts;
+use super::ranking::{Kept, Ranking};
 use super::records::Records;
 use crate::protocol::Fault;
 use crate::protocol::clock::{Clock, Label};
-use crate::protocol::layout::{Head, Place, Roster};
-use crate::protocol::memory::{Cells, Memory, differences};
+use crate::protocol::layout::{Place, Roster};
+use crate::protocol::memory::{Growable, Memory};
 use crate::protocol::traceable::Reader;
 
 /// The last result of a scan.
@@ -22,16 +24,22 @@ pub struct Scanner {
     /// The listed member with the newest label.
     pub newest: Option<usize>,
     /// The members whose labels the last collect took.
-    pub(super) is_new: Vec<bool>,
-    /// How many tombstones this `latest` has found in each slot.
-    pub(super) tombstones: Box<[u8]>,
-    /// Of those, the ones that it could not copy, and of these, the ones that it shook hands with.
+    pub(super) news: Members,
+    /// Of those, the ones that it could not follow; of these, the ones that were left for pinning;
+    /// and of these, the ones that it shook hands with.
     pub(super) noted: Vec<u16>,
-    greeted: Vec<u16>,
+    pub(super) left: Vec<u16>,
+    pub(super) greeted: Vec<u16>,
+    /// How many tombstones this `latest` has found in each slot.
+    pub(super) tombstones: Vec<u8>,
+    /// Whether this read has been raced once, and now takes every label under a pin.
+    pub(super) pins_all: bool,
     /// Whether the last collect has given any data a new place or length.
-    has_moved: bool,
+    pub(super) has_moved: bool,
     /// Whether a name has been listed since `drop_namesakes` looked.
-    has_new_names: bool,
+    pub(super) has_new_names: bool,
+    /// Only an observer has these.
+    counts: Option<Counts>,
     /// Mirrors `scans`.
     scans: u64,
 }
@@ -41,52 +49,126 @@ impl Scanner {
         let members = place.layout.geometry.members;
         Self {
             records: Records::new(place),
-            ranking: Ranking::new(members),
+            ranking: Ranking::new(place),
             newest: None,
-            labels: Vec::with_capacity(members),
-            is_new: Vec::with_capacity(members),
-            tombstones: vec![0; members].into(),
-            noted: Vec::with_capacity(members),
-            greeted: Vec::with_capacity(members),
+            labels: place.table(members),
+            news: Members::default(),
+            noted: place.table(members),
+            left: place.table(members),
+            greeted: place.table(members),
+            tombstones: place.table(members),
+            pins_all: false,
             has_moved: false,
             has_new_names: false,
-            scans: memory.load(place.at.scans),
+            counts: place.is_observer().then(Counts::default),
+            scans: if place.is_observer() { 0 } else { memory.load(place.at.scans) },
         }
     }
 
-    /// Forgets the last result, which an attempt that gave up has left half made.
+    /// Counts an operation, for display.
+    #[inline(always)]
+    pub fn count(&mut self, memory: impl Memory, place: &Place) {
+        self.scans = self.scans.wrapping_add(1);
+        memory.store(place.at.scans, self.scans, Relaxed);
+    }
+
+    /// `None` if every label is the one that we have, or else a member before which all are. A `c`
+    /// equal to the head last seen is that very label, for we keep its symbol in use.
+    #[inline(always)]
+    pub fn first_news(memory: impl Memory, place: &Place, reader: &Reader) -> Option<usize> {
+        let heads = place.in_use.c;
+        // Our own label is the likeliest news, and costs nothing to ask about.
+        match reader.seen.get(..heads.count()) {
+            Some(seen)
+                if !reader.has_news && memory.load(Roster::address()) == place.roster.word =>
+            {
+                Some(memory.skip_known(heads, bytemuck::cast_slice(seen), 0))
+                    .filter(|&it| it < seen.len())
+            }
+            _ => Some(0),
+        }
+    }
+
+    /// Runs the attempts of one read, and then gives up the pins that it no longer needs.
+    ///
+    /// Beyond those that grow the segment, there are at most two. If a vector is rewritten under
+    /// the first, the second pins every label. An observer has only the first.
+    #[inline(always)]
+    pub fn read<T>(
+        &mut self,
+        segment: impl Growable,
+        place: &mut Place,
+        reader: &mut Reader,
+        mut attempt: impl FnMut(&mut Self, &mut Place, &mut Reader) -> Result<T, Fault>,
+    ) -> Result<T, Fault> {
+        self.pins_all = false;
+        let found = loop {
+            if let Some(counts) = &mut self.counts {
+                place.attempt(segment, |place| place.refresh(segment.memory()))?;
+                counts.load(segment.memory(), place, reader);
+            }
+            let mut found = attempt(self, place, reader);
+            if let Some(counts) = &mut self.counts {
+                found = counts.check(segment.memory(), place).and(found);
+            }
+            match found {
+                Ok(found) => break found,
+                Err(fault) => self.recover(segment, place, reader, fault)?,
+            }
+        };
+        if reader.is_reading && !self.records.is_any_lent() {
+            reader.stop_reading(segment.memory(), place);
+        }
+        Ok(found)
+    }
+
+    /// Forgets the result that an attempt has left half made, and prepares another if that can help.
     #[cold]
-    pub fn start_afresh(&mut self, reader: &mut Reader) {
+    #[inline(never)]
+    fn recover(
+        &mut self,
+        segment: impl Growable,
+        place: &mut Place,
+        reader: &mut Reader,
+        fault: Fault,
+    ) -> Result<(), Fault> {
+        if reader.is_reading {
+            reader.stop_reading(segment.memory(), place);
+        }
+        self.start_afresh(reader);
+        match fault {
+            Fault::Raced if self.pins_all => {
+                Err(Fault::Damaged("a pinned label has the wrong edition"))
+            }
+            Fault::Raced if !place.is_observer() => {
+                self.pins_all = true;
+                Ok(())
+            }
+            _ => place.grow(segment, fault),
+        }
+    }
+
+    fn start_afresh(&mut self, reader: &mut Reader) {
         (0..reader.seen.len()).for_each(|member| reader.let_go(member));
         self.ranking.clear();
         self.newest = None;
     }
 
-    /// Counts an operation, and returns whether every label is the one that we have. A `c` equal
-    /// to the head last seen is that very label, for we hold a pin on its symbol (H2).
-    #[inline(always)]
-    pub fn is_quiet(&mut self, memory: impl Memory, place: &Place, reader: &Reader) -> bool {
-        self.scans = self.scans.wrapping_add(1);
-        memory.store(place.at.scans, self.scans, Relaxed);
-        // Our own label is the likeliest news, and costs nothing to ask about.
-        !reader.has_labelled
-            && memory.load(Roster::address()) == place.roster.word
-            && differences(memory.cells(place.in_use.c), &reader.seen, |head| head.0) == 0
-    }
-
+    /// One attempt at a scan. The members before `first` have just been found unchanged.
     #[inline(always)]
     pub fn scan(
         &mut self,
-        memory: impl Memory,
+        segment: impl Growable,
         place: &mut Place,
         reader: &mut Reader,
         clock: &mut impl Clock,
+        first: usize,
     ) -> Result<(), Fault> {
-        let count = self.collect(memory, place, reader, clock)?;
+        let count = self.collect(segment, place, reader, clock, first)?;
         // Statement 2.
-        let labels = &mut self.labels[..];
+        let (memory, labels) = (segment.memory(), &mut self.labels[..]);
         self.ranking.sort(
-            &self.is_new,
+            &self.news,
             count,
             self.has_moved || !self.noted.is_empty(),
             #[inline(always)]
@@ -96,112 +178,33 @@ impl Scanner {
         Ok(())
     }
 
-    /// Statement 1: takes each label that is new to us. Returns how many of those are listed.
-    #[inline(always)]
-    pub(super) fn collect<C: Clock>(
+    /// One attempt to compare our own label with that of `member`, without looking at the others.
+    pub fn is_after<C: Clock>(
         &mut self,
-        memory: impl Memory,
+        segment: impl Growable,
         place: &mut Place,
         reader: &mut Reader,
         clock: &mut C,
-    ) -> Result<usize, Fault> {
-        place.refresh(memory)?;
-        if self.labels.len() < place.roster.members() {
-            self.admit(place.roster.members());
+        member: usize,
+    ) -> Result<bool, Fault> {
+        let (memory, me) = (segment.memory(), place.me);
+        self.catch_up(memory, place, reader)?;
+        if member >= place.roster.members() || member == me {
+            return Ok(member != me);
         }
-        reader.has_labelled = false;
-        let mut count = self.follow::<C>(memory, place, reader)?;
-        if !self.greeted.is_empty() {
-            reader.traceable_read(memory, place, &self.greeted);
-        }
-        for i in 0..self.noted.len() {
-            let member = usize::from(self.noted[i]);
-            let head = reader.held[member];
-            let last = std::mem::replace(&mut reader.seen[member], head);
-            if head.is_listed(C::FORMAT) {
-                let buffer = place.buffer(memory, member, head.buffer(C::FORMAT))?;
-                let is_renamed = self.records.note(memory, place, member, buffer)?;
-                clock.note(
-                    memory,
-                    &mut self.labels,
-                    member,
-                    buffer,
-                    head.continues(C::FORMAT, last),
-                );
-                self.has_new_names |= self.ranking.list(member) | is_renamed;
-                count += 1;
-            } else {
-                self.ranking.unlist(member);
-            }
-        }
-        Ok(count)
-    }
-
-    /// The tables grow within their first allocation, so that a process pays for the members in
-    /// use and not for the slots.
-    #[cold]
-    fn admit(&mut self, members: usize) {
-        self.labels.resize(members, Label::default());
-        self.is_new.resize(members, false);
-        self.records.admit(members);
-    }
-
-    /// Finds the new labels, and copies those that it can, with one attempt each. Returns how many
-    /// it has copied, and leaves the others in `noted`.
-    #[inline(never)]
-    fn follow<C: Clock>(
-        &mut self,
-        memory: impl Memory,
-        place: &mut Place,
-        reader: &mut Reader,
-    ) -> Result<usize, Fault> {
-        let c = memory.cells(place.in_use.c);
-        let members = c.count();
-        let (seen, labels) = (&mut reader.seen[..members], &mut self.labels[..members]);
-        let is_new = &mut self.is_new[..members];
-        self.has_moved = false;
         self.noted.clear();
-        self.greeted.clear();
-        let mut count = 0;
-        for (member, room) in (0..members).zip(self.records.rooms()) {
-            let head = Head(c.load(member));
-            let last = seen[member];
-            is_new[member] = head != last;
-            if head == last {
-                continue;
-            }
-            if C::COPIED > 0 && head.continues(C::FORMAT, last) {
-                // Acquire: the buffer is filled.
-                memory.fence(Acquire);
-                let buffer = place.buffer(memory, member, head.buffer(C::FORMAT))?;
-                if C::follow(memory, &mut labels[member], buffer)
-                    && room.copy(memory, buffer, &mut self.has_moved)
-                {
-                    // Acquire: if we have loaded anything that a later labeling stored, we see
-                    // that `c` has moved. It cannot have come round again under a held symbol.
-                    memory.fence(Acquire);
-                    if Head(c.load(member)) == head {
-                        seen[member] = head;
-                        count += 1;
-                        continue;
-                    }
-                }
-            }
-            self.noted.push(member as u16);
-            // Our own head needs no handshake, nor does one that we hold (H3).
-            if member == place.me {
-                reader.held[member] = head;
-            } else if head != reader.held[member] {
-                self.greeted.push(member as u16);
-            }
-        }
-        Ok(count)
+        self.noted.extend([me, member].map(|member| member as u16));
+        let is_after = self.take_noted(segment, place, reader, clock)? < 2
+            || clock.precedes(memory, place, &mut self.labels, member, me)?;
+        // Neither has been placed in the ranking.
+        [me, member].into_iter().for_each(|member| reader.let_go(member));
+        Ok(is_after)
     }
 
     /// A member can be forgotten and join again in a later slot while a scan passes from the one
     /// to the other. This lists only its newer label, and then [marks](Ranking::mark) the ranking.
     #[inline(always)]
-    pub fn drop_namesakes(&mut self, reader: &mut Reader) -> usize {
+    pub fn drop_namesakes(&mut self, reader: &mut Reader) -> Kept {
         if self.has_new_names {
             self.find_namesakes(reader);
         }

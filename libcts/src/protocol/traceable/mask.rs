@@ -19,6 +19,11 @@ impl Mask {
         Self { at, words: words.collect(), unshared: 0 }
     }
 
+    /// A mask of no slots.
+    pub fn none() -> Self {
+        Self { at: Address::at(0), words: Box::default(), unshared: 0 }
+    }
+
     #[inline]
     pub fn get(&self, slot: usize) -> bool {
         self.words[slot / 64] & (1 << (slot % 64)) != 0

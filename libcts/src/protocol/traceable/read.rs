@@ -1,15 +1,16 @@
 //! TRACEABLE-READ, for many peers at once and by reference.
 //!
 //! A traceable read yields a [`Head`], which the reader then *holds*. The peer has pinned that
-//! label for this reader, or will before it reuses anything, and only this reader's next
-//! traceable read of that peer lets go. So for as long as a head is held:
+//! label for this reader, or will before it reuses anything. The reader lets go with its next
+//! traceable read of that peer, or in format 3 by lowering its flag `reading`. So for as long as a
+//! head is held:
 //!
 //! - **H1.** Its buffer is not written, and can be read without a race.
 //! - **H2.** No symbol in its label is recycled.
 //! - **H3.** `c` equals it only if the peer has not written since, for a later head would name
 //!   another buffer.
 
-use std::sync::atomic::Ordering::{Acquire, Release, SeqCst};
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 
 use super::Mask;
 use crate::protocol::layout::{Head, Layout, Place};
@@ -19,13 +20,15 @@ use crate::protocol::memory::Memory;
 pub struct Reader {
     /// Mirrors `r[me,·]`.
     r: Mask,
+    /// Mirrors `reading[me]`.
+    pub is_reading: bool,
     /// The head held of each peer.
-    pub held: Box<[Head]>,
-    /// Each member's head as the last scan took it, or [`UNSEEN`] once we have let go of the pin
-    /// on which that rested.
-    pub seen: Box<[Head]>,
-    /// Whether we have labelled since the last scan, which so need not look for news.
-    pub has_labelled: bool,
+    pub held: Vec<Head>,
+    /// Each member's head as the last scan took it, or [`UNSEEN`] once its symbol is no longer
+    /// pinned or borrowed.
+    pub seen: Vec<Head>,
+    /// Whether the next scan has news for certain, and so need not ask first.
+    pub has_news: bool,
 }
 
 /// No member writes this head, which has a tick and no symbol.
@@ -34,19 +37,62 @@ const UNSEEN: Head = Head(1);
 impl Reader {
     /// Starts out holding initial heads, which need no pins. Any other `c` differs from them.
     pub fn take_over(memory: impl Memory, place: &Place) -> Self {
-        let initial = || vec![Head::INITIAL; place.layout.geometry.members].into();
-        let r = Mask::take_over(memory, place, place.layout.r(place.me));
-        Self { r, held: initial(), seen: initial(), has_labelled: false }
+        stop_reading(memory, &place.layout, place.me);
+        Self {
+            r: Mask::take_over(memory, place, place.layout.r(place.me)),
+            ..Self::observer(place)
+        }
+    }
+
+    /// One that will never shake hands.
+    pub fn observer(place: &Place) -> Self {
+        let members = place.layout.geometry.members;
+        let (held, seen) = (place.table(members), place.table(members));
+        Self { r: Mask::none(), is_reading: false, held, seen, has_news: place.is_observer() }
+    }
+
+    /// Makes room for every member in use.
+    pub fn admit(&mut self, place: &Place) {
+        self.held.resize(place.roster.members(), Head::INITIAL);
+        self.seen.resize(place.roster.members(), Head::INITIAL);
     }
 
     /// Has the next scan take the label of `member` anew, even if its head has come round again.
     #[inline]
     pub fn let_go(&mut self, member: usize) {
-        self.seen[member] = UNSEEN;
+        if let Some(seen) = self.seen.get_mut(member) {
+            *seen = UNSEEN;
+        }
+    }
+
+    /// Gives up every pin, in format 3. The next scan looks again at each label that rested on one.
+    #[cold]
+    pub fn stop_reading(&mut self, memory: impl Memory, place: &Place) {
+        stop_reading(memory, &place.layout, place.me);
+        self.is_reading = false;
+        for (held, seen) in self.held.iter_mut().zip(&mut self.seen) {
+            if std::mem::replace(held, Head::INITIAL) != Head::INITIAL {
+                *seen = seen.outdated();
+            }
+        }
+    }
+
+    /// Asks the writers to answer, and to keep what they pin.
+    fn start_reading(&mut self, memory: impl Memory, place: &Place) {
+        if let Some(flag) = place.layout.reading(place.me).filter(|_| !self.is_reading) {
+            memory.store(flag, 1, Relaxed);
+            // Pairs with the fence before a writer drops pins: either it sees the flag and keeps
+            // ours, or we see its last answer in `w` and ask anew. Otherwise we could take that
+            // answer for ours, with its pin gone. For a request that still stands, it is also the
+            // fence after statement 2.
+            memory.fence(SeqCst);
+            self.is_reading = true;
+        }
     }
 
     /// A traceable read outside a scan, whose last result rests on the pins that this lets go of.
     pub fn read_aside(&mut self, memory: impl Memory, place: &Place, peers: &[u16]) {
+        self.admit(place);
         peers.iter().for_each(|&peer| self.let_go(peer.into()));
         self.traceable_read(memory, place, peers);
     }
@@ -56,6 +102,7 @@ impl Reader {
         if peers.is_empty() {
             return;
         }
+        self.start_reading(memory, place);
         let (at, c) = (&place.at, place.in_use.c.column());
         let load_w = |peer| memory.load(at.w.of(peer)) & at.bit != 0;
         let peers = peers.iter().map(|&peer| usize::from(peer));

@@ -10,8 +10,9 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 use super::Mask;
 use super::buffers::Buffers;
 use crate::protocol::Fault;
-use crate::protocol::layout::{Format, Head, Place, Usage};
-use crate::protocol::memory::{Cells, Memory, differences};
+use crate::protocol::layout::{Format, Head, InUse, Place, Usage};
+use crate::protocol::memory::Memory;
+use crate::protocol::memory::sweep::differences;
 
 /// The part of a write that tells other members which of their symbols are in use.
 pub trait Lender {
@@ -28,18 +29,20 @@ pub trait Lender {
 pub struct Writer {
     /// Mirrors `c[me]`.
     pub head: Head,
-    /// The buffer to fill next, which is chosen when a write finishes.
+    /// The buffer to fill next, if that is simply the one before the current one.
     pub spare: Option<usize>,
     buffers: Buffers,
     /// Mirrors `labelings`.
     finished: u64,
     /// Mirrors `w[me,·]`.
     w: Mask,
+    /// Mirrors `copylabel[me,·]`, by [reader](crate::protocol::layout::Layout::reader), as far as
+    /// any has had an answer.
+    pins: Vec<Head>,
     /// `w[me,i]` again, spread over a whole word, to compare with `r[i,me]` without shifting.
+    /// Format 3 sweeps the flags instead, and leaves this empty.
     answered: Box<[u64]>,
-    /// Mirrors `copylabel[me,·]`.
-    pins: Box<[Head]>,
-    /// Scratch space: the readers that a write answers.
+    /// Scratch space: the slots that a write answers.
     asking: Vec<u16>,
 }
 
@@ -50,48 +53,73 @@ impl Writer {
         let format = geometry.format;
         let head = Head(memory.load(place.at.own_c));
         let w = Mask::take_over(memory, place, place.layout.w(me));
-        place.inherit(memory)?;
         place.refresh(memory)?;
 
-        let mut pins: Box<[_]> = vec![Head::INITIAL; geometry.slots()].into();
-        let members = 0..place.roster.members().min(place.used.readers);
-        for reader in members.chain(place.layout.guests(place.roster)) {
-            pins[reader] = Head(memory.load(place.layout.copylabel(me, reader)));
+        let members = place.roster.members().min(place.used.readers);
+        let mut pins = place.table(geometry.slots());
+        pins.resize(geometry.guests + members, Head::INITIAL);
+        for slot in (0..members).chain(place.layout.guests(place.roster)) {
+            pins[place.layout.reader(slot)] = Head(memory.load(place.layout.copylabel(me, slot)));
         }
+        let mut buffers = Buffers::new(place.table(geometry.worst().buffers));
         for head in pins.iter().chain([&head]).filter(|&&head| head != Head::INITIAL) {
-            place.buffer(memory, me, head.buffer(format).max(head.old_buffer(format)))?;
+            let highest = head.buffer(format).max(head.old_buffer(format));
+            place.buffer(memory, me, highest)?;
+            buffers.admit(highest + 1);
         }
-        let mut writer = Self {
+        pins.iter().for_each(|&pin| buffers.pin(format, pin, 1));
+        let swept = if place.borrows { 0 } else { geometry.slots() };
+        Ok(Self {
             head,
             spare: None,
-            buffers: Buffers::new(format, geometry.worst().buffers, head, &pins),
+            buffers,
             finished: memory.load(place.at.labelings),
-            answered: (0..geometry.slots()).map(|reader| spread(w.get(reader))).collect(),
+            answered: (0..swept).map(|slot| spread(w.get(slot))).collect(),
             w,
             pins,
-            asking: Vec::with_capacity(geometry.slots()),
-        };
-        if head == Head::INITIAL {
-            writer.spare = writer.buffers.another();
-        } else if !head.is_unfinished(format, writer.finished) {
-            writer.spare = writer.buffers.next(head.old_buffer(format));
-        }
-        Ok(writer)
+            asking: place.table(geometry.slots()),
+        })
     }
 
-    /// Makes sure that there is a spare buffer, and that it is ours to write.
-    pub fn find_spare(
+    /// Finds a free buffer, and makes sure that it is ours to write.
+    pub fn find_spare<L: Lender>(
         &mut self,
         memory: impl Memory,
         place: &mut Place,
-        lender: &mut impl Lender,
+        lender: &mut L,
     ) -> Result<usize, Fault> {
         self.resume(memory, place, lender)?;
-        let index = self.spare.ok_or(Fault::Damaged("every buffer is pinned"))?;
-        if index >= place.used.buffers {
+        let current = self.head.buffer(L::FORMAT);
+        let mut index = self.buffers.lowest_free(current);
+        if index >= place.used.buffers && place.borrows {
+            self.drop_idle_pins(memory, place);
+            index = self.buffers.lowest_free(current);
+        }
+        if index >= place.layout.geometry.worst().buffers {
+            return Err(Fault::Damaged("every buffer is pinned"));
+        } else if index >= place.used.buffers {
             place.extend(memory, Usage { buffers: index + 1, ..place.used })?;
         }
+        self.buffers.admit(index.max(current) + 1);
         Ok(index)
+    }
+
+    /// Takes their pins from the readers that are not reading.
+    fn drop_idle_pins(&mut self, memory: impl Memory, place: &Place) {
+        // Pairs with the fence after a reader raises its flag: one that we find idle sees our last
+        // answer before it asks, and so never takes that for the answer to its next request.
+        memory.fence(SeqCst);
+        let flags = place.in_use.reading.column();
+        for (reader, pin) in self.pins.iter_mut().enumerate() {
+            if *pin != Head::INITIAL && memory.load(flags.of(reader)) == 0 {
+                // Acquire: the reader is done with the buffers, and has stored the symbols that it
+                // keeps where our next renewal finds them.
+                memory.fence(Acquire);
+                self.buffers.unpin(Format::Dense, std::mem::replace(pin, Head::INITIAL));
+                let slot = place.layout.slot_of_reader(reader);
+                memory.store(place.layout.copylabel(place.me, slot), Head::INITIAL.0, Relaxed);
+            }
+        }
     }
 
     /// Publishes `head`, whose buffer the caller has filled (statements 1 and 2). Returns whether
@@ -142,12 +170,7 @@ impl Writer {
         place.refresh(memory)?;
 
         // Statement 4.1, on the bet that nobody asks.
-        let mut bits = differences(memory.cells(place.in_use.r), &self.answered, |&it| it);
-        if place.in_use.guests_r.count() > 0 {
-            let guests = &self.answered[place.layout.geometry.members..];
-            bits |= differences(memory.cells(place.in_use.guests_r), guests, |&it| it);
-        }
-        if bits & place.at.bit != 0 {
+        if self.may_be_asked(memory, place) {
             self.find_asking(memory, place)?;
             self.answer(memory, place, lender);
         }
@@ -158,30 +181,56 @@ impl Writer {
         // Release: a successor that finds the write finished finds all of it.
         self.finished = self.finished.wrapping_add(1);
         memory.store(place.at.labelings, self.finished, Release);
-        self.spare = self.buffers.next(self.head.old_buffer(L::FORMAT));
+        self.spare =
+            Some(self.head.old_buffer(L::FORMAT)).filter(|&old| !self.buffers.is_pinned(old));
         Ok(())
+    }
+
+    /// Only a reader that is reading gets an answer. Before format 3, all always are.
+    #[inline(always)]
+    fn may_be_asked(&self, memory: impl Memory, place: &Place) -> bool {
+        let InUse { r, guests_r, reading, .. } = place.in_use;
+        if place.borrows {
+            return memory.skip_zeros(reading, 0) < reading.count();
+        }
+        let (members, guests) = self.answered.split_at(place.layout.geometry.members);
+        let bits =
+            differences(memory.cells(r), members) | differences(memory.cells(guests_r), guests);
+        bits & place.at.bit != 0
     }
 
     /// Lists the readers that have begun a traceable read since their last answer, and makes room
     /// for their pins.
     #[inline(never)]
     fn find_asking(&mut self, memory: impl Memory, place: &mut Place) -> Result<(), Fault> {
-        let (members, bit) = (place.layout.geometry.members, place.at.bit);
+        let (layout, InUse { r, guests_r, reading, .. }) = (&place.layout, &place.in_use);
+        let next = |from| if place.borrows { memory.skip_zeros(*reading, from) } else { from };
         self.asking.clear();
-        for (first, run) in [(members, place.in_use.guests_r), (0, place.in_use.r)] {
-            let r = memory.cells(run);
-            for (i, answered) in self.answered[first..first + r.count()].iter().enumerate() {
-                if (r.load(i) ^ answered) & bit != 0 {
-                    self.asking.push((first + i) as u16);
+        let mut reader = next(0);
+        while reader < reading.count() {
+            let slot = layout.slot_of_reader(reader);
+            let word = match reader.checked_sub(layout.geometry.guests) {
+                Some(member) => Some(r.column().of(member)),
+                None => (reader < guests_r.count()).then(|| guests_r.column().of(reader)),
+            };
+            if word.is_some_and(|word| (memory.load(word) & place.at.bit != 0) != self.w.get(slot))
+            {
+                self.asking.push(slot as u16);
+            }
+            reader = next(reader + 1);
+        }
+        // The members come last, in their order.
+        match self.asking.last().map(|&slot| usize::from(slot)) {
+            Some(last) if last < layout.geometry.members => {
+                self.pins.resize(reading.count(), Head::INITIAL);
+                if last >= place.used.readers {
+                    place
+                        .extend(memory, Usage { readers: place.roster.members(), ..place.used })?;
                 }
             }
+            _ => {}
         }
-        match self.asking.last() {
-            Some(&last) if (place.used.readers..members).contains(&last.into()) => {
-                place.extend(memory, Usage { readers: place.roster.members(), ..place.used })
-            }
-            _ => Ok(()),
-        }
+        Ok(())
     }
 
     /// Statement 4.2.
@@ -196,10 +245,11 @@ impl Writer {
             // 4.2.1. The store to `w` below publishes it.
             memory.store(place.layout.copylabel(place.me, reader), head.0, Relaxed);
             // 4.2.2.
-            self.buffers.unpin(L::FORMAT, std::mem::replace(&mut self.pins[reader], head));
+            let pin = &mut self.pins[place.layout.reader(reader)];
+            self.buffers.unpin(L::FORMAT, std::mem::replace(pin, head));
             lender.lend(memory, place, reader, head);
             self.w.toggle(reader);
-            self.answered[reader] = !self.answered[reader];
+            self.answered.get_mut(reader).into_iter().for_each(|word| *word = !*word);
         }
         // 4.2.3. Release: a reader that sees its answer sees `copylabel` and the buffer.
         memory.fence(Release);

@@ -2,16 +2,17 @@
 
 mod lock;
 
+use std::num::NonZeroU64;
 use std::ops::Range;
 use std::sync::atomic::Ordering;
 
-use cts_checkers::{Cpu, Data, Entry, Handle, Refused, fail};
+use cts_checkers::{Cpu, Data, Entry, Handle, OBSERVER, Refused, fail};
 
 use crate::protocol::Fault;
 use crate::protocol::applications::agreement;
 use crate::protocol::layout::{Features, Format, Geometry, Layout, Name};
 use crate::protocol::memory::{Address, Growable, Memory, Word};
-use crate::protocol::timestamps::{self, Process};
+use crate::protocol::timestamps::{self, Kept, Process};
 
 /// A view keeps the length that the mapping had when it was made.
 #[derive(Clone, Copy)]
@@ -93,6 +94,11 @@ pub fn take_over(cpu: &Cpu, name: &str) -> Result<Box<dyn Handle>, Refused> {
         page_size: shipped.page_size,
         features: Features { times: shipped.features.times, ..Features::default() },
     });
+    if name == OBSERVER {
+        cpu.observe();
+        let process = refusable(Process::observe(cpu, &layout))?;
+        return Ok(Box::new(Port { process, lock: None, entries: Vec::new() }));
+    }
     let name = Name::new(name.as_bytes()).expect("scenarios use valid names");
     cpu.attach();
     let mut process = refusable(Process::take_over(cpu, &layout, cpu.slot(), name))?;
@@ -113,6 +119,16 @@ fn refusable<T>(result: Result<T, Fault>) -> Result<T, Refused> {
 }
 
 impl Port {
+    fn read<T>(
+        &mut self,
+        read: impl FnOnce(&mut Process) -> Result<T, Fault>,
+    ) -> Result<T, Refused> {
+        match read(&mut self.process) {
+            Err(Fault::Raced) if self.process.place.is_observer() => Err(Refused),
+            found => refusable(found),
+        }
+    }
+
     fn entry(&self, member: usize) -> Entry {
         Entry {
             member,
@@ -121,6 +137,7 @@ impl Port {
                 timestamps::Data::Copied(bytes) => Data::Copied(bytes.into()),
                 timestamps::Data::Lent { offset, len } => Data::Lent(offset..offset + len),
             },
+            time: self.process.time(member),
             is_withdrawn: !self.process.ranking().contains(&(member as u16)),
         }
     }
@@ -128,6 +145,10 @@ impl Port {
 
 impl Handle for Port {
     fn labeling(&mut self, cpu: &Cpu, data: &[u8]) -> Result<(), Refused> {
+        // The first byte of the data tells a label's time.
+        if let Some(&first) = data.first().filter(|_| cpu.geometry().features.times) {
+            self.process.set_time(NonZeroU64::MIN.saturating_add(first.into()));
+        }
         refusable(self.process.labeling(cpu, data))
     }
 
@@ -136,7 +157,12 @@ impl Handle for Port {
     }
 
     fn scan(&mut self, cpu: &Cpu) -> Result<Vec<Entry>, Refused> {
-        let unchanged = refusable(self.process.scan_named(cpu))?;
+        let Kept { but, count } = self.read(|process| process.scan_named(cpu))?;
+        if let Some(position) = but {
+            self.entries.remove(position.into());
+            cpu.count("entries taken out of the middle");
+        }
+        let unchanged = usize::from(count);
         let entries: Vec<_> =
             self.process.ranking().iter().map(|&it| self.entry(it.into())).collect();
         let place = |entry: &Entry| match &entry.data {
@@ -151,7 +177,11 @@ impl Handle for Port {
     }
 
     fn latest(&mut self, cpu: &Cpu) -> Result<Option<Entry>, Refused> {
-        Ok(refusable(self.process.latest(cpu))?.map(|member| self.entry(member)))
+        Ok(self.read(|process| process.latest(cpu))?.map(|member| self.entry(member)))
+    }
+
+    fn is_after(&mut self, cpu: &Cpu, member: usize) -> Result<bool, Refused> {
+        self.read(|process| process.is_after(cpu, member))
     }
 
     fn propose(&mut self, cpu: &Cpu, value: &[u8]) -> Vec<u8> {

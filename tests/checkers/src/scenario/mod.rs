@@ -238,8 +238,9 @@ impl Scenario {
             let geometry = Geometry { permits: dice.pick(&[1, 2]), ..sized(7, 0) };
             return (geometry, (0..geometry.members).collect());
         } else if self == Self::Renewals {
-            // Format 1 has an order for each reader, and a guest's is the most read.
-            let geometry = sized(dice.pick(&[3, 3, 4]), if is_paper { 2 } else { 0 });
+            // Format 1 has an order for each reader, and a guest's is the most read. In format 3
+            // the guest is at times an observer.
+            let geometry = sized(dice.pick(&[3, 3, 4]), [2, 0, 1][format as usize - 1]);
             let geometry =
                 Geometry { ticks: if is_paper { 1 } else { dice.pick(&[1, 2]) }, ..geometry };
             return (geometry, (0..geometry.slots()).collect());

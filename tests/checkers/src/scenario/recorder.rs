@@ -3,16 +3,16 @@
 use std::cell::{Cell, RefCell};
 use std::ops::Range;
 
-use cts_history::{History, Label, Labeling, Scan, Span};
+use cts_history::{History, Label, Labeling, Returned, Scan, Span};
 
 use super::SMALL;
 use super::ranks::{self, Ranks};
-use crate::limits::{Operation, copied_words};
+use crate::limits::{OBSERVER_ROUNDS, Operation, copied_words};
 use crate::machine::{Machine, Segment};
 use crate::protocol::clock::Clock;
 use crate::protocol::clock::compact::Compact;
 use crate::protocol::layout::{Details, Format, Geometry, Head, Value};
-use crate::{Cpu, Data, Entry, Handle, Refused, TakeOver, fail};
+use crate::{Cpu, Data, Entry, Handle, OBSERVER, Refused, TakeOver, fail};
 
 /// Where a scan has data on loan, and what that data was.
 pub type Borrowed = Vec<(Range<usize>, Vec<u8>)>;
@@ -32,8 +32,12 @@ pub struct Recorder {
     written: RefCell<Vec<Vec<Written>>>,
     scans: RefCell<Vec<Scan>>,
     taking_over: Vec<Cell<bool>>,
+    is_observer: Vec<Cell<bool>>,
     /// How many tombstones have been published.
     tombstones: Cell<u64>,
+    /// How many stores there have been, and how many of them raised a flag `reading`.
+    stores: Cell<u64>,
+    flags_raised: Cell<u64>,
     ranks: Ranks,
 }
 
@@ -44,7 +48,10 @@ impl Recorder {
             written: RefCell::new((0..geometry.members).map(|_| Vec::new()).collect()),
             scans: RefCell::default(),
             taking_over: vec![Cell::new(false); geometry.slots()],
+            is_observer: vec![Cell::new(false); geometry.slots()],
             tombstones: Cell::new(0),
+            stores: Cell::new(0),
+            flags_raised: Cell::new(0),
             ranks: Ranks::default(),
         }
     }
@@ -56,6 +63,7 @@ impl Recorder {
         name: &str,
     ) -> Result<Box<dyn Handle>, Refused> {
         let start = self.begin(cpu, "takeover");
+        self.is_observer[cpu.slot()].set(name == OBSERVER);
         self.taking_over[cpu.slot()].set(true);
         let handle = protocol(cpu, name);
         self.taking_over[cpu.slot()].set(false);
@@ -93,7 +101,13 @@ impl Recorder {
             data: data.clone(),
             value: None,
         });
+        let quiet = self.quiet(cpu);
         let outcome = if listed { handle.labeling(cpu, &data) } else { handle.forget(cpu) };
+        if quiet.is_some_and(|(flags, buffers)| {
+            flags == self.flags_raised.get() && buffers_used(cpu) > buffers.max(2)
+        }) {
+            fail(format!("slot {member} took another buffer, and kept the pins of idle readers"));
+        }
         let renews = old.value(format).next(cpu.geometry().ticks).is_none();
         let span =
             self.end(cpu, start, if renews { Operation::Renewal } else { Operation::Labeling });
@@ -120,6 +134,7 @@ impl Recorder {
         let entries = handle.scan(cpu);
         let span = self.end(cpu, start, Operation::Scan);
         let entries = entries.inspect_err(|_| cpu.count("scans refused"))?;
+        self.check_flag(cpu, &entries);
         for (i, Entry { name, .. }) in entries.iter().enumerate() {
             if entries[..i].iter().any(|earlier| earlier.name == *name) {
                 fail(format!("a scan lists {name:?} twice"));
@@ -143,6 +158,69 @@ impl Recorder {
         Ok(borrowed)
     }
 
+    /// Compares the member's own label with that of `other`. The answer is judged if that label
+    /// has stood still.
+    pub fn compare(&self, cpu: &Cpu, handle: &mut dyn Handle, other: usize) -> Result<(), Refused> {
+        let current = |member: usize| {
+            let written = self.written.borrow();
+            let last = &written[member].iter().rfind(|it| it.value.is_some())?.labeling;
+            Some(last.label).filter(|_| last.listed)
+        };
+        let start = self.begin(cpu, "comparison");
+        let before = [other, cpu.slot()].map(current);
+        let is_after = handle.is_after(cpu, other);
+        let span = self.end(cpu, start, Operation::Scan);
+        if let (Ok(is_after), [Some(theirs), Some(ours)]) = (&is_after, before)
+            && current(other) == Some(theirs)
+            && theirs != ours
+        {
+            let older_and_newer = if *is_after { [theirs, ours] } else { [ours, theirs] };
+            self.scans.borrow_mut().push(Scan { span, returned: Returned::Pair(older_and_newer) });
+            cpu.count("comparisons of two labels");
+        }
+        is_after.map(drop)
+    }
+
+    /// Runs an observer's read, which may give up only if somebody stores or memory is refused.
+    pub fn observe(
+        &self,
+        cpu: &Cpu,
+        read: impl FnOnce() -> Result<Borrowed, Refused>,
+    ) -> Result<Borrowed, Refused> {
+        cpu.await_turn();
+        let before = (self.stores.get(), cpu.growths.get());
+        let found = read();
+        if found.is_err() && before == (self.stores.get(), cpu.growths.get()) {
+            fail("an observer gave up although no writer took a step".into());
+        }
+        cpu.count(if found.is_ok() { "observations" } else { "observations given up" });
+        found
+    }
+
+    /// If no peer is reading in format 3: how often a flag has been raised, and our buffers.
+    fn quiet(&self, cpu: &Cpu) -> Option<(u64, u32)> {
+        let segment = &cpu.machine.segment;
+        let mut peers = segment.layout.slots(segment.roster()).filter(|&slot| slot != cpu.slot());
+        let is_idle =
+            |slot| segment.layout.reading(slot).is_some_and(|flag| segment.peek(flag) == 0);
+        let is_quiet = cpu.geometry().format == Format::Dense && peers.all(is_idle);
+        is_quiet.then(|| (self.flags_raised.get(), buffers_used(cpu)))
+    }
+
+    /// A scan keeps pins only where data is too large to copy.
+    fn check_flag(&self, cpu: &Cpu, entries: &[Entry]) {
+        let segment = &cpu.machine.segment;
+        let Some(flag) = segment.layout.reading(cpu.slot()) else { return };
+        let is_lent = |entry: &Entry| matches!(entry.data, Data::Lent(_));
+        let is_small = segment.layout.geometry.data_size <= Compact::COPIED;
+        if is_small
+            && (entries.iter().any(is_lent)
+                || !self.is_observer[cpu.slot()].get() && segment.peek(flag) != 0)
+        {
+            fail(format!("a scan of small data leaves slot {} reading", cpu.slot()));
+        }
+    }
+
     /// The holder of the slot has just been killed.
     pub fn death(&self, cpu: &Cpu) {
         if self.taking_over[cpu.slot()].take() {
@@ -158,6 +236,15 @@ impl Recorder {
 
     pub fn on_store(&self, machine: &Machine, slot: usize, offset: usize) {
         let segment = &machine.segment;
+        self.stores.update(|count| count + 1);
+        if segment
+            .layout
+            .reading(slot)
+            .is_some_and(|flag| flag.offset() == offset && segment.peek(flag) != 0)
+        {
+            machine.count("flags raised");
+            self.flags_raised.update(|count| count + 1);
+        }
         if offset == segment.layout.c(slot).offset() {
             self.publish(machine, slot);
             (0..segment.roster().members()).for_each(|owner| self.check_ranks(segment, owner));
@@ -227,7 +314,7 @@ impl Recorder {
 
     /// Finds the labeling that wrote an entry's data, and checks the rest of the entry by it.
     fn identify(&self, cpu: &Cpu, entry: Entry, borrowed: &mut Borrowed) -> Label {
-        let Entry { member, name, data, is_withdrawn } = entry;
+        let Entry { member, name, data, time, is_withdrawn } = entry;
         let data = match data {
             Data::Copied(data) => {
                 cpu.count("entries copied");
@@ -248,6 +335,9 @@ impl Recorder {
         };
         if source.name != name {
             fail(format!("a scan has the data of {:?} under the name {name:?}", source.name));
+        }
+        if time != cpu.geometry().features.times.then(|| u64::from(data[0]) + 1) {
+            fail(format!("a scan has a time that member {member} never wrote with that data"));
         }
         if is_withdrawn {
             cpu.count("latests answered by a tombstone");
@@ -279,7 +369,11 @@ impl Recorder {
 
     fn end(&self, cpu: &Cpu, start: Start, operation: Operation) -> Span {
         let (roster, made) = (cpu.machine.segment.roster(), cpu.accesses.get() - start.accesses);
-        let n = (roster.members() + roster.guests()) as u64;
+        let geometry = cpu.geometry();
+        // Format 3 sweeps the flags of all guest slots.
+        let guests =
+            if geometry.format == Format::Dense { geometry.guests } else { roster.guests() };
+        let n = (roster.members() + guests).max(1) as u64;
         let mut attempts = 1 + cpu.growths.get() - start.growths;
         match operation {
             // One more for the tombstones that were there before, and one for each since.
@@ -289,7 +383,9 @@ impl Recorder {
             Operation::Labeling | Operation::Renewal => attempts += u64::from(start.is_unfinished),
             _ => {}
         }
-        let geometry = cpu.geometry();
+        if self.is_observer[cpu.slot()].get() {
+            attempts *= OBSERVER_ROUNDS;
+        }
         if made > attempts * operation.limit(geometry.format, n, copied_words(&geometry)) {
             fail(format!("{made} {} exceed the limit for n = {n}", operation.name()));
         }
@@ -321,6 +417,10 @@ fn data_of(cpu: &Cpu, label: Label) -> Vec<u8> {
 
 pub fn head(segment: &Segment, slot: usize) -> Head {
     Head(segment.peek(segment.layout.c(slot)))
+}
+
+fn buffers_used(cpu: &Cpu) -> u32 {
+    cpu.machine.segment.peek(cpu.machine.segment.layout.buffers_used(cpu.slot()))
 }
 
 fn is_unfinished(segment: &Segment, slot: usize) -> bool {

@@ -5,8 +5,8 @@ use std::time::Duration;
 
 use super::recorder::{Recorder, head};
 use crate::machine::{Dice, Machine, Play};
-use crate::protocol::layout::Geometry;
-use crate::{Cpu, Handle, Refused, TakeOver, fail};
+use crate::protocol::layout::{Format, Geometry};
+use crate::{Cpu, Handle, OBSERVER, Refused, TakeOver, fail};
 
 pub const STEP_TIME: Duration = Duration::from_nanos(10);
 
@@ -107,7 +107,10 @@ impl Timestamps {
             // After a refusal the handle must be as good as before.
             let _ = match dice.below(8) < labelings_in_8 {
                 true => self.write(cpu, handle, name),
-                false => self.look(cpu, handle),
+                false if is_member && !self.is_register && dice.one_in(8) => {
+                    self.recorder.compare(cpu, handle, dice.below(cpu.geometry().members))
+                }
+                false => self.look(cpu, handle, name),
             };
             cpu.rest();
             match dice.below(self.stay) {
@@ -116,7 +119,7 @@ impl Timestamps {
                 _ => {}
             }
         }
-        let _ = self.look(cpu, handle);
+        let _ = self.look(cpu, handle, name);
         Errand::Done
     }
 
@@ -133,12 +136,12 @@ impl Timestamps {
         Ok(())
     }
 
-    fn look(&self, cpu: &Cpu, handle: &mut dyn Handle) -> Result<(), Refused> {
-        let borrowed = if self.is_register || cpu.machine.dice.one_in(4) {
-            self.recorder.latest(cpu, handle)?
-        } else {
-            self.recorder.scan(cpu, handle)?
+    fn look(&self, cpu: &Cpu, handle: &mut dyn Handle, name: &str) -> Result<(), Refused> {
+        let mut read = || match self.is_register || cpu.machine.dice.one_in(4) {
+            true => self.recorder.latest(cpu, handle),
+            false => self.recorder.scan(cpu, handle),
         };
+        let borrowed = if name == OBSERVER { self.recorder.observe(cpu, read)? } else { read()? };
         self.dawdle(cpu, 4);
         cpu.step();
         for (range, data) in borrowed {
@@ -172,7 +175,14 @@ impl Play for Timestamps {
         }
         while errand != Errand::Done {
             self.dawdle(cpu, 3);
-            let name = current.get_or_insert_with(|| self.name(cpu, tenant)).clone();
+            let Geometry { format, members, .. } = cpu.geometry();
+            let name = match format == Format::Dense
+                && cpu.slot() >= members
+                && cpu.machine.dice.one_in(2)
+            {
+                true => OBSERVER.into(),
+                false => current.get_or_insert_with(|| self.name(cpu, tenant)).clone(),
+            };
             let next = cpu.process(|| {
                 let Ok(mut handle) = self.recorder.take_over(cpu, self.protocol, &name) else {
                     return errand;

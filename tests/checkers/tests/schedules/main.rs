@@ -8,7 +8,7 @@ use cts_checkers::limits::Operation;
 use cts_checkers::protocol::layout::Format;
 use cts_checkers::{Failure, SHIPPED, Scenario, Tally, Trial, costs};
 
-const FORMATS: [Format; 2] = [Format::Paper, Format::Compact];
+const FORMATS: [Format; 3] = [Format::Paper, Format::Compact, Format::Dense];
 const STYLES: [&str; 3] = ["schedules: random", "schedules: bursty", "schedules: stall-one"];
 
 /// What every run of timestamps must meet, or its passing would mean little.
@@ -23,8 +23,13 @@ const HARD_CASES: [&str; 8] = [
     "takeovers that finished a write",
 ];
 
-/// The same for copies, growth and refusals of space.
-const FORMAT_2_CASES: [&str; 7] = [
+/// The same for copies, growth, refusals of space, and for observers.
+const LATER_FORMATS_CASES: [&str; 12] = [
+    "flags raised",
+    "observations",
+    "observations given up",
+    "comparisons of two labels",
+    "entries taken out of the middle",
     "entries copied",
     "entries too large to copy",
     "ranks in a later tier",
@@ -76,17 +81,21 @@ const HALF: u64 = Scenario::Timestamps.tested_seeds() / 2;
 
 #[test]
 fn timestamps_first_half() {
-    explore(Scenario::Timestamps, 0..HALF, &[&HARD_CASES[..], &FORMAT_2_CASES].concat());
+    explore(Scenario::Timestamps, 0..HALF, &[&HARD_CASES[..], &LATER_FORMATS_CASES].concat());
 }
 
 #[test]
 fn timestamps_second_half() {
-    explore(Scenario::Timestamps, HALF..2 * HALF, &[&HARD_CASES[..], &FORMAT_2_CASES].concat());
+    explore(
+        Scenario::Timestamps,
+        HALF..2 * HALF,
+        &[&HARD_CASES[..], &LATER_FORMATS_CASES].concat(),
+    );
 }
 
 #[test]
 fn timestamps_with_a_kill_at_every_step() {
-    kill_at_every_step(Scenario::Timestamps, &[&HARD_CASES[..], &FORMAT_2_CASES].concat());
+    kill_at_every_step(Scenario::Timestamps, &[&HARD_CASES[..], &LATER_FORMATS_CASES].concat());
 }
 
 #[test]

@@ -1,4 +1,4 @@
-//! Format 2: a label is a vector of symbols and one sum.
+//! Formats 2 and 3: a label is a vector of symbols and one sum.
 //!
 //! Labels are ordered by their symbols, lexicographically as in the paper; then by the sum of the
 //! ticks that the labeling saw, its own new one included; then by slot. If one labeling follows
@@ -12,17 +12,17 @@ mod rank;
 mod renewal;
 mod vector;
 
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::Ordering::{Acquire, Relaxed};
 
 use self::renewal::Renewal;
 use self::vector::Vector;
 use super::{Clock, Label};
 use crate::protocol::Fault;
 use crate::protocol::layout::{Buffer, CompactLayout, Format, Head, Place, Symbol, Value};
-use crate::protocol::memory::{Cells, Memory};
+use crate::protocol::memory::Memory;
 use crate::protocol::traceable::{Lender, Reader};
 
-/// The clock of format 2.
+/// The clock of formats 2 and 3.
 pub struct Compact {
     layout: CompactLayout,
     vector: Vector,
@@ -58,13 +58,24 @@ impl Compact {
     ) -> Result<Option<bool>, Fault> {
         // Both labels have been acquired, so neither knows of a member that this roster lacks.
         place.refresh(memory)?;
-        let members = place.roster.members();
-        let [x, y] = [a, b].map(|member| memory.cells(labels[member].vector.row(members)));
-        for owner in 0..members {
-            let symbols = (x.load(owner), y.load(owner));
-            if symbols.0 != symbols.1 {
-                return rank::is_older(memory, place, &self.layout, owner, symbols).map(Some);
+        let pair = [labels[a], labels[b]];
+        let buffers = pair.map(|label| place.layout.buffer_at(label.buffer));
+        let [x, y] = buffers.map(|buffer| buffer.label().row(place.roster.members()));
+        let verdict = memory
+            .mismatch(x, y)
+            .map(|(owner, [x, y])| rank::is_older(memory, place, &self.layout, owner, (x, y)));
+        if place.borrows {
+            // Acquire: if we have loaded a symbol of a later vector, or a rank from a renewal that
+            // no longer found one of these, we see that the edition has been cleared. So while both
+            // stand, the symbols were in a buffer throughout, and their ranks were good.
+            memory.fence(Acquire);
+            let stands = |i: usize| memory.load(buffers[i].edition()) == edition(&pair[i]);
+            if !(stands(0) && stands(1)) {
+                return Err(Fault::Raced);
             }
+        }
+        if let Some(is_older) = verdict {
+            return is_older.map(Some);
         }
         // The older class has the most members.
         let class = labels[a].class.min(labels[b].class);
@@ -73,8 +84,14 @@ impl Compact {
     }
 }
 
+/// What the buffer of `label` has as its edition, until its symbols are rewritten.
+fn edition(label: &Label) -> u64 {
+    Value::first(label.symbol).0 | u64::from(label.since)
+}
+
 /// The buffers are the loans: see [`renewal`].
 impl Lender for Compact {
+    /// Format 3 has the same heads.
     const FORMAT: Format = Format::Compact;
 
     fn lend(&mut self, _: impl Memory, _: &Place, _: usize, _: Head) {}
@@ -116,22 +133,27 @@ impl Clock for Compact {
         memory: impl Memory,
         labels: &mut [Label],
         member: usize,
-        buffer: Buffer,
+        (head, buffer): (Head, Buffer),
         continues: bool,
     ) {
         let since = memory.load(buffer.since());
         let keeps_class = continues && since == labels[member].since;
         labels[member] = Label {
-            vector: buffer.label(),
+            buffer: buffer.name,
             class: if keeps_class { labels[member].class } else { self.new_class(labels) },
+            symbol: head.symbol(Self::FORMAT),
             since,
             sum: memory.load(buffer.sum()),
         };
     }
 
-    /// Under one symbol, an equal `since` means equal symbols, which the held buffer has too.
+    /// Under one symbol, equal `since` values imply equal vectors. In format 2 the held buffer goes
+    /// on standing in for this one.
     #[inline(always)]
-    fn follow(memory: impl Memory, label: &mut Label, buffer: Buffer) -> bool {
+    fn follow(memory: impl Memory, place: &Place, label: &mut Label, buffer: Buffer) -> bool {
+        if place.borrows {
+            label.buffer = buffer.name;
+        }
         label.sum = memory.load(buffer.sum());
         label.since == memory.load(buffer.since())
     }

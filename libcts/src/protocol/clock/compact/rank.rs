@@ -13,7 +13,7 @@ use crate::protocol::memory::Memory;
 const UNPLACED: Fault =
     Fault::Damaged("a label has a symbol that its owner's order does not place");
 
-/// Whether `a ≺ b`, for two different symbols of `owner` in held labels.
+/// Whether `a ≺ b`, for two different symbols of `owner` that stay in use meanwhile.
 pub fn is_older(
     memory: impl Memory,
     place: &mut Place,

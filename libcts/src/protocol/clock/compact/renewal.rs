@@ -3,8 +3,10 @@
 //! The buffers are the loans. A symbol is in use while it stands in our column of any buffer that
 //! any member has, our own included. One on its way into a peer's buffer is either our current one,
 //! or in a buffer of ours that is pinned for that peer, and ours stand still while we renew.
+//!
+//! In format 3 a symbol is also in use while a scanner has borrowed it, in its row `lent`.
 
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::Ordering::{AcqRel, Relaxed, Release};
 
 use crate::protocol::Fault;
 use crate::protocol::layout::{CompactLayout, ORIGIN, Place, Symbol, Usage};
@@ -22,7 +24,7 @@ pub struct Renewal {
 
 impl Renewal {
     pub fn new(place: &Place) -> Self {
-        let room = place.room().symbols;
+        let room = place.reserved().symbols;
         Self { is_in_use: Vec::with_capacity(room), ranked: Vec::with_capacity(room) }
     }
 
@@ -34,7 +36,7 @@ impl Renewal {
         layout: &CompactLayout,
         current: Symbol,
     ) -> Result<Symbol, Fault> {
-        if place.room().symbols > self.ranked.capacity() {
+        if place.reserved().symbols > self.ranked.capacity() {
             *self = Self::new(place);
         }
         self.is_in_use.clear();
@@ -70,16 +72,25 @@ impl Renewal {
 
     /// Statement 1. Members and buffers that come later than it looks get only our current symbol.
     fn collect(&mut self, memory: impl Memory, place: &mut Place) -> Result<(), Fault> {
-        for member in 0..place.roster.members() {
-            for index in 0..place.count_buffers(memory, member)? {
-                let symbol = memory.load(place.layout.buffer(member, index).label().nth(place.me));
-                if let Some(is_in_use) = self.is_in_use.get_mut(symbol as usize) {
-                    *is_in_use = true;
+        let mut mark = |symbol: Symbol| {
+            if let Some(is_in_use) = self.is_in_use.get_mut(symbol as usize) {
+                *is_in_use = true;
+            }
+        };
+        for slot in place.layout.slots(place.roster) {
+            if slot < place.layout.geometry.members {
+                for index in 0..place.count_buffers(memory, slot)? {
+                    mark(memory.load(place.layout.buffer(slot, index).label().nth(place.me)));
                 }
             }
+            if place.borrows && place.me < place.usage_of(memory, slot)?.lent {
+                mark(memory.load(place.layout.lent(slot, place.me)));
+            }
         }
-        // Acquire: whoever has given up a symbol read its rank before we take that away.
-        memory.fence(Acquire);
+        // Acquire: whoever has given up a symbol read its rank before we take that away. Release: a
+        // comparison that sees any rank of this renewal sees that the editions of the buffers which
+        // we found rewritten have been cleared.
+        memory.fence(AcqRel);
         Ok(())
     }
 

@@ -5,20 +5,20 @@
 //! owner's `c` still has the symbol after our store. If not, a traceable read yields one that is
 //! pinned until we have stored it. So a labeling shakes hands only with a peer that renews under it.
 
-use std::sync::atomic::Ordering::{Acquire, Relaxed, SeqCst};
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 
 use crate::protocol::layout::{Format, Head, Place, Value};
-use crate::protocol::memory::{Cells, Memory, sweep};
+use crate::protocol::memory::{Cells, Memory};
 use crate::protocol::traceable::Reader;
 
 /// The symbols of our current label.
 pub struct Vector {
     /// The first value under each. A successor starts with origins, which its own entry is not.
-    firsts: Box<[Value]>,
+    firsts: Vec<Value>,
     /// Our tick when we first used them.
     since: u16,
     /// Which of our buffers have them.
-    is_in: Box<[bool]>,
+    is_in: Vec<bool>,
     /// Scratch space: the peers that renewed under this labeling.
     raced: Vec<u16>,
 }
@@ -27,10 +27,10 @@ impl Vector {
     pub fn new(place: &Place) -> Self {
         let geometry = &place.layout.geometry;
         Self {
-            firsts: vec![Value(0); geometry.members].into(),
+            firsts: place.table(geometry.members),
             since: 0,
-            is_in: vec![false; geometry.worst().buffers].into(),
-            raced: Vec::with_capacity(geometry.members),
+            is_in: place.table(geometry.worst().buffers),
+            raced: place.table(geometry.members),
         }
     }
 
@@ -43,20 +43,14 @@ impl Vector {
         index: usize,
         own: Value,
     ) -> Option<u32> {
-        if own.tick() == 0 || !self.is_in[index] {
+        if own.tick() == 0 || self.is_in.get(index) != Some(&true) {
             return None;
         }
-        let c = memory.cells(place.in_use.c);
-        let firsts = &self.firsts[..c.count()];
+        let firsts = self.firsts.get(..place.in_use.c.count())?;
         // Where a symbol is ours, this cancels it and leaves the tick. Our own tick is about to be
         // one more, and the rest of a head lies above all that 1,024 ticks can carry into.
-        let (mut changes, mut sum) = (0, 1u64);
-        sweep(firsts.len(), |member| {
-            let rest = c.load(member) ^ firsts[member].0;
-            changes |= rest;
-            sum = sum.wrapping_add(rest);
-        });
-        (Head(changes).symbol(Format::Compact) == 0).then_some(sum as u32)
+        let tally = memory.tally(place.in_use.c, bytemuck::cast_slice(firsts));
+        (Head(tally.any).symbol(Format::Compact) == 0).then_some(tally.sum.wrapping_add(1) as u32)
     }
 
     /// Stores everybody's current symbol in our buffer `index`, and returns the sum.
@@ -74,7 +68,14 @@ impl Vector {
         let value_of = |peer| Head(c.load(peer)).value(Format::Compact);
         let symbols = memory.cells(buffer.label().row(c.count()));
         let peers = (0..c.count()).filter(|&member| member != place.me);
+        self.firsts.resize(c.count(), Value(0));
+        self.is_in.resize(place.used.buffers, false);
 
+        if place.borrows {
+            memory.store(buffer.edition(), 0, Relaxed);
+            // Release: a comparison that loads any symbol stored below finds the edition gone.
+            memory.fence(Release);
+        }
         // A renewal that no longer finds a symbol here comes after its last use: ours is released
         // by the fence of our last write, and a reader's by the answer that took its pin away.
         peers.clone().for_each(|peer| symbols.store(peer, value_of(peer).symbol()));
@@ -98,7 +99,9 @@ impl Vector {
         // Acquire: whoever meets these symbols finds their ranks, even of one that was dropped and
         // issued again between our two loads.
         memory.fence(Acquire);
-        reader.read_aside(memory, place, &self.raced);
+        if !self.raced.is_empty() {
+            reader.read_aside(memory, place, &self.raced);
+        }
         let raced = self.raced.iter().map(|&peer| usize::from(peer));
         let held = raced.map(|peer| (peer, reader.held[peer].value(Format::Compact)));
         for (member, value) in held.chain([(place.me, own)]) {
@@ -108,10 +111,18 @@ impl Vector {
 
         if is_new {
             self.since = own.tick();
-            self.is_in[..place.used.buffers].fill(false);
+            self.is_in.fill(false);
         }
         self.is_in[index] = true;
         memory.store(buffer.since(), self.since.into(), Relaxed);
+        if place.borrows {
+            // The store to `c` publishes it.
+            memory.store(
+                buffer.edition(),
+                Value::first(own.symbol()).0 | u64::from(self.since),
+                Relaxed,
+            );
+        }
         sum
     }
 }

@@ -12,7 +12,8 @@ use self::renewal::Renewal;
 use super::{Clock, Label};
 use crate::protocol::Fault;
 use crate::protocol::layout::{Buffer, Format, Head, PaperLayout, Place, Symbol, Value};
-use crate::protocol::memory::{Cells, Memory, sweep};
+use crate::protocol::memory::sweep::sweep;
+use crate::protocol::memory::{Cells, Memory};
 use crate::protocol::traceable::{Lender, Reader};
 
 /// The clock of format 1.
@@ -51,6 +52,7 @@ impl Paper {
         reader: &mut Reader,
         label: impl Cells<u32>,
     ) {
+        reader.admit(place);
         let first = |member| Value::first(Value(label.load(member).into()).symbol()).0 as u32;
         let held = |peer: usize| Value::first(reader.held[peer].symbol(Format::Paper)).0 as u32;
         let is_renewed = |&peer: &usize| {
@@ -126,14 +128,14 @@ impl Clock for Paper {
         _: impl Memory,
         labels: &mut [Label],
         member: usize,
-        buffer: Buffer,
+        (_, buffer): (Head, Buffer),
         _: bool,
     ) {
-        labels[member].vector = buffer.label();
+        labels[member].buffer = buffer.name;
     }
 
     /// Every labeling has a vector of its own.
-    fn follow(_: impl Memory, _: &mut Label, _: Buffer) -> bool {
+    fn follow(_: impl Memory, _: &Place, _: &mut Label, _: Buffer) -> bool {
         false
     }
 
@@ -149,8 +151,9 @@ impl Clock for Paper {
         b: usize,
     ) -> Result<bool, Fault> {
         let len = a.max(b) + 1;
-        let label = |member: usize| memory.cells(labels[member].vector.row(len));
+        let label = |member: usize| place.layout.buffer_at(labels[member].buffer).label().row(len);
         let (a, b) = (label(a), label(b));
+        let (a, b) = (memory.cells(a), memory.cells(b));
         for k in 0..len {
             let (x, y) = (Value(a.load(k).into()), Value(b.load(k).into()));
             if x == y {

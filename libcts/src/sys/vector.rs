@@ -1,0 +1,220 @@
+//! Sweeps with loads of 16 bytes, on x86-64.
+//!
+//! Intel and AMD promise that an aligned `movdqa` is atomic on every processor with AVX, and promise
+//! nothing for wider loads. So one such load is as good as relaxed loads of the words in it. It is
+//! written in assembly because the compiler may split or repeat a plain load, and would take its
+//! race with a writer for undefined behaviour.
+
+use std::arch::asm;
+use std::arch::x86_64::{
+    __m128i, _mm_add_epi64, _mm_cmpeq_epi8, _mm_movemask_epi8, _mm_or_si128, _mm_xor_si128,
+};
+use std::marker::PhantomData;
+
+use bytemuck::{Zeroable, cast};
+
+use crate::protocol::memory::sweep::{GROUP, Tally};
+use crate::protocol::memory::{CacheLine, LINE};
+
+#[inline(always)]
+pub fn loads_are_atomic() -> bool {
+    is_x86_feature_detected!("avx")
+}
+
+/// Some cache lines of shared words.
+#[derive(Clone, Copy)]
+pub struct Lines<'a> {
+    first: *const u8,
+    count: usize,
+    mapping: PhantomData<&'a ()>,
+}
+
+/// The contents of one.
+#[derive(Clone, Copy)]
+struct Loaded([__m128i; 4]);
+
+impl Lines<'_> {
+    /// # Safety
+    ///
+    /// [`loads_are_atomic`] must hold. The lines must be aligned, stay readable for the lifetime, and
+    /// be written only by atomic stores.
+    #[inline(always)]
+    pub unsafe fn new(first: *const u8, count: usize) -> Self {
+        Self { first, count, mapping: PhantomData }
+    }
+
+    #[inline(always)]
+    fn load(self, line: usize) -> Loaded {
+        assert!(line < self.count);
+        let (a, b, c, d);
+        // SAFETY: the line is one of those that `new` was promised.
+        unsafe {
+            asm!(
+                "movdqa {a}, [{line}]",
+                "movdqa {b}, [{line} + 16]",
+                "movdqa {c}, [{line} + 32]",
+                "movdqa {d}, [{line} + 48]",
+                line = in(reg) self.first.add(line * LINE),
+                a = out(xmm_reg) a,
+                b = out(xmm_reg) b,
+                c = out(xmm_reg) c,
+                d = out(xmm_reg) d,
+                options(nostack, preserves_flags, readonly),
+            );
+        }
+        Loaded([a, b, c, d])
+    }
+
+    #[inline(always)]
+    pub fn copy(self, line: usize) -> CacheLine {
+        cast(self.load(line).0)
+    }
+
+    /// The first line from `from` on that differs from what is `known` of it, or the end of those.
+    #[inline(always)]
+    pub fn skip_known(self, known: &[[u64; GROUP]], mut from: usize) -> usize {
+        let rest = |line: usize| self.load(line).xor(Loaded(cast(known[line]))).any();
+        assert!(known.len() <= self.count);
+        // Four to a step, as long as nothing differs.
+        while from + 3 < known.len()
+            && is_zero(or(or(rest(from), rest(from + 1)), or(rest(from + 2), rest(from + 3))))
+        {
+            from += 4;
+        }
+        while from < known.len() && is_zero(rest(from)) {
+            from += 1;
+        }
+        from
+    }
+
+    /// The first line that differs from that of `other`, or the end of the shorter.
+    pub fn skip_equal(self, other: Self) -> usize {
+        let is_equal = |&line: &usize| is_zero(self.load(line).xor(other.load(line)).any());
+        (0..self.count.min(other.count)).take_while(is_equal).count()
+    }
+
+    /// The first byte from `from` on that is not zero, or the end.
+    #[inline(always)]
+    pub fn skip_zeros(self, from: usize) -> usize {
+        for line in from / LINE..self.count {
+            let loaded = self.load(line);
+            if !is_zero(loaded.any()) {
+                let passed = from.saturating_sub(line * LINE);
+                let raised = !loaded.zero_bytes() >> passed << passed;
+                if raised != 0 {
+                    return line * LINE + raised.trailing_zeros() as usize;
+                }
+            }
+        }
+        self.count * LINE
+    }
+
+    /// The tally of as many lines as are `known`.
+    #[inline(always)]
+    pub fn tally(self, known: &[[u64; GROUP]]) -> Tally {
+        assert!(known.len() <= self.count);
+        let (mut any, mut sum) = (Zeroable::zeroed(), Zeroable::zeroed());
+        for (line, &known) in known.iter().enumerate() {
+            let rest = self.load(line).xor(Loaded(cast(known)));
+            let [a, b, c, d] = rest.0;
+            (any, sum) = (or(any, rest.any()), add(sum, add(add(a, b), add(c, d))));
+        }
+        let [any, sum]: [[u64; 2]; 2] = cast([any, sum]);
+        Tally { any: any[0] | any[1], sum: sum[0].wrapping_add(sum[1]) }
+    }
+}
+
+impl Loaded {
+    #[inline(always)]
+    fn xor(self, other: Self) -> Self {
+        // SAFETY: every x86-64 processor has SSE2.
+        Self(std::array::from_fn(|i| unsafe { _mm_xor_si128(self.0[i], other.0[i]) }))
+    }
+
+    /// The bits that are set in any quarter.
+    #[inline(always)]
+    fn any(self) -> __m128i {
+        let [a, b, c, d] = self.0;
+        or(or(a, b), or(c, d))
+    }
+
+    /// One bit for each byte.
+    fn zero_bytes(self) -> u64 {
+        self.0.iter().rfold(0, |bits, &quarter| bits << 16 | u64::from(zero_bytes(quarter)))
+    }
+}
+
+#[inline(always)]
+fn or(a: __m128i, b: __m128i) -> __m128i {
+    // SAFETY: every x86-64 processor has SSE2.
+    unsafe { _mm_or_si128(a, b) }
+}
+
+#[inline(always)]
+fn add(a: __m128i, b: __m128i) -> __m128i {
+    // SAFETY: every x86-64 processor has SSE2.
+    unsafe { _mm_add_epi64(a, b) }
+}
+
+#[inline(always)]
+fn zero_bytes(vector: __m128i) -> u16 {
+    // SAFETY: every x86-64 processor has SSE2.
+    unsafe { _mm_movemask_epi8(_mm_cmpeq_epi8(vector, Zeroable::zeroed())) as u16 }
+}
+
+#[inline(always)]
+fn is_zero(vector: __m128i) -> bool {
+    zero_bytes(vector) == u16::MAX
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::atomic::Ordering::Relaxed;
+
+    use memmap2::{MmapOptions, MmapRaw};
+
+    use crate::protocol::memory::sweep::{self, GROUP};
+    use crate::protocol::memory::{Address, CacheLine, Memory};
+    use crate::sys::view::View;
+
+    /// Every length around the steps of the loops, with differences at any place or none.
+    #[test]
+    fn the_vector_sweeps_agree_with_the_portable_ones() {
+        let mut dice = fastrand::Rng::with_seed(3);
+        for len in (0..=140).chain([1023, 1024]).flat_map(|len| [len; 12]) {
+            let map = MmapRaw::from(MmapOptions::new().len(1 << 15).map_anon().unwrap());
+            let memory = View::of(&map);
+            let (words, flags) = (Address::<u64>::at(0).row(len), Address::<u8>::at(8192).row(len));
+            let [a, b] = [16384, 24576].map(|offset| Address::<u32>::at(offset).row(len));
+            let known: Vec<u64> = (0..len).map(|_| dice.u64(..)).collect();
+            for (i, &word) in known.iter().enumerate() {
+                memory.store(words.column().of(i), word, Relaxed);
+                [a, b]
+                    .iter()
+                    .for_each(|run| memory.store(run.column().of(i), word as u32, Relaxed));
+            }
+            // One place beyond the end too, which neither may report.
+            for _ in 0..dice.usize(..4) {
+                let i = dice.usize(..=len.min(1023));
+                memory.store(words.column().of(i), dice.u64(..), Relaxed);
+                memory.store(flags.column().of(i), dice.u8(1..), Relaxed);
+                memory.store(b.column().of(i), dice.u32(..), Relaxed);
+            }
+
+            let (from, cells) = (dice.usize(..=len), memory.cells(words));
+            let group = from / GROUP * GROUP;
+            assert_eq!(
+                memory.skip_known(words, &known, group),
+                sweep::skip_known(cells, &known, group)
+            );
+            assert_eq!(memory.tally(words, &known), sweep::tally(cells, &known, 0));
+            assert_eq!(
+                memory.skip_zeros(flags, from),
+                sweep::skip_zeros(memory.cells(flags), from)
+            );
+            assert_eq!(memory.mismatch(a, b), sweep::mismatch(memory.cells(a), memory.cells(b), 0));
+            let lines = [memory.load_line(Address::at(0)), CacheLine::load(memory, Address::at(0))];
+            assert_eq!(bytemuck::bytes_of(&lines[0]), bytemuck::bytes_of(&lines[1]));
+        }
+    }
+}
