@@ -281,7 +281,7 @@
 #define CTS_DIED 3
 
 /**
- * In place of a number of permits: all that the lock has. Nobody else gets in meanwhile, even if
+ * In place of a number of permits: all that are in service. Nobody else gets in meanwhile, even if
  * permits are added. With one permit for each reader, this makes a fair reader-writer lock.
  */
 #define CTS_TAKE_ALL 4294967295
@@ -622,13 +622,48 @@ void cts_watch_close(struct cts_watcher *w);
 int cts_lock_resize(const char *name, uint32_t permits);
 
 /**
+ * Takes `count` permits of a lock out of service, or with a `count` of `CTS_TAKE_ALL` all that it
+ * has; `permits` can then be NULL. A holder keeps such a permit to the end. A request for more than
+ * are left keeps its place, and holds up nobody.
+ *
+ * Returns `CTS_ERR_INVALID` if the lock lacks one of them, and `CTS_ERR_MISMATCH` if it has format 1
+ * or 2.
+ */
+int cts_lock_disable(const char *name,
+                     const uint32_t *permits,
+                     uint32_t count);
+
+/**
+ * Brings permits back into service. The arguments are those of `cts_lock_disable`.
+ */
+int cts_lock_enable(const char *name, const uint32_t *permits, uint32_t count);
+
+/**
+ * Returns how many permits of a lock are out of service, and writes their numbers as
+ * `cts_lock_held` does. Read permission is enough.
+ */
+int cts_lock_disabled(const char *name, uint32_t *permits, size_t capacity);
+
+/**
  * Opens a lock with `permits` permits, and creates it with mode 0600 if it is missing.
  *
  * Returns `CTS_ERR_MISMATCH` if it exists with another number. With 0, an existing lock keeps its
- * own number and a new one gets 1. A handle keeps one of the lock's 1,024 slots until it is closed;
- * further handles wait for a place when they acquire, in no particular order.
+ * own number and a new one gets 1. A handle keeps one of the lock's 1,024 slots until it is closed.
+ * One that finds none to keep takes one for each request, and may wait for it in no order.
  */
 int cts_lock_open(const char *name, uint32_t permits, struct cts_lock **out);
+
+/**
+ * As `cts_lock_open`, but returns `CTS_ERR_NOT_FOUND` if the lock is missing, and so does
+ * `cts_lock_reopen` on the handle.
+ */
+int cts_lock_open_existing(const char *name, uint32_t permits, struct cts_lock **out);
+
+/**
+ * Sets what the queue shows for the handle's later requests, in place of this process's command
+ * line. It keeps the first 244 bytes.
+ */
+int cts_lock_set_command(struct cts_lock *l, const char *command);
 
 /**
  * After `CTS_ERR_UNLINKED`: opens another handle, on the lock that has the name now. If there is
@@ -683,13 +718,18 @@ int cts_lock_release(struct cts_lock *l);
 int cts_lock_abandon(struct cts_lock *l);
 
 /**
+ * Releases permits that were not used. Any news of a death is left for their next holders.
+ */
+int cts_lock_hand_back(struct cts_lock *l);
+
+/**
  * Makes the `cts_lock_acquire` in progress on this handle, or else the next one, return
  * `CTS_ERR_CANCELLED`. Another thread or a signal handler can call it while the handle is open.
  */
 int cts_lock_cancel(struct cts_lock *l);
 
 /**
- * As `cts_verify`, for a lock. `cts_lock_acquire` checks by itself whenever it has had to wait.
+ * As `cts_verify`, for a lock. `cts_lock_acquire` checks by itself only if it has had to sleep.
  */
 int cts_lock_verify(struct cts_lock *l);
 
@@ -735,6 +775,12 @@ int cts_propose(const char *decision,
                 void *decided,
                 size_t capacity,
                 size_t *decided_len);
+
+/**
+ * Gets the value of a decision as `cts_propose` does, without proposing one. Returns
+ * `CTS_ERR_NOT_FOUND` if nobody has proposed, and `CTS_ERR_EMPTY` while nothing is decided yet.
+ */
+int cts_decision(const char *decision, void *decided, size_t capacity, size_t *decided_len);
 
 #ifdef __cplusplus
 }  // extern "C"

@@ -27,6 +27,18 @@ static void the_largest_value_can_share_its_buffer_with_the_result(void) {
     CHECK(len == sizeof value && memcmp(decided, value, len) == 0);
 }
 
+static void a_decision_can_be_read_without_proposing(void) {
+    char decided[8];
+    size_t len = 77;
+    RETURNS(CTS_ERR_NOT_FOUND, cts_decision(segment, decided, sizeof decided, &len));
+    OK(cts_propose(segment, "first", 5, decided, sizeof decided, &len));
+    memset(decided, 0, sizeof decided);
+    FAILS(CTS_ERR_TOO_LARGE, "capacity", cts_decision(segment, decided, 4, &len));
+    RETURNS(CTS_ERR_INVALID, cts_decision(segment, NULL, 0, &len));
+    OK(cts_decision(segment, decided, sizeof decided, &len));
+    CHECK(len == 5 && strcmp(decided, "first") == 0);
+}
+
 static void *propose(void *number) {
     size_t len;
     OK(cts_propose(segment, number, sizeof(int), number, sizeof(int), &len));
@@ -47,5 +59,6 @@ static void racing_threads_agree_on_a_proposed_value(void) {
 void test_consensus(void) {
     RUN(a_decision_stands_until_it_is_destroyed);
     RUN(the_largest_value_can_share_its_buffer_with_the_result);
+    RUN(a_decision_can_be_read_without_proposing);
     RUN(racing_threads_agree_on_a_proposed_value);
 }

@@ -194,7 +194,52 @@ static void the_queue_lists_a_holder_and_a_polled_request(void) {
     cts_lock_close(waiter);
 }
 
+static void permits_can_be_taken_out_of_service(void) {
+    uint32_t second[] = {1}, absent[] = {3}, numbers[3];
+    cts_lock *l = NULL;
+    RETURNS(CTS_ERR_NOT_FOUND, cts_lock_open_existing(segment, 0, &l));
+    cts_lock_close(open_lock(3));
+    OK(cts_lock_open_existing(segment, 3, &l));
+    FAILS(CTS_ERR_INVALID, "no permit 3", cts_lock_disable(segment, absent, 1));
+    RETURNS(CTS_ERR_INVALID, cts_lock_disable(segment, NULL, 1));
+
+    OK(cts_lock_disable(segment, second, 1));
+    OK(cts_lock_take(l, CTS_TAKE_ALL, 0));
+    RETURNS(2, cts_lock_held(l, numbers, 3));
+    CHECK(numbers[0] == 0 && numbers[1] == 2);
+    OK(cts_lock_release(l));
+
+    OK(cts_lock_disable(segment, NULL, CTS_TAKE_ALL));
+    RETURNS(CTS_ERR_TIMEOUT, cts_lock_acquire(l, 0, NULL));
+    OK(cts_lock_enable(segment, second, 1));
+    RETURNS(2, cts_lock_disabled(segment, numbers, 3));
+    CHECK(numbers[0] == 0 && numbers[1] == 2);
+    OK(cts_lock_enable(segment, NULL, CTS_TAKE_ALL));
+    RETURNS(0, cts_lock_disabled(segment, NULL, 0));
+    cts_lock_close(l);
+}
+
+static void a_request_shows_its_command_and_can_hand_back_the_news_of_a_death(void) {
+    cts_lock *l = open_lock(1);
+    cts_queue *q;
+    RETURNS(CTS_ERR_INVALID, cts_lock_set_command(l, NULL));
+    OK(cts_lock_set_command(l, "epoch 7"));
+    OK(cts_lock_acquire(l, 0, NULL));
+    OK(cts_queue_list(segment, &q));
+    CHECK(strcmp(cts_queue_get(q, 0)->command, "epoch 7") == 0);
+    cts_queue_free(q);
+
+    OK(cts_lock_abandon(l));
+    RETURNS(CTS_OK_HOLDER_DIED, cts_lock_acquire(l, 0, NULL));
+    OK(cts_lock_hand_back(l));
+    FAILS(CTS_ERR_INVALID, "does not hold", cts_lock_hand_back(l));
+    RETURNS(CTS_OK_HOLDER_DIED, cts_lock_acquire(l, 0, NULL));
+    cts_lock_close(l);
+}
+
 void test_lock(void) {
+    RUN(permits_can_be_taken_out_of_service);
+    RUN(a_request_shows_its_command_and_can_hand_back_the_news_of_a_death);
     RUN(several_permits_come_at_once_and_their_number_can_change);
     RUN(the_queue_lists_a_holder_and_a_polled_request);
     RUN(holders_get_distinct_permits);

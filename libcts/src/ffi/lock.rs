@@ -1,15 +1,16 @@
 //! Locks and semaphores.
 
-use std::ffi::{c_char, c_int};
+use std::ffi::{CStr, c_char, c_int};
 use std::mem::ManuallyDrop;
 use std::time::Duration;
 
 use super::arguments::{self, null};
 use super::result::{CTS_OK, CTS_OK_HOLDER_DIED, boundary, hot_boundary};
-use crate::protocol::applications::lock::Ending;
-use crate::{Action, Canceller, Error, ErrorKind, Guard, Lock, Result, Take};
+use crate::error::fail;
+use crate::protocol::applications::lock::request::Ending;
+use crate::{Action, Canceller, Error, ErrorKind, Guard, Lock, LockConfig, Result, Take};
 
-/// In place of a number of permits: all that the lock has. Nobody else gets in meanwhile, even if
+/// In place of a number of permits: all that are in service. Nobody else gets in meanwhile, even if
 /// permits are added. With one permit for each reader, this makes a fair reader-writer lock.
 pub const CTS_TAKE_ALL: u32 = 0xffff_ffff;
 
@@ -56,6 +57,45 @@ unsafe fn lock<'a>(l: *mut cts_lock) -> Result<&'a mut Lock> {
     (!l.is_null()).then(|| unsafe { &mut (*l).lock }).ok_or(null!(l))
 }
 
+/// A lock's name, and some of its permits or else all.
+///
+/// # Safety
+///
+/// Promise 1.
+unsafe fn selection<'a>(
+    name: *const c_char,
+    permits: *const u32,
+    count: u32,
+) -> Result<(&'a str, Option<Vec<usize>>)> {
+    // SAFETY: promise 1.
+    let name = unsafe { arguments::name("lock", name) }?.ok_or(null!(name))?;
+    let Take::Count(count) = take(count) else { return Ok((name, None)) };
+    if count > Lock::MAX_PERMITS {
+        let most = Lock::MAX_PERMITS;
+        fail!(InvalidArgument, "`count` is {count} and must be at most {most}, or CTS_TAKE_ALL");
+    } else if permits.is_null() && count > 0 {
+        return Err(null!(permits));
+    }
+    // SAFETY: promise 1.
+    Ok((name, Some((0..count).map(|i| unsafe { permits.add(i).read() } as usize).collect())))
+}
+
+/// Writes the first `capacity` of `numbers` to `permits`, and returns how many there are in all.
+///
+/// # Safety
+///
+/// Promise 1.
+unsafe fn write_permits(numbers: &[usize], permits: *mut u32, capacity: usize) -> Result<c_int> {
+    if permits.is_null() && capacity > 0 {
+        return Err(null!(permits));
+    }
+    for (i, &permit) in numbers.iter().enumerate().take(capacity) {
+        // SAFETY: promise 1.
+        unsafe { permits.add(i).write(permit as u32) };
+    }
+    Ok(numbers.len() as c_int)
+}
+
 /// Changes the number of a lock's permits, even while it is busy. Holders keep what they have, and
 /// a waiter for more than the new number gets `CTS_ERR_MISMATCH`.
 #[unsafe(no_mangle)]
@@ -67,26 +107,109 @@ pub unsafe extern "C" fn cts_lock_resize(name: *const c_char, permits: u32) -> c
     })
 }
 
+/// Takes `count` permits of a lock out of service, or with a `count` of `CTS_TAKE_ALL` all that it
+/// has; `permits` can then be NULL. A holder keeps such a permit to the end. A request for more than
+/// are left keeps its place, and holds up nobody.
+///
+/// Returns `CTS_ERR_INVALID` if the lock lacks one of them, and `CTS_ERR_MISMATCH` if it has format 1
+/// or 2.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn cts_lock_disable(
+    name: *const c_char,
+    permits: *const u32,
+    count: u32,
+) -> c_int {
+    // SAFETY: promise 1.
+    boundary(|| match unsafe { selection(name, permits, count) }? {
+        (name, Some(permits)) => crate::disable(name, &permits).map(|()| CTS_OK),
+        (name, None) => crate::disable_all(name).map(|()| CTS_OK),
+    })
+}
+
+/// Brings permits back into service. The arguments are those of `cts_lock_disable`.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn cts_lock_enable(
+    name: *const c_char,
+    permits: *const u32,
+    count: u32,
+) -> c_int {
+    // SAFETY: promise 1.
+    boundary(|| match unsafe { selection(name, permits, count) }? {
+        (name, Some(permits)) => crate::enable(name, &permits).map(|()| CTS_OK),
+        (name, None) => crate::enable_all(name).map(|()| CTS_OK),
+    })
+}
+
+/// Returns how many permits of a lock are out of service, and writes their numbers as
+/// `cts_lock_held` does. Read permission is enough.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn cts_lock_disabled(
+    name: *const c_char,
+    permits: *mut u32,
+    capacity: usize,
+) -> c_int {
+    boundary(|| {
+        // SAFETY: promise 1.
+        let name = unsafe { arguments::name("lock", name) }?.ok_or(null!(name))?;
+        // SAFETY: promise 1.
+        unsafe { write_permits(&crate::disabled(name)?, permits, capacity) }
+    })
+}
+
 /// Opens a lock with `permits` permits, and creates it with mode 0600 if it is missing.
 ///
 /// Returns `CTS_ERR_MISMATCH` if it exists with another number. With 0, an existing lock keeps its
-/// own number and a new one gets 1. A handle keeps one of the lock's 1,024 slots until it is closed;
-/// further handles wait for a place when they acquire, in no particular order.
+/// own number and a new one gets 1. A handle keeps one of the lock's 1,024 slots until it is closed.
+/// One that finds none to keep takes one for each request, and may wait for it in no order.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn cts_lock_open(
     name: *const c_char,
     permits: u32,
     out: *mut *mut cts_lock,
 ) -> c_int {
+    // SAFETY: promise 1.
+    boundary(|| unsafe { open(LockConfig::new(), name, permits, out) })
+}
+
+/// As `cts_lock_open`, but returns `CTS_ERR_NOT_FOUND` if the lock is missing, and so does
+/// `cts_lock_reopen` on the handle.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn cts_lock_open_existing(
+    name: *const c_char,
+    permits: u32,
+    out: *mut *mut cts_lock,
+) -> c_int {
+    // SAFETY: promise 1.
+    boundary(|| unsafe { open(LockConfig::new().may_create(false), name, permits, out) })
+}
+
+/// # Safety
+///
+/// Promise 1.
+unsafe fn open(
+    config: LockConfig,
+    name: *const c_char,
+    permits: u32,
+    out: *mut *mut cts_lock,
+) -> Result<c_int> {
+    // SAFETY: promise 1.
+    let (name, out) = unsafe { (arguments::name("lock", name)?, arguments::out(out)) };
+    let (name, out) = (name.ok_or(null!(name))?, out.ok_or(null!(out))?);
+    let config = if permits == 0 { config } else { config.permits(permits as usize) };
+    out.write(cts_lock::boxed(config.open(name)?));
+    Ok(CTS_OK)
+}
+
+/// Sets what the queue shows for the handle's later requests, in place of this process's command
+/// line. It keeps the first 244 bytes.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn cts_lock_set_command(l: *mut cts_lock, command: *const c_char) -> c_int {
     boundary(|| {
-        // SAFETY: promise 1.
-        let (name, out) = unsafe { (arguments::name("lock", name)?, arguments::out(out)) };
-        let (name, out) = (name.ok_or(null!(name))?, out.ok_or(null!(out))?);
-        let lock = match permits {
-            0 => Lock::open(name),
-            _ => Lock::open_with_permits(name, permits as usize),
-        }?;
-        out.write(cts_lock::boxed(lock));
+        if command.is_null() {
+            return Err(null!(command));
+        }
+        // SAFETY: promises 1 to 3.
+        unsafe { lock(l)?.set_command(CStr::from_ptr(command).to_bytes()) };
         Ok(CTS_OK)
     })
 }
@@ -163,18 +286,8 @@ pub unsafe extern "C" fn cts_lock_held(
     permits: *mut u32,
     capacity: usize,
 ) -> c_int {
-    boundary(|| {
-        // SAFETY: promises 2 and 3.
-        let held = &unsafe { lock(l) }?.hand().permits;
-        if permits.is_null() && capacity > 0 {
-            return Err(null!(permits));
-        }
-        for (i, &permit) in held.iter().enumerate().take(capacity) {
-            // SAFETY: promise 1.
-            unsafe { permits.add(i).write(permit as u32) };
-        }
-        Ok(held.len() as c_int)
-    })
+    // SAFETY: promises 1 to 3.
+    boundary(|| unsafe { write_permits(lock(l)?.held(), permits, capacity) })
 }
 
 /// Releases the permits. Returns `CTS_ERR_INVALID` if the handle holds none.
@@ -189,6 +302,13 @@ pub unsafe extern "C" fn cts_lock_release(l: *mut cts_lock) -> c_int {
 pub unsafe extern "C" fn cts_lock_abandon(l: *mut cts_lock) -> c_int {
     // SAFETY: promises 2 and 3.
     boundary(|| unsafe { lock(l) }?.give_up(Ending::Abandon).map(|()| CTS_OK))
+}
+
+/// Releases permits that were not used. Any news of a death is left for their next holders.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn cts_lock_hand_back(l: *mut cts_lock) -> c_int {
+    // SAFETY: promises 2 and 3.
+    boundary(|| unsafe { lock(l) }?.give_up(Ending::HandBack).map(|()| CTS_OK))
 }
 
 /// Makes the `cts_lock_acquire` in progress on this handle, or else the next one, return
@@ -208,7 +328,7 @@ pub unsafe extern "C" fn cts_lock_cancel(l: *mut cts_lock) -> c_int {
     })
 }
 
-/// As `cts_verify`, for a lock. `cts_lock_acquire` checks by itself whenever it has had to wait.
+/// As `cts_verify`, for a lock. `cts_lock_acquire` checks by itself only if it has had to sleep.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn cts_lock_verify(l: *mut cts_lock) -> c_int {
     // SAFETY: promises 2 and 3.

@@ -1,19 +1,18 @@
-//! Making a lock, and changing its number of permits.
+//! The settings of a lock, and making one.
 
 use std::os::unix::fs::MetadataExt;
 use std::time::Duration;
 
 use nix::unistd::{Gid, getegid, geteuid, getgroups};
 
-use super::host::{Canceller, Linux};
-use super::note::NOTE_SIZE;
-use super::{Lock, map_with_lobby};
 use crate::error::{Action, Error, ErrorKind, REMEDY, Result, fail};
+use crate::lock::note::NOTE_SIZE;
 use crate::protocol::layout::Geometry;
+use crate::protocol::layout::control::Ability;
 use crate::segment::blueprint::{self, Blueprint};
 use crate::segment::{Access, Kind, Segment, SegmentName};
 
-/// The settings of a new [`Lock`].
+/// The settings of a new [`Lock`](crate::Lock).
 ///
 /// ```
 /// # let name = &format!("doc-lock-config-{}", std::process::id());
@@ -30,6 +29,7 @@ pub struct LockConfig {
     group: Option<u32>,
     format: Option<u32>,
     patience: Option<Duration>,
+    pub(super) must_exist: bool,
 }
 
 impl LockConfig {
@@ -38,7 +38,7 @@ impl LockConfig {
         Self::default()
     }
 
-    /// How many permits it has, from 1 to [`Lock::MAX_PERMITS`].
+    /// How many permits it has, from 1 to [`Lock::MAX_PERMITS`](crate::Lock::MAX_PERMITS).
     pub fn permits(self, permits: usize) -> Self {
         Self { permits: Some(permits), ..self }
     }
@@ -54,7 +54,8 @@ impl LockConfig {
     }
 
     /// As [`Config::format`](crate::Config::format). A lock of format 1 has 120 slots, grants one
-    /// permit at a time, keeps its size, and waits for a stopped waiter.
+    /// permit at a time, keeps its size, and waits for a stopped waiter. Only from format 3 on can
+    /// permits be [disabled](crate::disable).
     pub fn format(self, format: u32) -> Self {
         Self { format: Some(format), ..self }
     }
@@ -63,6 +64,12 @@ impl LockConfig {
     /// lock, before it fails with [`Timeout`](ErrorKind::Timeout). The default is 10 seconds.
     pub fn patience(self, patience: Duration) -> Self {
         Self { patience: Some(patience), ..self }
+    }
+
+    /// Whether opening creates a missing lock, as it does by default. If not, that fails with
+    /// [`NotFound`](ErrorKind::NotFound), and so does the handle's [`reopen`](crate::Lock::reopen).
+    pub fn may_create(self, may_create: bool) -> Self {
+        Self { must_exist: !may_create, ..self }
     }
 
     /// Creates the lock, atomically.
@@ -95,29 +102,25 @@ impl LockConfig {
         Ok(self.blueprint()?.open_or_create(SegmentName::new(name)?, Access::Read, accept)?.1)
     }
 
-    /// Opens the lock, and creates it if it is missing.
-    ///
-    /// # Errors
-    ///
-    /// As for [`create_if_missing`](Self::create_if_missing), but with
-    /// [`Mismatch`](ErrorKind::Mismatch) if it has other permits than were set here.
-    pub fn open(&self, name: &str) -> Result<Lock> {
-        let enter = |segment| {
-            self.accept(&segment, ErrorKind::Mismatch)?;
-            self.handle(segment)
+    /// Opens the lock's segment for `enter`. Unless `is_strict`, its settings may be any.
+    pub(super) fn open_with<T>(
+        &self,
+        name: &str,
+        is_strict: bool,
+        enter: impl Fn(Segment) -> Result<T>,
+    ) -> Result<T> {
+        let (blueprint, name) = (self.blueprint()?, SegmentName::new(name)?);
+        let enter = |mut segment: Segment| {
+            if is_strict {
+                self.accept(&segment, ErrorKind::Mismatch)?;
+            }
+            segment.patience = self.patience.unwrap_or(segment.patience);
+            enter(segment)
         };
-        Ok(self.blueprint()?.open_or_create(SegmentName::new(name)?, Access::Write, enter)?.0)
-    }
-
-    /// Opens the lock whatever its settings are. These count only if it has to be created.
-    pub fn open_as_is(&self, name: &str) -> Result<Lock> {
-        let enter = |segment| self.handle(segment);
-        Ok(self.blueprint()?.open_or_create(SegmentName::new(name)?, Access::Write, enter)?.0)
-    }
-
-    fn handle(&self, mut segment: Segment) -> Result<Lock> {
-        segment.patience = self.patience.unwrap_or(segment.patience);
-        Lock::new(segment)
+        match self.must_exist {
+            true => enter(Segment::open_as(Kind::Lock, name, Access::Write)?),
+            false => Ok(blueprint.open_or_create(name, Access::Write, enter)?.0),
+        }
     }
 
     /// The settings that a lock has now, as far as this process could give them to another.
@@ -131,13 +134,15 @@ impl LockConfig {
             group: (is_member || geteuid().is_root()).then_some(metadata.gid()),
             format: Some(segment.layout.geometry.format as u32),
             patience: Some(segment.patience),
+            must_exist: false,
         })
     }
 
     fn blueprint(&self) -> Result<Blueprint> {
         let format = blueprint::format(self.format)?;
         let mut blueprint = Blueprint::new(Kind::Lock, format, format.max_members(), NOTE_SIZE);
-        blueprint.geometry.permits = checked(self.permits.unwrap_or(1), &blueprint.geometry)?;
+        blueprint.geometry.permits =
+            checked_permits(self.permits.unwrap_or(1), &blueprint.geometry)?;
         blueprint.mode = self.mode.unwrap_or(blueprint.mode);
         blueprint.group = self.group;
         blueprint.validate().map(|()| blueprint)
@@ -152,7 +157,7 @@ impl LockConfig {
         if wanted == found {
             return Ok(());
         }
-        let (remedy, action) = match segment.layout.has_desk() {
+        let (remedy, action) = match Ability::Resize.is_in(segment.layout.geometry.format) {
             true => (format!("change it with {REMEDY}"), Action::Resize(wanted)),
             false => (format!("remove it with {REMEDY} while it is idle"), Action::Destroy),
         };
@@ -164,34 +169,10 @@ impl LockConfig {
     }
 }
 
-/// Changes the number of a lock's permits, even while it is busy.
-///
-/// Holders keep what they have, also permits that no longer exist, and count against the new
-/// number until they release. A waiter for more than the new number fails.
-///
-/// # Errors
-///
-/// [`InvalidArgument`](ErrorKind::InvalidArgument) unless `permits` is from 1 to
-/// [`Lock::MAX_PERMITS`], and [`Mismatch`](ErrorKind::Mismatch) for a lock of format 1.
-pub fn resize(lock: &str, permits: usize) -> Result<()> {
-    let segment = Segment::open_as(Kind::Lock, SegmentName::new(lock)?, Access::Write)?;
-    if !segment.layout.has_desk() {
-        return Err(too_old(&segment, "be resized"));
-    }
-    let permits = checked(permits, &segment.layout.geometry)?;
-    let mapped = map_with_lobby(segment)?;
-    Ok(Linux::new(&mapped, &Canceller::new(&mapped)).lobby().resize(permits)?)
-}
-
-fn checked(permits: usize, geometry: &Geometry) -> Result<usize> {
+pub fn checked_permits(permits: usize, geometry: &Geometry) -> Result<usize> {
     let max = geometry.members;
     if !(1..=max).contains(&permits) {
         fail!(InvalidArgument, "the number of permits is {permits} and must be from 1 to {max}");
     }
     Ok(permits)
-}
-
-/// The error for asking a lock of format 1 to `act` as only later ones can.
-pub(super) fn too_old(segment: &Segment, act: &str) -> Error {
-    segment.too_old(act)
 }

@@ -4,21 +4,19 @@ use std::os::fd::AsRawFd;
 use std::process::{Child, Command};
 use std::{fmt, io};
 
-use super::Lock;
-use super::request::{NOT_HELD, State};
 use crate::error::Result;
-use crate::protocol::applications::lock::Ending;
-use crate::protocol::memory::Memory;
+use crate::lock::state::Handle;
+use crate::protocol::applications::lock::request::Ending;
 use crate::segment::{Access, liveness};
 use crate::sys::fork;
 use crate::sys::heir::{self, Bequest, Heirs};
 
-/// The permits that one request of a [`Lock`] holds. Dropping it releases them.
+/// The permits that one request of a [`Lock`](crate::Lock) holds. Dropping it releases them.
 ///
 /// If it is dropped by a panic, they are [abandoned](Self::abandon).
 #[must_use = "dropping the guard releases the lock at once"]
 pub struct Guard<'a> {
-    pub(super) lock: &'a mut Lock,
+    pub(super) handle: &'a mut Handle,
 }
 
 impl Guard<'_> {
@@ -31,36 +29,36 @@ impl Guard<'_> {
     /// The numbers of all its permits, in ascending order.
     #[inline]
     pub fn permits(&self) -> &[usize] {
-        &self.lock.hand().permits
+        &self.handle.held().numbers
     }
 
     /// Whether the last holder of any of its permits died holding that, and so may have left its
     /// work half done.
     #[inline]
     pub fn holder_died(&self) -> bool {
-        !self.lock.hand().inherited.is_empty()
+        !self.handle.held().inherited.is_empty()
     }
 
-    /// As [`Lock::verify`]. An acquisition that did not have to sleep has not checked.
+    /// As [`Lock::verify`](crate::Lock::verify). An acquisition that did not have to sleep has not checked.
     pub fn verify(&self) -> Result<()> {
-        self.lock.verify()
+        self.handle.lock.segment().verify()
     }
 
     /// Releases the permits, and reports the error that a drop would swallow.
     #[inline]
     pub fn release(self) -> Result<()> {
-        self.lock.give_up(Ending::Release)
+        self.handle.give_up(Ending::Release)
     }
 
     /// Releases the permits as if by dying: their next holders are told, and
     /// [`status`](crate::status) counts a death.
     pub fn abandon(self) -> Result<()> {
-        self.lock.give_up(Ending::Abandon)
+        self.handle.give_up(Ending::Abandon)
     }
 
     /// Releases permits that were not used. Any news of a death is left for their next holders.
     pub fn hand_back(self) -> Result<()> {
-        self.lock.give_up(Ending::HandBack)
+        self.handle.give_up(Ending::HandBack)
     }
 
     /// Starts a child that keeps the permit held while it runs, should this process be killed.
@@ -96,15 +94,15 @@ impl Guard<'_> {
     /// It is public for `cts-cli`, which has a keeper of its own, and is not a stable interface.
     #[doc(hidden)]
     pub fn bequeath<T>(&self, start: impl FnOnce(Bequest) -> io::Result<T>) -> io::Result<T> {
-        let segment = &self.lock.mapped.segment;
-        let held = self.lock.slot.as_ref().ok_or_else(|| io::Error::other(NOT_HELD))?;
+        let segment = self.handle.lock.segment();
+        let held = self.handle.holding().map_err(io::Error::other)?;
         let hold = segment.descriptor.file()?.as_raw_fd();
         held.heirs.add(None);
-        let slot = held.process.place.me;
-        let ticket = segment.layout.ticket().of(slot);
+        let slot = held.requester.slot();
+        let control = self.handle.lock.view();
         let [parent_bytes, child_bytes] = liveness::parent_and_child(slot);
         segment.descriptor.unlock(child_bytes.clone())?;
-        let witness = (ticket.offset(), self.lock.mapped.view().load(ticket));
+        let witness = (control.layout.ticket.of(slot).offset(), control.ticket(slot).0);
         // If the lock has lost its name, `verify` says how.
         let reopened = segment.reopen(Access::Read).or_else(|error| self.verify().and(Err(error)));
         let reopened = reopened.map_err(io::Error::other)?;
@@ -114,16 +112,16 @@ impl Guard<'_> {
     }
 
     fn heirs(&self) -> io::Result<&Heirs> {
-        Ok(&self.lock.slot.as_ref().ok_or_else(|| io::Error::other(NOT_HELD))?.heirs)
+        Ok(&self.handle.holding().map_err(io::Error::other)?.heirs)
     }
 }
 
 impl Drop for Guard<'_> {
     #[inline]
     fn drop(&mut self) {
-        if self.lock.state == State::Holding {
+        if self.handle.is_holding() {
             let ending = if std::thread::panicking() { Ending::Abandon } else { Ending::Release };
-            let _ = self.lock.give_up(ending);
+            let _ = self.handle.give_up(ending);
         }
     }
 }

@@ -1,106 +1,62 @@
-//! The kernel's side of a lock: futexes, liveness and the clock.
+//! A mapped lock, and the kernel as its [`Host`].
 
 use std::ops::Range;
-use std::sync::Arc;
-use std::sync::atomic::Ordering::{self, Relaxed, SeqCst};
-use std::sync::atomic::{AtomicBool, AtomicUsize};
+use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
 use nix::time::{ClockId, clock_gettime};
 
-use super::room;
+use crate::error::Result;
+use crate::lock::cancel::Canceller;
+use crate::lock::{note, quota};
 use crate::protocol::Fault;
-use crate::protocol::applications::lock::{AWAKE, Host, Lobby};
-use crate::protocol::memory::{Address, Cells, Column, Growable, Memory, Run, Word};
-use crate::segment::Mapped;
+use crate::protocol::applications::lock::control::Control;
+use crate::protocol::applications::lock::host::{Host, Wakeup};
+use crate::protocol::applications::lock::tuning::spin;
+use crate::protocol::applications::lock::wake::AWAKE;
+use crate::protocol::layout::control::ControlLayout;
+use crate::protocol::memory::{Address, Cells, Growable, Memory, Run, Word};
+use crate::segment::{Mapped, Segment};
 use crate::sys::cancel::Postponed;
 use crate::sys::mapping::View;
-use crate::sys::window::Window;
 
-/// Ends a [`Lock`](crate::Lock)'s wait from another thread or from a signal handler.
-#[derive(Clone)]
-pub struct Canceller(Arc<Cancellation>);
-
-struct Cancellation {
-    is_asked: AtomicBool,
-    /// The slot whose bell to ring, once the lock has one.
-    slot: AtomicUsize,
-    bells: Column<u32>,
-    window: Window,
+/// A lock as one of its users has mapped it, with the control block writable.
+pub struct MappedLock {
+    pub mapped: Mapped,
+    pub layout: Box<ControlLayout>,
+    pub canceller: Canceller,
 }
 
-const NO_SLOT: usize = usize::MAX;
-
-impl Canceller {
-    /// Makes the acquisition in progress, or else the next one, fail with
-    /// [`Cancelled`](crate::ErrorKind::Cancelled). It is async-signal-safe.
-    pub fn cancel(&self) {
-        let Cancellation { is_asked, slot, bells, window } = &*self.0;
-        let memory = window.view();
-        is_asked.store(true, Relaxed);
-        // Pairs with the fence before a waiter's last look: either that look sees the request, or
-        // we see its slot, and our ring comes after its store to the bell and ends its sleep.
-        memory.fence(SeqCst);
-        let slot = slot.load(Relaxed);
-        if slot != NO_SLOT {
-            memory.futex_wake(bells.of(slot));
-        }
+impl MappedLock {
+    pub fn new(segment: Segment) -> Result<Self> {
+        let layout = Box::new(ControlLayout::new(&segment.layout.geometry));
+        let mapped = Mapped::new(segment)?;
+        mapped.allow_writes(mapped.segment.layout.lobby())?;
+        Ok(Self { canceller: Canceller::new(&mapped.window, layout.futex), mapped, layout })
     }
 
-    pub(super) fn new(mapped: &Mapped) -> Self {
-        Self(Arc::new(Cancellation {
-            is_asked: AtomicBool::new(false),
-            slot: AtomicUsize::new(NO_SLOT),
-            bells: mapped.segment.layout.bell(),
-            window: mapped.window.pinned(),
-        }))
-    }
-
-    pub(super) fn aim_at(&self, slot: Option<usize>) {
-        self.0.slot.store(slot.unwrap_or(NO_SLOT), Relaxed);
-    }
-
-    /// Whether a cancellation was pending. It no longer is.
     #[inline]
-    pub(super) fn take(&self) -> bool {
-        self.0.is_asked.load(Relaxed) && self.0.is_asked.swap(false, Relaxed)
+    pub fn segment(&self) -> &Segment {
+        &self.mapped.segment
+    }
+
+    #[inline]
+    pub fn control(&self) -> Control<'_, Linux<'_>> {
+        Control { host: Linux { memory: self.mapped.view(), lock: self }, layout: &self.layout }
+    }
+
+    /// The control block, only to read.
+    #[inline]
+    pub fn view(&self) -> Control<'_, View<'_>> {
+        Control { host: self.mapped.view(), layout: &self.layout }
     }
 }
-
-impl std::fmt::Debug for Canceller {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_struct("Canceller").finish_non_exhaustive()
-    }
-}
-
-/// Longer than it takes to wake a process on an idle processor. Were it shorter, two contenders
-/// that had slept once would each outlast the other's spin, and sleep at every later handover.
-const LINGER: Duration = Duration::from_micros(50);
-/// How long the next in line keeps its processor. A holder that runs on another is done by then,
-/// and the handover needs no system call. One that is not running may need this very processor.
-const SPIN: Duration = Duration::from_micros(2);
-/// How often a waiter lets others run before it sleeps, unless they take longer than [`CROWDED`].
-const YIELDS: u32 = 50;
-const CROWDED: Duration = Duration::from_millis(1);
 
 /// The [`Host`] that ships.
 #[derive(Clone, Copy)]
 pub struct Linux<'a> {
     memory: View<'a>,
-    mapped: &'a Mapped,
-    canceller: &'a Canceller,
-}
-
-impl<'a> Linux<'a> {
-    #[inline]
-    pub fn new(mapped: &'a Mapped, canceller: &'a Canceller) -> Self {
-        Self { memory: mapped.view(), mapped, canceller }
-    }
-
-    #[inline]
-    pub fn lobby(self) -> Lobby<'a, Self> {
-        Lobby { host: self, layout: &self.mapped.segment.layout }
-    }
+    lock: &'a MappedLock,
 }
 
 impl Memory for Linux<'_> {
@@ -138,23 +94,24 @@ impl Memory for Linux<'_> {
 impl Growable for Linux<'_> {
     #[inline]
     fn memory(self) -> impl Memory {
-        self.mapped.memory()
+        self.lock.mapped.memory()
     }
 
     fn map(self, end: usize) -> Result<usize, Fault> {
-        self.mapped.map(end)
+        self.lock.mapped.map(end)
     }
 
     fn reserve(self, bytes: Range<usize>) -> Result<(), Fault> {
         let _cancellation = Postponed::new();
-        match room::allows(&self.mapped.segment, self.lobby().members(), || bytes.len() as u64) {
-            true => self.mapped.reserve(bytes),
+        match quota::allows_growth(&self.lock.mapped.segment, self.lock.view(), bytes.len() as u64)
+        {
+            true => self.lock.mapped.reserve(bytes),
             false => Err(Fault::NoSpace(bytes.len())),
         }
     }
 
     fn read_unpinned(self, offset: usize, bytes: &mut [u8]) -> Result<(), Fault> {
-        self.mapped.read_unpinned(offset, bytes)
+        self.lock.mapped.read_unpinned(offset, bytes)
     }
 }
 
@@ -164,40 +121,41 @@ impl Host for Linux<'_> {
         self.memory.compare_exchange(register, old, new)
     }
 
-    fn linger<T>(self, is_next: bool, mut look: impl FnMut() -> Option<T>) -> Option<T> {
+    fn spin<T>(self, is_next: bool, mut check: impl FnMut() -> Option<T>) -> Option<T> {
         let (start, mut yields) = (Instant::now(), 0);
         loop {
             let spent = start.elapsed();
-            if yields > 0 && spent >= CROWDED || yields >= YIELDS && spent >= LINGER {
+            let has_yielded_enough = yields >= spin::YIELDS && spent >= spin::AT_LEAST;
+            if has_yielded_enough || yields > 0 && spent >= spin::AT_MOST {
                 return None;
-            } else if is_next && spent < SPIN {
+            } else if is_next && spent < spin::BUSY {
                 std::hint::spin_loop();
             } else {
                 std::thread::yield_now();
                 yields += 1;
             }
-            if let Some(found) = look() {
+            if let Some(found) = check() {
                 return Some(found);
             }
         }
     }
 
-    fn sleep(self, bell: Address<u32>, state: u32, timeout: Duration) -> bool {
-        self.memory.futex_wait(bell, state, timeout)
+    fn park(self, futex: Address<u32>, state: u32, timeout: Duration) -> Wakeup {
+        if self.memory.futex_wait(futex, state, timeout) { Wakeup::Woken } else { Wakeup::TimedOut }
     }
 
-    fn wake(self, bell: Address<u32>) {
+    fn wake(self, futex: Address<u32>) {
         const { assert!(AWAKE == 0) };
-        self.memory.futex_wake(bell);
+        self.memory.futex_wake(futex);
     }
 
     fn is_alive(self, slot: usize) -> bool {
         // In doubt, never rob a holder.
-        self.mapped.segment.is_held(slot).unwrap_or(true)
+        self.lock.segment().is_alive(slot).unwrap_or(true)
     }
 
     fn is_cancelled(self) -> bool {
-        self.canceller.0.is_asked.load(Relaxed)
+        self.lock.canceller.is_pending()
     }
 
     fn now(self) -> Duration {
@@ -205,57 +163,6 @@ impl Host for Linux<'_> {
     }
 
     fn date(self) -> u64 {
-        super::note::now()
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::lock::State;
-    use crate::protocol::applications::lock::Queue;
-    use crate::{ErrorKind, Lock};
-
-    /// A lock whose name is gone already, so that a failing test leaves nothing behind.
-    fn nameless_lock(test: &str) -> Lock {
-        let name = format!("test-host-{test}-{}", std::process::id());
-        let lock = Lock::open(&name).unwrap();
-        std::fs::remove_file(format!("/dev/shm/cts.{name}")).unwrap();
-        lock
-    }
-
-    #[test]
-    fn lingering_ends_with_or_without_a_find() {
-        let lock = nameless_lock("linger");
-        let host = Linux::new(&lock.mapped, &lock.canceller);
-        for is_next in [false, true] {
-            assert_eq!(host.linger(is_next, || Some(7)), Some(7));
-            assert_eq!(host.linger(is_next, || None::<()>), None);
-        }
-    }
-
-    #[test]
-    fn a_wake_clears_the_bell() {
-        let lock = nameless_lock("wake");
-        let host = Linux::new(&lock.mapped, &lock.canceller);
-        let bell = lock.mapped.segment.layout.bell().of(0);
-        host.store(bell, AWAKE + 1, Relaxed);
-        host.wake(bell);
-        assert_eq!(host.load(bell), AWAKE);
-    }
-
-    #[test]
-    fn a_permit_stamped_for_the_waiter_itself_is_reported_and_then_recovered() {
-        let mut lock = nameless_lock("stamp");
-        // Winding a holder's ticket back makes its next request the one that has the permit.
-        std::mem::forget(lock.acquire().unwrap());
-        let slot = lock.slot.as_mut().unwrap();
-        let host = Linux::new(&lock.mapped, &lock.canceller);
-        host.store(lock.mapped.segment.layout.ticket().of(slot.process.place.me), 0, Relaxed);
-        slot.queue = Queue::take_over(&mut slot.process, host).unwrap();
-        lock.state = State::Idle;
-
-        assert_eq!(lock.acquire().unwrap_err().kind(), ErrorKind::Damaged);
-        assert!(lock.acquire().unwrap().holder_died());
+        note::now()
     }
 }

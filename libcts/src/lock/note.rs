@@ -37,6 +37,10 @@ impl Note {
         self.0.extend(&command[..end]);
     }
 
+    pub fn command(&self) -> &[u8] {
+        &self.0[COMMAND..]
+    }
+
     #[inline]
     pub fn dated(&mut self, now: u64) -> &[u8] {
         self.0[..8].copy_from_slice(&now.to_ne_bytes());
@@ -61,14 +65,14 @@ fn quoted(word: &[u8]) -> Vec<u8> {
     [b"'", &pieces.join(&br"'\''"[..])[..], b"'"].concat()
 }
 
-/// The word with which this process signs its seat.
-pub fn user() -> u64 {
+/// The word with which this process signs its slot.
+pub fn owner() -> u64 {
     u64::from(std::process::id()) << 32 | u64::from(nix::unistd::geteuid().as_raw())
 }
 
 /// The user ID in such a word, unless a process other than `pid` left it there.
-pub fn uid(user: u64, pid: u32) -> Option<u32> {
-    (user >> 32 == u64::from(pid)).then_some(user as u32)
+pub fn uid(owner: u64, pid: u32) -> Option<u32> {
+    (owner >> 32 == u64::from(pid)).then_some(owner as u32)
 }
 
 /// Nanoseconds since 1970, by the coarse clock, which never needs a system call.

@@ -1,128 +1,82 @@
-//! Waiting for a place in the queue.
+//! Waiting for a slot, in no order.
 
-use std::fmt;
 use std::ops::Range;
 use std::time::{Duration, Instant};
 
-use super::request::CANCELLED;
-use super::{Lock, Take};
 use crate::error::Result;
+use crate::lock::host::MappedLock;
+use crate::lock::slot::{Attach, Overflow, Purpose, Slot};
+use crate::lock::take::Take;
+use crate::protocol::applications::lock::capacity::Size;
+use crate::protocol::applications::lock::tuning::slots::{OVERFLOW_PACE, PER_PACE};
 use crate::segment::{Access, Kind, Segment, SegmentName, liveness};
 use crate::sys::cancel::Postponed;
 
-/// How often a request without a slot wakes. It also looks for one, if few are in use.
-const PACE: Duration = Duration::from_millis(50);
-/// A look costs time for each slot in use, so every so many add a pace between two looks.
-const SLOTS_PER_PACE: usize = 128;
-
-/// A request that has no slot.
-#[derive(Clone, Copy)]
-pub struct Outside {
-    overflow: Overflow,
-    looks: usize,
-    next_look: Instant,
-}
-
-/// Why requests wait for a place in a lock's queue. They get one in no particular order.
-///
-/// It displays as one line with the cause and the remedy.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum Overflow {
-    /// Every slot has a handle.
-    Full,
-    /// The queue would have to grow into the last quarter of `/dev/shm`.
-    NoRoom,
-}
-
-impl Overflow {
-    /// The byte lock that those who wait for this reason share.
-    fn sign(self) -> Range<i64> {
-        match self {
-            Self::Full => liveness::WAITING_FOR_A_SLOT,
-            Self::NoRoom => liveness::WAITING_FOR_ROOM,
-        }
+/// The byte lock that those who wait for this reason share.
+fn sign(reason: Overflow) -> Range<i64> {
+    match reason {
+        Overflow::Full => liveness::WAITING_FOR_A_SLOT,
+        Overflow::NoRoom => liveness::WAITING_FOR_ROOM,
     }
 }
 
-impl fmt::Display for Overflow {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Self::Full => {
-                "further requests wait for a place, in no order, because the queue is full; \
-                 start fewer at a time"
-            }
-            Self::NoRoom => {
-                "further requests wait for a place, in no order, because /dev/shm has no room \
-                 for a longer queue; free some, or enlarge it (a container's `--shm-size`)"
-            }
-        })
-    }
-}
-
-/// Whether any requests wait for a place in the queue of a lock, and why. [`queue`](super::queue)
+/// Whether any requests wait for a place in the queue of a lock, and why. [`queue`](crate::queue)
 /// does not list those.
 pub fn overflow(lock: &str) -> Result<Option<Overflow>> {
     let segment = Segment::open_as(Kind::Lock, SegmentName::new(lock)?, Access::Read)?;
     for overflow in [Overflow::NoRoom, Overflow::Full] {
-        if segment.is_locked(overflow.sign())? && !segment.is_locked(liveness::DESTROYER)? {
+        if segment.is_locked(sign(overflow))? && !segment.is_locked(liveness::DESTROYER)? {
             return Ok(Some(overflow));
         }
     }
     Ok(None)
 }
 
-impl Lock {
-    /// Why this handle's [polled](Self::poll) request is not in the queue yet, if it is not.
-    pub fn overflow(&self) -> Option<Overflow> {
-        self.outside.map(|outside| outside.overflow)
+/// A request that has no slot. Until it [ends](Self::end), it tells those who list the queue why.
+pub struct SlotWait {
+    pub reason: Overflow,
+    next_try: Instant,
+}
+
+impl SlotWait {
+    pub fn begin(lock: &MappedLock, reason: Overflow) -> Result<Self> {
+        lock.segment().try_share(sign(reason))?;
+        let paces = lock.view().members().div_ceil(PER_PACE).max(1);
+        Ok(Self { reason, next_try: Instant::now() + OVERFLOW_PACE * paces as u32 })
     }
 
-    /// Waits up to `period` for a slot. If it gets one, returns what is left of that.
+    /// Waits for a slot, and takes the time that this took off `period`.
     #[cold]
-    pub(super) fn wait_for_slot(
+    pub fn wait(
         &mut self,
+        lock: &MappedLock,
         take: Take,
-        period: Duration,
-    ) -> Result<Option<Duration>> {
-        let (_cancellation, start) = (Postponed::new(), Instant::now());
-        let left = || period.saturating_sub(start.elapsed());
+        period: &mut Duration,
+    ) -> Result<Option<Box<Slot>>> {
+        let (_cancellation, start, whole) = (Postponed::new(), Instant::now(), *period);
         loop {
-            if self.outside.is_none_or(|outside| outside.next_look <= Instant::now()) {
-                match self.take_slot(self.looks())? {
-                    Some(overflow) => self.stay_outside(overflow)?,
-                    None => return self.stop_waiting_outside().map(|()| Some(left())),
+            *period = whole.saturating_sub(start.elapsed());
+            if self.next_try <= Instant::now() {
+                let reason = match Slot::attach(lock, Purpose::Request)? {
+                    Attach::Done(slot) => return Ok(Some(slot)),
+                    Attach::Refused(reason) => reason,
+                };
+                let earlier = std::mem::replace(self, Self::begin(lock, reason)?);
+                if earlier.reason != reason {
+                    earlier.end(lock)?;
                 }
             }
-            self.demand(take)?;
-            if self.canceller.take() {
-                return Err(CANCELLED);
-            } else if left().is_zero() {
+            // A resize can leave it too large.
+            take.demand(lock.segment(), Size::load(lock.view())?.permits)?;
+            lock.canceller.check()?;
+            if period.is_zero() {
                 return Ok(None);
             }
-            std::thread::sleep(left().min(PACE));
+            std::thread::sleep(OVERFLOW_PACE.min(*period));
         }
     }
 
-    fn looks(&self) -> usize {
-        self.outside.map_or(0, |outside| outside.looks)
-    }
-
-    /// Counts a vain look for a place, and tells those who list the queue why it was.
-    pub(super) fn stay_outside(&mut self, overflow: Overflow) -> Result<()> {
-        let looks = self.looks() + 1;
-        if self.overflow() != Some(overflow) {
-            self.mapped.segment.try_share(overflow.sign())?;
-            self.stop_waiting_outside()?;
-        }
-        let paces = self.lobby().members().div_ceil(SLOTS_PER_PACE).max(1);
-        let next_look = Instant::now() + PACE * paces as u32;
-        self.outside = Some(Outside { overflow, looks, next_look });
-        Ok(())
-    }
-
-    pub(super) fn stop_waiting_outside(&mut self) -> Result<()> {
-        let sign = self.outside.take().map(|outside| outside.overflow.sign());
-        sign.map_or(Ok(()), |sign| self.mapped.segment.unlock(sign))
+    pub fn end(self, lock: &MappedLock) -> Result<()> {
+        lock.segment().unlock(sign(self.reason))
     }
 }

@@ -1,120 +1,189 @@
-//! A handle's slot: taking one, and leaving it.
+//! Taking a slot of a lock, and leaving it.
+//!
+//! A handle shares the [attach lock](liveness::ENTRANCE) for as long as it has a slot, so nobody
+//! shrinks the lock under it.
 
+use std::fmt;
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::host::Linux;
-use super::{Lock, Overflow, note, room};
 use crate::error::{Error, ErrorKind, Result};
-use crate::protocol::applications::lock::Queue;
+use crate::lock::host::MappedLock;
+use crate::lock::{note, quota, shrink};
+use crate::protocol::applications::lock::host::Host;
+use crate::protocol::applications::lock::reaper::{self, Claim};
+use crate::protocol::applications::lock::request::Requester;
+use crate::protocol::applications::lock::tuning::slots::{PROBES, SPARE};
+use crate::protocol::layout::Name;
 use crate::protocol::memory::Memory;
-use crate::protocol::timestamps::Process;
-use crate::segment::liveness;
+use crate::segment::{Segment, liveness};
 use crate::sys::cancel::Postponed;
 use crate::sys::heir::Heirs;
 
-/// A slot that has a request is free only if its process has died, and asking costs a system call.
-/// So one look asks about so many of them, and the next about the following ones.
-const PROBES: usize = 32;
+/// The owner of a slot whose handle has closed.
+const NOBODY: u64 = 0;
 
-/// A slot of the lock.
-pub struct Slot {
-    pub process: Box<Process>,
-    pub queue: Queue,
-    /// The processes that were [spawned](super::Guard::spawn) to keep the slot alive.
-    pub heirs: Heirs,
+/// Why requests wait for a place in a lock's queue. They get one in no particular order.
+///
+/// It displays as one line with the cause and the remedy.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Overflow {
+    /// Every slot has a handle.
+    Full,
+    /// The queue would have to grow into the last quarter of `/dev/shm`.
+    NoRoom,
 }
 
-impl Lock {
-    /// Takes a slot in place of any that it has, after so many vain `looks`, or says why not.
-    #[cold]
-    pub(super) fn take_slot(&mut self, looks: usize) -> Result<Option<Overflow>> {
-        self.in_the_entrance(|lock| {
-            lock.vacate()?;
-            let found = match lock.occupy(looks) {
-                Err(error) if error.kind() == ErrorKind::NoSpace => match lock.has_company()? {
-                    true => return Ok(Some(Overflow::NoRoom)),
-                    // The last other handle may have left since we passed its slot.
-                    false => lock.occupy(looks),
-                },
-                found => found,
-            };
-            let mut process = match found {
-                Ok(Some(process)) => process,
-                Ok(None) => return lock.why_no_slot().map(Some),
-                Err(error) => return lock.wait_for_room(error).map(Some),
-            };
-            let host = Linux::new(&lock.mapped, &lock.canceller);
-            let queue = Queue::take_over(&mut process, host)?;
-            let place = &process.place;
-            host.store(place.layout.user().of(place.me), note::user(), Relaxed);
-            lock.canceller.aim_at(Some(place.me));
-            lock.slot = Some(Box::new(Slot { process, queue, heirs: Heirs::default() }));
-            Ok(None)
+impl fmt::Display for Overflow {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Full => {
+                "further requests wait for a place, in no order, because the queue is full; \
+                 start fewer at a time"
+            }
+            Self::NoRoom => {
+                "further requests wait for a place, in no order, because /dev/shm has no room \
+                 for a longer queue; free some, or enlarge it (a container's `--shm-size`)"
+            }
         })
     }
+}
 
-    fn occupy(&self, looks: usize) -> Result<Option<Box<Process>>> {
-        let (segment, lobby) = (&self.mapped.segment, self.lobby());
-        let used = segment.roster()?.members();
-        let is_probed = |slot| slot / PROBES == looks % used.div_ceil(PROBES);
-        let old = (0..used).filter(|&slot| is_probed(slot) || !lobby.ticket(slot).is_raised());
-        let new = used..segment.layout.geometry.members;
-        self.mapped.occupy_any(old.chain(new.take_while(|&slot| room::allows_slot(segment, slot))))
-    }
+/// What a handle wants a slot for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Purpose {
+    /// It is being opened, and can do without.
+    Open,
+    /// It has a request, and may use what is kept back for that: the spare slots, and the last of
+    /// `/dev/shm`.
+    Request,
+}
 
-    fn why_no_slot(&self) -> Result<Overflow> {
-        let segment = &self.mapped.segment;
-        // No destroyer is in the entrance, but another program's lock would pass for a queue.
-        segment.patiently(|| Ok((!segment.is_locked(liveness::DESTROYER)?).then_some(())))?;
-        let is_full = self.lobby().members() == segment.layout.geometry.members;
-        Ok(if is_full { Overflow::Full } else { Overflow::NoRoom })
-    }
+pub enum Attach {
+    Done(Box<Slot>),
+    Refused(Overflow),
+}
 
-    /// Passes on `error`, unless it is a lack of space that another handle ends by leaving.
-    pub(super) fn wait_for_room(&self, error: Error) -> Result<Overflow> {
-        match error.kind() == ErrorKind::NoSpace && self.has_company()? {
-            true => Ok(Overflow::NoRoom),
-            false => Err(error),
+/// A slot that a handle holds.
+pub struct Slot {
+    pub requester: Requester,
+    /// The processes that were [spawned](crate::Guard::spawn) to keep the slot alive.
+    pub heirs: Heirs,
+    is_spare: bool,
+}
+
+impl Slot {
+    /// Takes a slot, or says why the handle must wait for one.
+    #[cold]
+    pub fn attach(lock: &MappedLock, purpose: Purpose) -> Result<Attach> {
+        let _cancellation = Postponed::new();
+        let mut outcome = try_attach(lock, purpose);
+        if outcome.as_ref().is_err_and(is_no_space) && !lock.segment().has_other_members()? {
+            // The others have left since we passed their slots, or have left too much behind.
+            shrink::if_unused(lock)?;
+            outcome = try_attach(lock, purpose);
+        }
+        match outcome {
+            // Their slots have memory, and come free when they close.
+            Err(error) if is_no_space(&error) && lock.segment().has_other_members()? => {
+                Ok(Attach::Refused(Overflow::NoRoom))
+            }
+            outcome => outcome,
         }
     }
 
-    /// Whether another handle has a slot.
-    fn has_company(&self) -> Result<bool> {
-        let segment = &self.mapped.segment;
-        let [first, end] = [0, segment.layout.geometry.members].map(liveness::slot);
-        segment.is_locked(first.start..end.start)
+    /// Whether it serves only one request. A child that lives on would make a later request in
+    /// this slot look alive.
+    #[inline]
+    pub fn is_for_one_request(&mut self) -> bool {
+        self.is_spare || self.heirs.any()
     }
 
     /// Leaves the slot, which has no request.
     #[cold]
-    pub(super) fn leave_slot(&mut self) -> Result<()> {
-        if self.slot.is_none() {
-            return Ok(());
+    pub fn detach(self: Box<Self>, lock: &MappedLock) -> Result<()> {
+        let (_cancellation, slot) = (Postponed::new(), self.requester.slot());
+        lock.segment().refuse_fork()?;
+        lock.canceller.aim_at(None);
+        lock.mapped.vacate(slot);
+        lock.mapped.view().store(lock.layout.owner.of(slot), NOBODY, Relaxed);
+        lock.mapped.release(slot).and(lock.segment().unlock(liveness::ENTRANCE))
+    }
+}
+
+pub fn is_no_space(error: &Error) -> bool {
+    error.kind() == ErrorKind::NoSpace
+}
+
+fn try_attach(lock: &MappedLock, purpose: Purpose) -> Result<Attach> {
+    let segment = lock.segment();
+    segment.enter()?;
+    let outcome = lock.mapped.make_whole().and_then(|()| match claim_any(lock, purpose)? {
+        Some(slot) => occupy(lock, slot).or_else(|error| lock.mapped.release(slot).and(Err(error))),
+        None => why_none(lock).map(Attach::Refused),
+    });
+    if !matches!(outcome, Ok(Attach::Done(_))) {
+        segment.unlock(liveness::ENTRANCE)?;
+    }
+    outcome
+}
+
+/// Each try is a system call that walks over every handle's lock, so the likeliest come first.
+fn claim_any(lock: &MappedLock, purpose: Purpose) -> Result<Option<usize>> {
+    let (segment, control) = (lock.segment(), lock.control());
+    let slots = lock.layout.geometry.members;
+    let end = if purpose == Purpose::Open { slots - SPARE } else { slots };
+    let used = segment.roster()?.members().min(end);
+
+    let (closed, mut owned): (Vec<_>, Vec<_>) =
+        (0..used).partition(|&slot| control.host.load(lock.layout.owner.of(slot)) == NOBODY);
+    // Some owners have died or exited without closing. The clock picks which ones to probe.
+    if owned.len() > PROBES {
+        let start = control.host.now().subsec_nanos() as usize % owned.len();
+        owned.rotate_left(start);
+    }
+    let (probed, others) = owned.split_at(PROBES.min(owned.len()));
+    let new = (used..end).take_while(|&slot| {
+        quota::has_room_for_slot(segment, slot)
+            || purpose == Purpose::Request && quota::has_few_requests(segment, lock.view())
+    });
+    // The waiters end the requests of the dead, so the last resort leaves those slots to them.
+    let is_worth_a_try =
+        |&slot: &usize| purpose == Purpose::Request && !control.ticket(slot).is_raised();
+    let last_resort = others.iter().copied().filter(is_worth_a_try);
+
+    for slot in closed.iter().chain(probed).copied().chain(new).chain(last_resort) {
+        if reaper::claim(control, slot, |claim| set_claim(segment, slot, claim))? == Claim::Held {
+            return Ok(Some(slot));
         }
-        self.in_the_entrance(Self::vacate).and(self.release_slot())
     }
+    Ok(None)
+}
 
-    fn vacate(&mut self) -> Result<()> {
-        let Some(slot) = self.slot.as_ref().map(|slot| slot.process.place.me) else {
-            return Ok(());
-        };
-        // If the lock has shrunk, the slot's record is a hole and must stay one.
-        if self.mapped.segment.record(slot)?.session & 1 != 0 {
-            self.mapped.vacate(slot);
-        }
-        self.release_slot()
-    }
+fn set_claim(segment: &Segment, slot: usize, claim: Claim) -> Result<Claim> {
+    let [parent, _] = liveness::parent_and_child(slot);
+    Ok(match claim {
+        Claim::None => segment.unlock(parent).map(|()| Claim::None)?,
+        Claim::Reserved if segment.try_share(parent)? => Claim::Reserved,
+        Claim::Reserved => Claim::None,
+        Claim::Held if segment.try_lock(liveness::slot(slot))? => Claim::Held,
+        Claim::Held => Claim::Reserved,
+    })
+}
 
-    fn release_slot(&mut self) -> Result<()> {
-        self.canceller.aim_at(None);
-        self.slot.take().map_or(Ok(()), |slot| self.mapped.release(slot.process.place.me))
-    }
+fn occupy(lock: &MappedLock, slot: usize) -> Result<Attach> {
+    let process = lock.mapped.occupy_whole(slot, Name::ANONYMOUS)?;
+    let requester = Requester::take_over(lock.control(), process)?;
+    lock.mapped.view().store(lock.layout.owner.of(slot), note::owner(), Relaxed);
+    lock.canceller.aim_at(Some(slot));
+    let is_spare = slot >= lock.layout.geometry.members - SPARE;
+    Ok(Attach::Done(Box::new(Slot { requester, heirs: Heirs::default(), is_spare })))
+}
 
-    /// Runs `work` while nobody shrinks or destroys the lock.
-    fn in_the_entrance<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
-        let _cancellation = Postponed::new();
-        self.mapped.segment.enter()?;
-        let outcome = work(self);
-        self.mapped.segment.unlock(liveness::ENTRANCE).and(outcome)
-    }
+fn why_none(lock: &MappedLock) -> Result<Overflow> {
+    let segment = lock.segment();
+    // No destroyer has the attach lock, but another program's lock would pass for a full queue.
+    segment.patiently(|| Ok((!segment.is_locked(liveness::DESTROYER)?).then_some(())))?;
+    let is_full = lock.view().members() == lock.layout.geometry.members;
+    Ok(if is_full { Overflow::Full } else { Overflow::NoRoom })
 }

@@ -152,6 +152,13 @@ fn refusal(name: &SegmentName, layout: &Layout, cause: io::Error) -> Error {
         NotFound, PermissionDenied, QuotaExceeded, ReadOnlyFilesystem, StorageFull,
     };
     let kind = match cause.kind() {
+        StorageFull if space::lacks_inodes() => {
+            let message = format!(
+                "cannot create segment {name}: {DIRECTORY} has run out of inodes; remove some files \
+                 from it ({REMEDY} shows those of cts), or mount it with a larger `nr_inodes`"
+            );
+            return Error::new(ErrorKind::NoSpace, message).with(Action::List).because(cause);
+        }
         StorageFull | QuotaExceeded => {
             return no_space(name, Pages::required(layout, Roster::EMPTY).bytes());
         }

@@ -11,7 +11,17 @@ use crate::error::{Action, ErrorKind, REMEDY, Result, fail};
 use crate::protocol::layout::Roster;
 
 pub fn destroy(name: SegmentName, force: bool) -> Result<()> {
-    match remove(&name, force) {
+    destroy_when(name, force, || true).map(drop)
+}
+
+/// Destroys an idle segment if `is_wanted`, which is asked while nobody can attach to it or change
+/// it. Returns whether it did.
+pub fn destroy_if(name: SegmentName, is_wanted: impl FnOnce() -> bool) -> Result<bool> {
+    destroy_when(name, false, is_wanted)
+}
+
+fn destroy_when(name: SegmentName, force: bool, is_wanted: impl FnOnce() -> bool) -> Result<bool> {
+    match remove(&name, force, is_wanted) {
         // The usual advice, to create it, is no help here.
         Err(error) if error.kind() == ErrorKind::NotFound => {
             let message = format!("there is no segment {name}; {REMEDY} shows those that exist");
@@ -21,7 +31,7 @@ pub fn destroy(name: SegmentName, force: bool) -> Result<()> {
     }
 }
 
-fn remove(name: &SegmentName, force: bool) -> Result<()> {
+fn remove(name: &SegmentName, force: bool, is_wanted: impl FnOnce() -> bool) -> Result<bool> {
     // A creator that was killed just after publishing leaves a second name on the memory.
     create::sweep();
     let (descriptor, metadata) = open_file(name, Access::Write)?;
@@ -34,6 +44,8 @@ fn remove(name: &SegmentName, force: bool) -> Result<()> {
     }
     if !is_linked(name, identity(&metadata))? {
         return Err(not_found(name));
+    } else if !is_wanted() {
+        return Ok(false);
     }
 
     // The name goes first. Only the owner can remove it, while anyone with write access could set
@@ -57,5 +69,5 @@ fn remove(name: &SegmentName, force: bool) -> Result<()> {
         change_roster(file, |word| Ok(word | Roster::DESTROYED))
             .map_err(cannot("mark", name))??;
     }
-    Ok(())
+    Ok(true)
 }

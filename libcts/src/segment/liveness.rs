@@ -16,8 +16,8 @@ pub const DESTROYER: Range<i64> = 1..2;
 /// Held by an unforced `destroy`, which so proves that nobody is attached and keeps it that way.
 pub const EVERYTHING: Range<i64> = 1..i64::MAX;
 
-/// Shared by those who take or leave a slot of a lock and by its guests, and held alone by one who
-/// shrinks it.
+/// The *attach lock* of a lock: shared by all who have a slot of it, read it or change it, and held
+/// alone by one who shrinks it.
 pub const ENTRANCE: Range<i64> = 2..3;
 
 /// Shared by the requests that wait for a place in a lock's queue, by the reason.
@@ -31,6 +31,9 @@ pub fn slot(slot: usize) -> Range<i64> {
 }
 
 /// The byte of a slot that its holder keeps, and the one that it can hand to a child.
+///
+/// One who is about to claim a lock's slot first *reserves* it, by sharing the former. That keeps
+/// others from claiming it, and is no sign of life.
 pub fn parent_and_child(number: usize) -> [Range<i64>; 2] {
     let Range { start, end } = slot(number);
     [start..start + 1, start + 1..end]

@@ -9,8 +9,8 @@ use super::open::{Access, Segment};
 use super::space::{self, Pages};
 use crate::error::Result;
 use crate::protocol::Fault;
-use crate::protocol::layout::Roster;
 use crate::protocol::layout::records::Header;
+use crate::protocol::layout::{Format, Roster, control};
 use crate::protocol::memory::{Growable, Memory};
 use crate::sys::cancel::Postponed;
 use crate::sys::fork;
@@ -59,48 +59,59 @@ impl Mapped {
         self.window.forbid_writes().map_err(self.segment.cannot("protect"))
     }
 
-    /// Makes sure of the pages that `wanted` needs, while the roster is `present`.
-    pub(super) fn provide(&self, present: Roster, wanted: Roster) -> Result<()> {
-        let segment = &self.segment;
-        let (layout, held) = (&segment.layout, segment.bytes_used()?);
-        let there = Pages::required(layout, present);
-        // The slots in use have too few pages only in a sparse copy, under a damaged roster, or
-        // after a death in the middle of `wipe`, which a lobby's pages could hide.
-        let is_wiped =
-            layout.has_desk() && present.members() > 0 && segment.record(0)?.session == 0;
-        let is_whole = held >= there.bytes() && !is_wiped;
-        if is_whole && wanted == present {
+    /// Makes sure that the slots in use have their pages.
+    ///
+    /// They lack some in a sparse copy, under a damaged roster, and after a shrink that was cut
+    /// short. The file's size cannot tell, so this reserves them all, unless a member is attached
+    /// who must have done so. In a lock of format 2 that proves nothing: its first release shrinks
+    /// under open handles.
+    pub fn make_whole(&self) -> Result<()> {
+        let (segment, geometry) = (&self.segment, &self.segment.layout.geometry);
+        let can_shrink_in_use = geometry.permits > 0 && geometry.format == Format::Compact;
+        if !can_shrink_in_use && segment.has_other_members()? {
             return Ok(());
         }
-        let pages = Pages::required(layout, wanted);
-        pages.check_room(&segment.name, held)?;
-        let pages = if is_whole { pages.beyond(&there) } else { pages };
-        let file = segment.descriptor.file().map_err(segment.cannot("reserve memory for"))?;
-        pages.reserve(layout, file).map_err(|fault| space::named(&segment.name, fault))
+        let pages = Pages::required(&segment.layout, segment.roster()?);
+        pages.check_room(&segment.name, segment.bytes_used()?)?;
+        self.reserve_pages(&pages)
     }
 
-    /// Raises the roster to include `slot`.
+    /// The same for a lock's control block alone. No shrink frees that, so it needs no room.
+    pub fn reserve_control_block(&self) -> Result<()> {
+        let layout = &self.segment.layout;
+        let bytes = control::footprint(&layout.geometry, self.segment.roster()?.members());
+        self.reserve_pages(&Pages::of(layout, Vec::from_iter(Some(bytes))))
+    }
+
+    /// Raises the roster of a [whole](Self::make_whole) segment to include `slot`.
     pub(super) fn enrol(&self, slot: usize) -> Result<()> {
-        let geometry = &self.segment.layout.geometry;
-        let roster = self.segment.roster()?;
-        self.provide(roster, roster.with(slot, geometry))?;
+        let (segment, layout) = (&self.segment, &self.segment.layout);
+        let (roster, geometry) = (segment.roster()?, &layout.geometry);
         if roster.with(slot, geometry) == roster {
             return Ok(());
         }
+        let pages = Pages::required(layout, roster.with(slot, geometry));
+        pages.check_room(&segment.name, segment.bytes_used()?)?;
+        self.reserve_pages(&pages.beyond(&Pages::required(layout, roster)))?;
         self.change_roster(|word| Ok(roster.followed_by(word, geometry)?.with(slot, geometry).word))
+    }
+
+    fn reserve_pages(&self, pages: &Pages) -> Result<()> {
+        let segment = &self.segment;
+        let file = segment.descriptor.file().map_err(segment.cannot("reserve memory for"))?;
+        pages.reserve(&segment.layout, file).map_err(|fault| space::named(&segment.name, fault))
     }
 
     /// Gives back the memory of all slots, which are then as if they had never been used.
     ///
-    /// Nobody may attach meanwhile, and no process that is attached may touch a slot again.
+    /// Nobody may be attached, or attach meanwhile.
     pub fn wipe(&self) -> Result<()> {
         let (segment, cannot) = (&self.segment, self.segment.cannot("shrink"));
         // In this order a death leaves slots that count as used, and are in their initial state.
         let file = segment.descriptor.file().map_err(&cannot)?;
         space::free_from(file, segment.layout.lobby().end).map_err(&cannot)?;
         self.change_roster(|word| Ok(word & Roster::DESTROYED))?;
-        let pages = Pages::required(&segment.layout, Roster::EMPTY);
-        pages.reserve(&segment.layout, file).map_err(|fault| space::named(&segment.name, fault))
+        self.reserve_pages(&Pages::required(&segment.layout, Roster::EMPTY))
     }
 
     fn change_roster(&self, change: impl Fn(u32) -> Result<u32, Fault>) -> Result<()> {

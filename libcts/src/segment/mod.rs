@@ -9,6 +9,7 @@ pub mod destroy;
 pub mod evict;
 pub mod header;
 pub mod liveness;
+mod lock;
 pub mod mapped;
 pub mod observe;
 mod occupy;

@@ -15,6 +15,11 @@ use crate::protocol::traceable::stop_reading;
 impl Mapped {
     /// Takes over a slot that the caller has claimed, and makes just that slot's pages writable.
     pub fn take_over(&self, slot: usize, name: Name) -> Result<Box<Process>> {
+        self.make_whole()?;
+        self.start_process(slot, name)
+    }
+
+    fn start_process(&self, slot: usize, name: Name) -> Result<Box<Process>> {
         let layout = &self.segment.layout;
         self.enrol(slot)?;
         self.allow_writes(layout.dense())?;
@@ -27,26 +32,31 @@ impl Mapped {
 
     /// Takes over a claimed slot for a handle, which [`vacate`](Self::vacate)s it in the end.
     pub fn occupy(&self, slot: usize, name: Name) -> Result<Box<Process>> {
-        let process = self.take_over(slot, name)?;
+        self.make_whole()?;
+        self.occupy_whole(slot, name)
+    }
+
+    /// The same, for a caller that has [made sure of the pages](Self::make_whole) already.
+    pub fn occupy_whole(&self, slot: usize, name: Name) -> Result<Box<Process>> {
+        let process = self.start_process(slot, name)?;
         let (layout, memory) = (&self.segment.layout, self.view());
         memory.store(layout.pid(slot), std::process::id(), Relaxed);
         let session = layout.session(slot);
         if memory.load(session) & 1 != 0 {
-            memory.store(
-                layout.deaths(slot),
-                memory.load(layout.deaths(slot)).wrapping_add(1),
-                Relaxed,
-            );
+            self.count_death(slot);
         }
         memory.store(session, memory.load(session).wrapping_add(1) | 1, Relaxed);
         Ok(process)
     }
 
-    /// Occupies the first free one of `slots`, in a lock or a decision, whose members have no names.
-    /// The slots in use have their memory before the iterator runs.
+    /// Counts a death in our own `slot`.
+    pub fn count_death(&self, slot: usize) {
+        let (deaths, memory) = (self.segment.layout.deaths(slot), self.view());
+        memory.store(deaths, memory.load(deaths).wrapping_add(1), Relaxed);
+    }
+
+    /// Occupies the first free one of `slots` in a decision, whose members have no names.
     pub fn occupy_any(&self, slots: impl Iterator<Item = usize>) -> Result<Option<Box<Process>>> {
-        let roster = self.segment.roster()?;
-        self.provide(roster, roster)?;
         let Some(slot) = self.segment.claim_any(slots)? else {
             return Ok(None);
         };
@@ -64,17 +74,16 @@ impl Mapped {
         }
     }
 
-    /// [Wipes](Self::wipe) the slots, of which the caller may hold its `own`. The first goes on
-    /// with the attaches and the deaths of them all, which a monitor has perhaps not seen yet.
-    pub fn start_afresh(&self, own: Option<usize>) -> Result<()> {
+    /// [Wipes](Self::wipe) the slots, of which nobody holds any. The first goes on with the
+    /// attaches and the deaths of them all, which a monitor has perhaps not seen yet.
+    pub fn start_afresh(&self) -> Result<()> {
         let segment = &self.segment;
         let mut sum: SlotRecord = bytemuck::Zeroable::zeroed();
         for slot in 0..segment.roster()?.members() {
             let record = segment.record(slot)?;
             let is_open = record.session & 1;
-            let has_died = is_open != 0 && Some(slot) != own && !segment.is_held(slot)?;
             sum.session = sum.session.wrapping_add(record.session).wrapping_add(is_open);
-            sum.deaths = sum.deaths.wrapping_add(record.deaths).wrapping_add(has_died.into());
+            sum.deaths = sum.deaths.wrapping_add(record.deaths).wrapping_add(is_open as u32);
         }
         self.wipe()?;
         self.enrol(0)?;

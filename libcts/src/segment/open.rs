@@ -13,7 +13,6 @@ use super::path::{DIRECTORY, SegmentName};
 use super::{claim, liveness};
 use crate::error::{Action, Error, ErrorKind, REMEDY, Result, fail};
 use crate::escape::Escaped;
-use crate::protocol::applications::lock::Capacity;
 use crate::protocol::layout::records::{Header, SlotRecord};
 use crate::protocol::layout::{Head, Layout, Name, Roster};
 use crate::sys::clock;
@@ -131,12 +130,6 @@ impl Segment {
         self.refuse_fork()?;
         let word = read(&self.name, &self.descriptor, Roster::address().offset())?;
         Ok(Roster::EMPTY.followed_by(word, &self.layout.geometry)?)
-    }
-
-    /// How many permits it has now: none unless it is a lock.
-    pub fn permits(&self) -> Result<usize> {
-        let word = self.layout.capacity().map(|it| read(&self.name, &self.descriptor, it.offset()));
-        Ok(Capacity::decode(word.transpose()?.unwrap_or(0), &self.layout.geometry)?.permits)
     }
 
     /// A copy of the record of a slot in use, with its `c` wherever that lies. It is consistent

@@ -8,7 +8,9 @@ use std::collections::BinaryHeap;
 use std::fs::File;
 use std::io;
 use std::ops::Range;
+use std::os::unix::fs::MetadataExt;
 
+use memmap2::{Advice, MmapOptions};
 use nix::errno::Errno;
 use nix::fcntl::{FallocateFlags, fallocate};
 use nix::sys::resource::{Resource, getrlimit};
@@ -18,6 +20,7 @@ use super::path::{DIRECTORY, SegmentName};
 use crate::error::{Action, Error, ErrorKind, REMEDY, Result};
 use crate::protocol::Fault;
 use crate::protocol::layout::{Layout, Roster, Usage};
+use crate::sys::fork;
 
 /// Whole pages of a segment, as ascending ranges of bytes that do not touch.
 pub struct Pages(Vec<Range<usize>>);
@@ -88,12 +91,21 @@ impl Pages {
     pub fn reserve(&self, layout: &Layout, file: &File) -> Result<(), Fault> {
         let Some(last) = self.0.last() else { return Ok(()) };
         let len = length_for(layout, last.end);
-        if file.metadata().map_err(system)?.len() < len as u64 {
+        let metadata = file.metadata().map_err(system)?;
+        if metadata.len() < len as u64 {
             check_length_limit(len)?;
             // Unlike `ftruncate`, this cannot shorten a file that another has made longer still.
             allocate(file, len - 1..len)?;
         }
-        self.0.iter().try_for_each(|pages| allocate(file, pages.clone()))
+        // A file system that would give the file huge pages reports their size here.
+        let block = metadata.blksize() as usize;
+        self.0.iter().try_for_each(|pages| {
+            if pages.len() < block {
+                // If this fails, the pages may be huge, and a lack of space is reported below.
+                let _ = allocate_small(file, pages);
+            }
+            allocate(file, pages.clone())
+        })
     }
 }
 
@@ -146,6 +158,21 @@ fn allocate(file: &File, mut bytes: Range<usize>) -> Result<(), Fault> {
         }
     }
     Ok(())
+}
+
+/// On a tmpfs mounted with `huge=`, `fallocate` takes up to 2 MiB for one page, and only a mapping
+/// can decline that. Populating it reports a lack of space as an error, from Linux 5.14 on.
+fn allocate_small(file: &File, bytes: &Range<usize>) -> io::Result<()> {
+    // A child forked meanwhile would keep the mapping, and with it the caller's locks.
+    fork::excluded(|| {
+        let map = MmapOptions::new().offset(bytes.start as u64).len(bytes.len()).map_raw(file)?;
+        map.advise(Advice::NoHugePage).and_then(|()| map.advise(Advice::PopulateWrite))
+    })
+}
+
+/// Whether `/dev/shm` is at its limit of files. Publishing a segment takes two inodes for a moment.
+pub fn lacks_inodes() -> bool {
+    statvfs(DIRECTORY).is_ok_and(|fs| fs.files() != 0 && fs.files_available() < 2)
 }
 
 /// Frees all pages from `start` on, in one step that no kill can split. They then read as zeros.

@@ -81,12 +81,12 @@ impl Descriptor {
 
     /// Whether another description has a lock on any of `bytes`. It needs only read access.
     pub fn is_locked(&self, bytes: Range<i64>) -> io::Result<bool> {
-        is_locked(self.file()?, bytes)
+        Ok(conflict(self.file()?, libc::F_WRLCK, bytes)?.l_type != libc::F_UNLCK as _)
     }
 
     /// Whether another description has an exclusive lock on any of `bytes`.
     pub fn is_exclusive(&self, bytes: Range<i64>) -> io::Result<bool> {
-        Ok(conflict(self.file()?, libc::F_RDLCK, bytes)?.l_type != libc::F_UNLCK as _)
+        is_exclusive(self.file()?, bytes)
     }
 
     /// Whether another description has a shared lock on any of `bytes`.
@@ -127,8 +127,8 @@ impl Drop for Descriptor {
     }
 }
 
-pub(super) fn is_locked(file: impl AsFd, bytes: Range<i64>) -> io::Result<bool> {
-    Ok(conflict(file, libc::F_WRLCK, bytes)?.l_type != libc::F_UNLCK as _)
+pub(super) fn is_exclusive(file: impl AsFd, bytes: Range<i64>) -> io::Result<bool> {
+    Ok(conflict(file, libc::F_RDLCK, bytes)?.l_type != libc::F_UNLCK as _)
 }
 
 /// Another's lock that would keep one of `kind` off `bytes`, or else one of the type `F_UNLCK`.

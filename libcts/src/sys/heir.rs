@@ -21,7 +21,7 @@ use nix::errno::Errno;
 use nix::fcntl::{FcntlArg, fcntl};
 use nix::libc::{self, c_long};
 
-use super::descriptor::{is_locked, request};
+use super::descriptor::{is_exclusive, request};
 
 /// The child's descriptor is this or higher, clear of the numbers that shell scripts redirect.
 const OUT_OF_THE_WAY: libc::c_int = 50;
@@ -61,7 +61,7 @@ impl Bequest {
         fcntl(kept, FcntlArg::F_SETLK(&request(libc::F_RDLCK, self.child_bytes.clone())))?;
 
         let ((offset, expected), mut word) = (self.witness, [0; 8]);
-        let parent_lives = is_locked(kept, self.parent_bytes.clone())?;
+        let parent_lives = is_exclusive(kept, self.parent_bytes.clone())?;
         nix::sys::uio::pread(kept, &mut word, offset as _)?;
         let in_time = parent_lives && u64::from_ne_bytes(word) == expected;
         if in_time { Ok(()) } else { Err(Errno::EOWNERDEAD.into()) }

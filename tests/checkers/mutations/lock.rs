@@ -2,26 +2,29 @@
 
 use super::Mutation;
 
-const BELLS: &str = "applications/lock/bells.rs";
-const LINE: &str = "applications/lock/line.rs";
-const LOBBY: &str = "applications/lock/lobby.rs";
+const ADMIN: &str = "applications/lock/admin.rs";
+const ADMISSION: &str = "applications/lock/admission.rs";
+const ARRIVAL: &str = "applications/lock/arrival.rs";
+const DOORWAY: &str = "applications/lock/doorway.rs";
+const HEARTBEAT: &str = "applications/lock/heartbeat.rs";
 const PERMITS: &str = "applications/lock/permits.rs";
-const QUEUE: &str = "applications/lock/queue.rs";
-const SHRINK: &str = "applications/lock/shrink.rs";
-const WAITING: &str = "applications/lock/waiting.rs";
+const REAPER: &str = "applications/lock/reaper.rs";
+const REQUEST: &str = "applications/lock/request.rs";
+const WAIT: &str = "applications/lock/wait.rs";
+const WAKE: &str = "applications/lock/wake.rs";
 
 pub const MUTATIONS: &[Mutation] = &[
     Mutation {
         name: "one_too_many_admitted",
         scenario: "Lock",
         symptoms: &["overtook"],
-        edits: &[(LINE, "self.claimed + demand <= self.permits", "self.claimed <= self.permits")],
+        edits: &[(ADMISSION, "demand <= self.free", "demand <= self.free + 1")],
     },
     Mutation {
         name: "a_small_request_slips_past_a_large_one",
         scenario: "Lock",
         symptoms: &["overtook"],
-        edits: &[(LINE, "self.waiting == 0", "true")],
+        edits: &[(ADMISSION, "self.waiting == 0", "true")],
     },
     Mutation {
         name: "a_permit_is_taken_without_a_swap",
@@ -29,8 +32,8 @@ pub const MUTATIONS: &[Mutation] = &[
         symptoms: &["not free"],
         edits: &[(
             PERMITS,
-            "self.host.compare_exchange(address, word, self.stamp(slot, ticket))",
-            "self.host.store(address, self.stamp(slot, ticket), Release); true",
+            "control.host.compare_exchange(address, word, self.stamp)",
+            "control.host.store(address, self.stamp, Release); true",
         )],
     },
     Mutation {
@@ -43,89 +46,109 @@ pub const MUTATIONS: &[Mutation] = &[
         name: "a_release_looks_like_a_death",
         scenario: "Lock",
         symptoms: &["wrongly"],
-        edits: &[(QUEUE, "lobby.give_back(it)", "")],
+        edits: &[(REQUEST, "self.held.release(control)", "self.held.forget()")],
     },
     Mutation {
         name: "an_unused_permit_loses_its_news",
         scenario: "Lock",
         symptoms: &["was not told"],
-        edits: &[(PERMITS, "hand.inherited.pop_if(|last| *last == permit).is_some()", "false")],
+        edits: &[(PERMITS, "was_abandoned.is_ok()", "false")],
     },
     Mutation {
-        name: "no_ring_after_the_doorway",
+        name: "no_wake_up_after_the_doorway",
         scenario: "Lock",
         symptoms: &["wake-up was lost"],
-        edits: &[(QUEUE, "ring(process, host).map(|()| false)", "Ok(false)")],
+        edits: &[(
+            REQUEST,
+            "arrival::publish(control, me, counts)",
+            "arrival::publish(control, me, counts); return self.try_enter(control)",
+        )],
     },
     Mutation {
         name: "an_arriving_request_is_judged_by_its_last_label",
         scenario: "Lock",
         symptoms: &["wake-up was lost", "is not enabled"],
-        edits: &[(QUEUE, "rival.ticket.is_queued()", "true")],
+        edits: &[(DOORWAY, "other.ticket.is_queued()", "true")],
     },
     Mutation {
         name: "the_dead_keep_their_place",
         scenario: "Lock",
         symptoms: &["lay unused", "the lock to itself"],
-        edits: &[(LOBBY, "!self.host.is_alive(slot)", "false")],
-    },
-    Mutation {
-        name: "each_request_starts_its_watch_anew",
-        scenario: "Lock",
-        symptoms: &["lay unused"],
         edits: &[(
-            WAITING,
-            "host.now().saturating_add(period)",
-            "self.habits.watched = host.now(); host.now().saturating_add(period)",
+            REAPER,
+            "control.host.is_alive(slot)",
+            "control.host.is_alive(slot) || control.host.now() < Duration::from_secs(60)",
         )],
     },
     Mutation {
-        name: "a_bell_is_cleared_before_its_wake_up",
+        name: "each_request_starts_its_patrols_anew",
+        scenario: "Lock",
+        symptoms: &["lay unused"],
+        edits: &[(
+            WAIT,
+            "control.host.now().saturating_add(period)",
+            "waiter.requester.backoff.last_patrol.time = control.host.now();
+             control.host.now().saturating_add(period)",
+        )],
+    },
+    Mutation {
+        name: "a_futex_word_is_cleared_before_its_wake_up",
         scenario: "LongQueue",
         symptoms: &["lay unused"],
         edits: &[(
-            BELLS,
-            "self.host.wake(self.layout.bell().of(slot))",
-            "let bell = self.layout.bell().of(slot);
-             self.host.store(bell, AWAKE, std::sync::atomic::Ordering::Relaxed);
-             self.host.wake(bell)",
+            WAKE,
+            "control.host.wake(futex)",
+            "control.host.store(futex, AWAKE, std::sync::atomic::Ordering::Relaxed);
+             control.host.wake(futex)",
         )],
     },
     Mutation {
-        name: "a_ring_does_not_follow_a_lock_that_has_grown",
+        name: "waking_does_not_follow_a_lock_that_has_grown",
         scenario: "Lock",
         symptoms: &["Outgrown"],
-        edits: &[(BELLS, "process.refresh(host)", "process.place.refresh(host)")],
+        edits: &[(WAKE, "process.refresh(control.host)", "process.place.refresh(control.host)")],
     },
     Mutation {
-        name: "a_ring_that_fails_wakes_nobody",
+        name: "waking_that_fails_wakes_nobody",
         scenario: "Lock",
         symptoms: &["wake-up was lost"],
-        edits: &[(BELLS, "Lobby { host, layout: &process.place.layout }.wake_all()", "")],
+        edits: &[(WAKE, "outcome.inspect_err(|_| wake_all(control))", "outcome")],
+    },
+    Mutation {
+        name: "overlapping_arrivals_are_woken_in_the_order_of_their_beginnings",
+        scenario: "Lock",
+        symptoms: &["wake-up was lost"],
+        edits: &[(ARRIVAL, "since(word)", "since(word >> 32) + 1")],
+    },
+    Mutation {
+        name: "nobody_is_woken_to_watch",
+        scenario: "LongQueue",
+        symptoms: &["lay unused"],
+        edits: &[(WAKE, "is_slow()", "false")],
     },
     Mutation {
         name: "a_request_that_can_never_fit_waits_on",
         scenario: "Lock",
         symptoms: &["can never fit", "asked for"],
-        edits: &[(QUEUE, "demand <= capacity.permits", "true")],
+        edits: &[(REQUEST, "demand > permits", "false")],
     },
     Mutation {
         name: "one_who_took_all_keeps_the_retired_permits",
         scenario: "Lock",
         symptoms: &["asked for"],
-        edits: &[(PERMITS, "self.put_back(hand, capacity.permits)", "")],
+        edits: &[(PERMITS, "permit >= size.permits", "false")],
     },
     Mutation {
         name: "holders_of_retired_permits_do_not_count",
         scenario: "Stops",
         symptoms: &["overtook"],
-        edits: &[(PERMITS, "0..capacity.most", "0..capacity.permits")],
+        edits: &[(PERMITS, "0..size.most", "0..size.permits")],
     },
     Mutation {
-        name: "a_resize_wakes_nobody",
+        name: "a_change_of_capacity_wakes_nobody",
         scenario: "Lock",
         symptoms: &["wake-up was lost"],
-        edits: &[(PERMITS, "self.wake_all()", "")],
+        edits: &[(ADMIN, "wake_all(control)", "")],
     },
     Mutation {
         name: "added_permits_let_others_in_beside_one_who_took_all",
@@ -133,26 +156,56 @@ pub const MUTATIONS: &[Mutation] = &[
         symptoms: &["has taken all"],
         edits: &[
             (
-                LINE,
-                "ticket.demand()",
-                "if ticket.demand() == super::ALL { 1 } else { ticket.demand() }",
+                ADMISSION,
+                "holding.ticket.demand()",
+                "if holding.ticket.demand() > 1024 { 1 } else { holding.ticket.demand() }",
             ),
-            (PERMITS, "holder.demand() == ALL", "false"),
+            (PERMITS, "holding.ticket.demand() == ALL", "false"),
         ],
+    },
+    Mutation {
+        name: "a_disabled_permit_is_granted",
+        scenario: "Lock",
+        symptoms: &["asked for"],
+        edits: &[(PERMITS, "is_disabled(control, permit)", "false")],
+    },
+    Mutation {
+        name: "a_request_that_cannot_be_served_holds_up_others",
+        scenario: "Lock",
+        symptoms: &["wake-up was lost"],
+        edits: &[(ADMISSION, "self.capacity.can_serve(demand)", "true")],
+    },
+    Mutation {
+        name: "the_holder_of_a_disabled_permit_counts_twice",
+        scenario: "Lock",
+        symptoms: &["wake-up was lost"],
+        edits: &[(ADMISSION, "is_disabled(control, holding.permit)", "false")],
     },
     Mutation {
         name: "a_stopped_waiter_is_waited_for",
         scenario: "Stops",
         symptoms: &["lay unused"],
-        edits: &[(WAITING, "lobby.pass_over_if_overdue(rival.slot)", "false")],
+        edits: &[(HEARTBEAT, "exceeds(now, date, limits.answer)", "false")],
     },
     Mutation {
-        name: "a_waiter_keeps_no_promise",
+        name: "a_late_waiter_is_passed_over_unasked",
+        scenario: "Stops",
+        symptoms: &["though it runs"],
+        edits: &[(HEARTBEAT, "Self::Asked(now)", "Self::PassedOver")],
+    },
+    Mutation {
+        name: "a_heartbeat_stands_when_the_clock_is_set_back",
+        scenario: "Stops",
+        symptoms: &["lay unused"],
+        edits: &[(HEARTBEAT, "exceeds(date, now, limits.future)", "false")],
+    },
+    Mutation {
+        name: "a_waiter_has_no_heartbeat",
         scenario: "Stops",
         symptoms: &["though it runs"],
         edits: &[(
-            WAITING,
-            "lobby(process, host).promise(me, host.date().saturating_add(span.as_nanos() as u64))",
+            WAIT,
+            "heartbeat::beat(control, me, host.date().saturating_add(span.as_nanos() as u64))",
             "",
         )],
     },
@@ -161,27 +214,31 @@ pub const MUTATIONS: &[Mutation] = &[
         scenario: "Stops",
         symptoms: &["overtook"],
         edits: &[(
-            QUEUE,
-            "rival.ticket.continues(noted)",
-            "rival.ticket.continues(noted) && !lobby.is_passed_over(rival.slot)",
+            DOORWAY,
+            "control.ticket(slot).continues(ticket)",
+            "control.ticket(slot).continues(ticket) && holders.is_in_line(control, slot) | holders.contains(slot)",
         )],
     },
     Mutation {
-        name: "a_slot_is_idle_before_its_last_ring",
-        scenario: "Lock",
-        symptoms: &["were wiped", "no page is reserved"],
-        edits: &[(QUEUE, "self.hand.clear()", "self.hand.clear(); lobby.set_busy(me, false)")],
+        name: "only_the_front_patrols",
+        scenario: "Stops",
+        symptoms: &["lay unused"],
+        edits: &[(WAIT, "layout.patrolled.is_none_or(is_left_to_us)", "false")],
     },
     Mutation {
-        name: "the_labels_are_wiped_under_the_living",
+        name: "a_slot_is_held_before_its_dead_request_is_ended",
         scenario: "Lock",
-        symptoms: &["were wiped", "no page is reserved"],
-        edits: &[(SHRINK, "busy.iter().any(|&slot| self.host.is_alive(slot))", "false")],
+        symptoms: &["lay unused"],
+        edits: &[(REAPER, "slot < control.members() && control.ticket(slot).is_raised()", "false")],
     },
     Mutation {
-        name: "the_labels_are_wiped_in_the_old_era",
+        name: "the_dead_are_left_in_wiped_slots",
         scenario: "Lock",
-        symptoms: &["were wiped", "no page is reserved"],
-        edits: &[(SHRINK, "self.era().wrapping_add(1)", "self.era()")],
+        symptoms: &["left behind"],
+        edits: &[(
+            REAPER,
+            "control.raised(control.members()).for_each(|(slot, _)| _ = reap(control, slot))",
+            "",
+        )],
     },
 ];

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::Cpu;
+use crate::{Cpu, Refused};
 
 /// What a lock grants.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -21,7 +21,6 @@ pub enum Progress {
     Holds(Vec<Permit>),
     Cancelled,
     NeverFits,
-    Stale,
     Refused,
 }
 
@@ -34,13 +33,20 @@ pub enum Ending {
     HandBack,
 }
 
+/// The way from a member's handle to a lock's.
+pub trait LockHandle {
+    /// Takes over the slot's words in the control block too.
+    fn into_requester(self: Box<Self>, cpu: &Cpu) -> Result<Box<dyn Requester>, Refused>;
+}
+
 /// The lock's operations under their own names.
 #[allow(missing_docs)]
-pub trait LockHandle {
+pub trait Requester {
     fn arrive(&mut self, cpu: &Cpu, demand: usize) -> Progress;
     fn wait(&mut self, cpu: &Cpu, period: Duration) -> Progress;
     fn last_try(&mut self, cpu: &Cpu) -> Progress;
     fn leave(&mut self, cpu: &Cpu, ending: Ending);
     fn resize(&mut self, cpu: &Cpu, permits: usize);
-    fn close_era(&mut self, cpu: &Cpu) -> bool;
+    fn set_service(&mut self, cpu: &Cpu, permits: &[usize], is_enabled: bool);
+    fn reap_all(&mut self, cpu: &Cpu);
 }

@@ -3,7 +3,8 @@
 use std::sync::atomic::Ordering::{AcqRel, Relaxed};
 use std::time::Duration;
 
-use crate::protocol::applications::lock::{AWAKE, Host};
+use crate::protocol::applications::lock::host::{Host, Wakeup};
+use crate::protocol::applications::lock::wake::AWAKE;
 use crate::protocol::memory::{Address, Memory};
 use crate::view::View;
 
@@ -13,23 +14,23 @@ impl Host for View<'_> {
         self.swap_if(register, old, new, AcqRel)
     }
 
-    /// Lingering only repeats the look that has just failed.
-    fn linger<T>(self, _: bool, _: impl FnMut() -> Option<T>) -> Option<T> {
+    /// Spinning only repeats the check that has just failed.
+    fn spin<T>(self, _: bool, _: impl FnMut() -> Option<T>) -> Option<T> {
         None
     }
 
-    fn sleep(self, bell: Address<u32>, state: u32, _: Duration) -> bool {
+    fn park(self, futex: Address<u32>, state: u32, _: Duration) -> Wakeup {
         // The kernel compares the newest value, which in loom only a read-modify-write is sure
         // to get. Loom switches threads before an access, so no wake-up fits in after this one.
-        if self.swap_if(bell, state, state, Relaxed) {
-            self.segment.futexes.wait(bell.offset());
+        if self.swap_if(futex, state, state, Relaxed) {
+            self.segment.futexes.wait(futex.offset());
         }
-        true
+        Wakeup::Woken
     }
 
-    fn wake(self, bell: Address<u32>) {
-        self.store(bell, AWAKE, Relaxed);
-        self.segment.futexes.wake(bell.offset());
+    fn wake(self, futex: Address<u32>) {
+        self.store(futex, AWAKE, Relaxed);
+        self.segment.futexes.wake(futex.offset());
     }
 
     fn is_alive(self, _: usize) -> bool {

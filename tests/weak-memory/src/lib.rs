@@ -5,7 +5,7 @@
 //!
 //! - a race on a pinned buffer, a copy in a four-slot register, a rank that is taken away, or what
 //!   a permit guards;
-//! - an access to memory that may not be reserved yet, or may have been wiped;
+//! - an access to memory that may not be reserved yet;
 //! - a fault, torn data, or a scan that breaks P1 to P4, with happens-before in place of real time;
 //! - a permit with two holders, a lock that serves out of the order of its labels, or a waiter
 //!   that nobody wakes;

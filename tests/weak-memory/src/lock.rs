@@ -8,10 +8,15 @@ use std::time::Duration;
 use loom::cell::UnsafeCell;
 
 use crate::explore::{Case, Pass};
-pub use crate::protocol::applications::lock::{ALL, Ending};
-use crate::protocol::applications::lock::{Host, Lobby, Queue, Refusal};
+use crate::protocol::applications::lock::admin::{self, Service};
+use crate::protocol::applications::lock::control::Control;
+use crate::protocol::applications::lock::host::Host;
+pub use crate::protocol::applications::lock::request::Ending;
+use crate::protocol::applications::lock::request::{Progress, Requester};
+pub use crate::protocol::applications::lock::ticket::ALL;
+use crate::protocol::applications::lock::wait::wait;
+use crate::protocol::layout::control::ControlLayout;
 use crate::protocol::layout::{Geometry, Name};
-use crate::protocol::timestamps::Process;
 use crate::segment::Segment;
 use crate::view::View;
 
@@ -20,7 +25,7 @@ use crate::view::View;
 pub enum Step {
     /// The doorway of a request for so many permits, which finds another ahead.
     Arrive(usize),
-    /// Arrives, unless it has, and waits. It comes to nothing if the lock has shrunk.
+    /// Arrives, unless it has, and waits.
     Enter(usize),
     /// The same, but it gives up in place of sleeping.
     Try(usize),
@@ -28,9 +33,11 @@ pub enum Step {
     Leave(Ending),
     /// Sets the number of permits.
     Resize(usize),
-    /// Wipes the slots, if nobody is busy.
-    Shrink,
-    /// Puts this process's clock forward, so that its next wait passes over those ahead.
+    /// Takes a permit out of service.
+    Disable(usize),
+    /// Brings it back.
+    Enable(usize),
+    /// Has this process's clock run ahead, so that its tries pass over those that they meet.
     LosePatience,
 }
 
@@ -72,7 +79,7 @@ impl Case for Lock {
 impl Lock {
     fn execute(self, world: &Rc<World>) {
         let (segment, steps) = (&world.segment, || self.threads.iter().copied().flatten());
-        let actor = |slot| Actor { world: world.clone(), slot, user: None, now: Duration::ZERO };
+        let actor = |slot| Actor { world: world.clone(), slot, user: None, is_impatient: false };
         let mut actors: Vec<_> = (0..self.threads.len()).map(actor).collect();
         // After three rounds each regular has every other's symbol in both of its buffers. Its
         // labeling then has no further fence, which could stand in for the doorway's.
@@ -81,14 +88,11 @@ impl Lock {
             actors[slot].take(Step::Leave(Ending::Release));
         }
         self.scene.iter().for_each(|&(slot, step)| actors[slot].take(step));
-        if steps().any(|&step| step == Step::Shrink) {
-            segment.pages.watch(segment.layout.lobby().end..segment.layout.size());
-        }
         let mut actors = segment.in_parallel(actors, self.threads, Actor::take);
 
         if self.permits == 1 && steps().all(|step| matches!(step, Step::Enter(_) | Step::Leave(_)))
         {
-            let (process, _) = actors[0].user.as_mut().expect("slot 0 takes a turn");
+            let process = &mut actors[0].user.as_mut().expect("slot 0 takes a turn").process;
             process.scan(View::new(segment, 0)).expect("scan");
             assert_eq!(*world.entered.borrow(), process.ranking(), "served out of order");
         }
@@ -115,55 +119,62 @@ impl World {
 struct Actor {
     world: Rc<World>,
     slot: usize,
-    user: Option<(Box<Process>, Box<Queue>)>,
-    now: Duration,
+    user: Option<Box<Requester>>,
+    is_impatient: bool,
 }
 
 impl Actor {
     fn take(&mut self, step: Step) {
         let (world, me) = (&*self.world, self.slot as u16);
-        let host = View { now: self.now, ..View::new(&world.segment, self.slot) };
-        let lobby = Lobby { host, layout: &world.segment.layout };
-        let (process, queue) = self.user.get_or_insert_with(|| {
-            let mut process = host.attach(Name::ANONYMOUS);
-            let queue = Queue::take_over(&mut process, host).expect("takeover");
-            (process, Box::new(queue))
+        let host = View::new(&world.segment, self.slot);
+        let layout = &ControlLayout::new(&world.segment.layout.geometry);
+        let control = Control { host, layout };
+        let user = self.user.get_or_insert_with(|| {
+            Box::new(Requester::take_over(control, host.attach(Name::ANONYMOUS)).expect("takeover"))
         });
         // A request for all the permits keeps out even the holders of those added later.
-        let use_permits = |queue: &Queue, enters| match lobby.ticket(me.into()).demand() {
+        let use_permits = |user: &Requester, enters| match user.ticket.demand() {
             ALL => world.write_guarded(0..world.guarded.len(), enters),
-            _ => world.write_guarded(queue.hand().permits.iter().copied(), enters),
+            _ => world.write_guarded(user.held.numbers.iter().copied(), enters),
         };
 
         match step {
             Step::Arrive(demand) => {
-                assert_eq!(queue.arrive(process, host, (demand, host.date()), &[]), Ok(false));
+                assert_eq!(user.arrive(control, demand, host.date(), &[]), Ok(Progress::Waiting));
             }
             Step::Enter(demand) | Step::Try(demand) => {
-                let arrival = match queue.has_request() {
-                    true => Ok(false),
-                    false => queue.arrive(process, host, (demand, host.date()), &[]),
+                let mut progress = match user.ticket.is_raised() {
+                    true => Progress::Waiting,
+                    false => user.arrive(control, demand, host.date(), &[]).expect("doorway"),
                 };
-                if arrival == Err(Refusal::Stale) {
-                    return;
-                }
                 let period = if step == Step::Try(demand) { Duration::ZERO } else { Duration::MAX };
-                if !arrival.expect("doorway") && !queue.wait(process, host, period).expect("wait") {
-                    return queue.leave(process, host, Ending::HandBack).expect("leave");
+                // One patrol asks the others whether they run, and the next passes over them.
+                for &minutes in if self.is_impatient { &[1, 2][..] } else { &[0] } {
+                    let host = View { now: Duration::from_secs(60 * minutes), ..host };
+                    if progress == Progress::Waiting {
+                        progress = wait(user, Control { host, layout }, period).expect("wait");
+                    }
                 }
-                use_permits(queue, true);
+                if progress == Progress::Waiting {
+                    return user.leave(control, Ending::HandBack).expect("leave");
+                }
+                use_permits(user, true);
                 world.entered.borrow_mut().retain(|&member| member != me);
                 world.entered.borrow_mut().push(me);
             }
-            Step::Leave(_) if !queue.has_request() => {}
+            Step::Leave(_) if !user.ticket.is_raised() => {}
             Step::Leave(ending) => {
-                use_permits(queue, false);
-                queue.leave(process, host, ending).expect("leave");
+                use_permits(user, false);
+                user.leave(control, ending).expect("leave");
             }
-            Step::Resize(permits) => lobby.resize(permits).expect("resize"),
-            Step::Shrink if lobby.close_era() => world.segment.pages.wipe(),
-            Step::Shrink => {}
-            Step::LosePatience => self.now += Duration::from_secs(60),
+            Step::Resize(permits) => admin::resize(control, permits).expect("resize"),
+            Step::Disable(permit) => {
+                admin::set_service(control, &[permit], Service::Disabled).expect("disable")
+            }
+            Step::Enable(permit) => {
+                admin::set_service(control, &[permit], Service::Enabled).expect("enable")
+            }
+            Step::LosePatience => self.is_impatient = true,
         }
     }
 }

@@ -1,8 +1,8 @@
 //! Which parts of the segment have memory, and who may know that.
 //!
-//! Reserving and wiping are plain writes to a loom cell that every access to those bytes reads. So
-//! an access that is not ordered after the one, or before the other, is a race. The unit is a
-//! line, so that small cases have something to reserve.
+//! Reserving is a plain write to a loom cell that every access to those bytes reads. So an access
+//! that is not ordered after it is a race. The unit is a line, so that small cases have something
+//! to reserve.
 
 use std::cell::RefCell;
 use std::ops::Range;
@@ -32,16 +32,6 @@ impl Pages {
 
     pub fn reserve(&self, bytes: Range<usize>, is_parallel: bool) {
         self.replace(bytes, State::Hole, if is_parallel { self.watched() } else { State::Settled });
-    }
-
-    /// Prepares for a [`wipe`](Self::wipe) of these bytes.
-    pub fn watch(&self, bytes: Range<usize>) {
-        self.replace(bytes, State::Settled, self.watched());
-    }
-
-    /// Stands for freeing all that is watched. The contents stay.
-    pub fn wipe(&self) {
-        self.cells.borrow().iter().for_each(|cell| cell.with_mut(|_| ()));
     }
 
     pub fn touch(&self, offset: usize) {

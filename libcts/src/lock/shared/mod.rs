@@ -8,7 +8,6 @@ mod cancel;
 mod guard;
 mod pending;
 mod pool;
-mod settings;
 
 use std::fmt;
 use std::sync::Arc;

@@ -6,10 +6,10 @@
 //! [`Layout::footprint`] names the parts that can be touched.
 
 mod compact;
+pub mod control;
 mod extent;
 mod geometry;
 mod head;
-pub mod lobby;
 mod name;
 mod paper;
 mod place;
@@ -63,7 +63,11 @@ macro_rules! record_fields {
 impl Layout {
     /// Lays out a geometry that is within the limits.
     pub fn new(geometry: Geometry) -> Self {
-        let lobby = if geometry.permits > 0 { lobby::size(&geometry) } else { 0 };
+        let lobby = if geometry.permits > 0 {
+            control::footprint(&geometry, geometry.members).len()
+        } else {
+            0
+        };
         let areas = geometry.page_size + lobby.next_multiple_of(geometry.page_size);
         let details = match geometry.format {
             Format::Paper => Details::Paper(PaperLayout::new(&geometry, areas)),
@@ -147,7 +151,7 @@ impl Layout {
         };
         let mut ranges = Vec::from_iter(Some(self.header()));
         if permits > 0 {
-            ranges.extend(self.lobby_footprint(count));
+            ranges.push(control::footprint(&self.geometry, count));
         }
         if !self.dense().is_empty() {
             ranges.push(self.dense().start..self.slots.heads.of(count));

@@ -109,7 +109,6 @@ macro_rules! assert_layout {
         };
     };
 }
-pub(super) use assert_layout;
 
 assert_layout!(Header, 256, magic: 0, format: 8, kind: 12, members: 16, guests: 20, data_size: 24,
     ticks: 28, permits: 32, page_size: 36, checksum: 40, on_demand: 48, required_features: 52,

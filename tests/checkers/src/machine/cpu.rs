@@ -52,12 +52,18 @@ impl<'a> Cpu<'a> {
         self.machine.alive[self.slot].set(true);
         let outcome = catch_unwind(AssertUnwindSafe(life));
         self.delayed.settle();
-        self.machine.alive[self.slot].set(false);
+        self.leave_slot();
         match outcome {
             Ok(result) => Some(result),
             Err(cause) if cause.is::<Killed>() => None,
             Err(cause) => resume_unwind(cause),
         }
+    }
+
+    /// Lets go of the slot, though the process may run on.
+    pub(crate) fn leave_slot(&self) {
+        self.machine.alive[self.slot].set(false);
+        self.machine.attached[self.slot].set(false);
     }
 
     /// Lets `span` pass without touching the segment.
@@ -97,6 +103,10 @@ impl<'a> Cpu<'a> {
         if machine.fate.stops_at(machine.steps.get()) {
             machine.count("stops");
             self.block(Status::Stopped(self.time() + machine.stop_time));
+        }
+        if let Some(upheaval) = machine.fate.upheaval_at(machine.steps.get()) {
+            machine.undergo(upheaval);
+            self.play.on_upheaval();
         }
         machine.turn.update(|left| left - 1);
         machine.steps.update(|steps| steps + 1);
@@ -241,6 +251,18 @@ impl Cpu<'_> {
         self.machine.now.get()
     }
 
+    /// The time since 1970.
+    pub fn wall_clock(&self) -> Duration {
+        self.machine.boot.get() + self.time()
+    }
+
+    /// A system call that sets whether the process counts as the holder of its slot.
+    pub fn hold_slot(&self, is_held: bool) {
+        self.barrier(SeqCst);
+        self.step();
+        self.machine.alive[self.slot].set(is_held);
+    }
+
     /// A fair draw from `0..end`.
     pub fn draw(&self, end: usize) -> usize {
         self.machine.dice.below(end)
@@ -264,7 +286,7 @@ impl Cpu<'_> {
     /// Whether another living process holds `slot`.
     pub fn probe(&self, slot: usize) -> bool {
         self.step();
-        if slot == self.slot {
+        if slot == self.slot && self.machine.alive[slot].get() {
             // The kernel reports only other holders' locks, so the asker would seem dead.
             fail(format!("slot {slot} asked whether it is alive itself"));
         }

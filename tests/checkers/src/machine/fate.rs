@@ -1,6 +1,7 @@
 //! When processes are killed and stopped.
 
 use std::cell::Cell;
+use std::time::Duration;
 
 use super::Dice;
 
@@ -15,8 +16,19 @@ pub struct Kill {
 pub struct Fate {
     kills: Agenda<Kill>,
     stops: Agenda<()>,
+    upheavals: Agenda<Upheaval>,
     /// More kills are in store.
     hunted: Cell<Option<Prey>>,
+}
+
+/// What befalls all processes at once.
+#[derive(Clone, Copy)]
+pub enum Upheaval {
+    /// They are frozen together while both clocks go on, as in a container.
+    Pause(Duration),
+    /// Only the wall clock moves, as it also does when a laptop sleeps.
+    ClockForward(Duration),
+    ClockBack(Duration),
 }
 
 /// A process at a point that a step chosen at random would seldom be.
@@ -51,7 +63,8 @@ impl<T: Copy> Agenda<T> {
 impl Fate {
     /// Nobody is struck.
     pub fn kind() -> Self {
-        Self { kills: Agenda::new([]), stops: Agenda::new([]), hunted: Cell::new(None) }
+        let (kills, stops, upheavals) = (Agenda::new([]), Agenda::new([]), Agenda::new([]));
+        Self { kills, stops, upheavals, hunted: Cell::new(None) }
     }
 
     /// Just this kill.
@@ -59,9 +72,9 @@ impl Fate {
         Self { kills: Agenda::new([(kill.step, kill)]), ..Self::kind() }
     }
 
-    /// The same stops, and just this kill.
+    /// The same stops and upheavals, and just this kill.
     pub fn with_only(self, kill: Kill) -> Self {
-        Self { stops: self.stops, ..Self::exactly(kill) }
+        Self { stops: self.stops, upheavals: self.upheavals, ..Self::exactly(kill) }
     }
 
     /// So many kills and stops, anywhere in the first `horizon` steps. One victim in three has a
@@ -74,6 +87,18 @@ impl Fate {
         let stop = |_| (dice.roll(1..=horizon), ());
         let (kills, stops) = (Agenda::new((0..kills).map(kill)), Agenda::new((0..stops).map(stop)));
         Self { kills, stops, ..Self::kind() }
+    }
+
+    /// The same with an upheaval of some seconds or of an hour, in the first `horizon` steps.
+    pub fn with_upheaval(self, dice: &Dice, horizon: u64) -> Self {
+        let kind = dice.pick(&[Upheaval::Pause, Upheaval::ClockForward, Upheaval::ClockBack]);
+        let upheaval = kind(Duration::from_millis(dice.pick(&[700, 3_000, 3_600_000])));
+        Self { upheavals: Agenda::new([(dice.roll(1..=horizon), upheaval)]), ..self }
+    }
+
+    #[inline]
+    pub fn upheaval_at(&self, step: u64) -> Option<Upheaval> {
+        self.upheavals.due(step)
     }
 
     /// Kills of `prey`: one of a waker, and any number of overtakers.

@@ -21,7 +21,7 @@ use std::time::Duration;
 use ambush::Ambush;
 pub use cpu::Cpu;
 pub use dice::Dice;
-pub use fate::{Fate, Kill, Prey};
+pub use fate::{Fate, Kill, Prey, Upheaval};
 pub use segment::Segment;
 use snare::Snare;
 pub use window::Refused;
@@ -39,6 +39,9 @@ pub trait Play {
 
     /// `slot` is about to wait on its futex.
     fn on_sleep(&self, _slot: usize) {}
+
+    /// Everybody has just been paused and continued, or the wall clock has jumped.
+    fn on_upheaval(&self) {}
 
     /// Nobody can take a step, and nobody will for `span`.
     fn on_lull(&self, _machine: &Machine, _span: Duration) {}
@@ -71,13 +74,17 @@ pub struct Machine {
     pub refusals: Option<usize>,
     pub trace: bool,
     now: Cell<Duration>,
+    /// What the wall clock showed when `now` was zero.
+    boot: Cell<Duration>,
     steps: Cell<u64>,
     /// The steps left in the current turn.
     turn: Cell<u64>,
     ambush: Option<Ambush>,
     snare: Option<Snare>,
     status: Vec<Cell<Status>>,
+    /// Whether each slot is held, and whether its holder has also made sure of the pages.
     alive: Vec<Cell<bool>>,
+    attached: Vec<Cell<bool>>,
     tally: RefCell<Tally>,
 }
 
@@ -95,10 +102,12 @@ impl Machine {
             refusals: None,
             trace: false,
             now: Cell::default(),
+            boot: Cell::new(Duration::from_secs(1 << 30)),
             steps: Cell::default(),
             turn: Cell::default(),
             status: vec![Cell::new(Status::Ready); geometry.slots()],
             alive: vec![Cell::new(false); geometry.slots()],
+            attached: vec![Cell::new(false); geometry.slots()],
             tally: RefCell::default(),
         }
     }
@@ -111,6 +120,27 @@ impl Machine {
 
     pub fn status(&self, slot: usize) -> Status {
         self.status[slot].get()
+    }
+
+    pub fn is_attached(&self, slot: usize) -> bool {
+        self.attached[slot].get()
+    }
+
+    fn undergo(&self, upheaval: Upheaval) {
+        self.count(match upheaval {
+            Upheaval::Pause(span) => {
+                self.now.update(|now| now + span);
+                "pauses of everybody"
+            }
+            Upheaval::ClockForward(span) => {
+                self.boot.update(|boot| boot + span);
+                "jumps of the clock forward"
+            }
+            Upheaval::ClockBack(span) => {
+                self.boot.update(|boot| boot - span);
+                "jumps of the clock back"
+            }
+        });
     }
 
     pub fn count(&self, event: &'static str) {

@@ -13,36 +13,41 @@ pub struct Segment {
     bytes: RefCell<Vec<u8>>,
     /// The bytes that a real segment is sure to have pages for by now.
     reserved: RefCell<Ranges>,
-    /// The roster whose foundation is among them.
-    founded: Cell<Option<Roster>>,
     /// How long its file is sure to be.
     len: Cell<usize>,
 }
 
 impl Segment {
     pub fn new(layout: Layout) -> Self {
-        let (reserved, founded) = Default::default();
+        let reserved = RefCell::default();
         let len = Cell::new(layout.least_size(Roster::EMPTY));
         let bytes = RefCell::new(vec![0; layout.size()]);
-        let segment = Self { layout, bytes, reserved, founded, len };
-        segment.set_roster(Roster::EMPTY);
+        let segment = Self { layout, bytes, reserved, len };
+        segment.make_whole();
         segment
     }
 
-    /// Raises the roster to include `slot`.
-    pub fn enrol(&self, slot: usize) {
-        self.set_roster(self.roster().with(slot, &self.layout.geometry));
+    /// Reserves the pages of the slots in use.
+    pub fn make_whole(&self) {
+        self.required(self.roster()).into_iter().for_each(|bytes| self.reserve(bytes));
     }
 
-    fn set_roster(&self, roster: Roster) {
-        if self.founded.replace(Some(roster)) != Some(roster) {
-            // No real segment is without guests, so the layout counts on at least one slot.
-            let geometry = &self.layout.geometry;
-            let is_bare = geometry.guests == 0 && !geometry.on_demand;
-            let slots = if is_bare { roster.with(0, geometry) } else { roster };
-            self.layout.required_bytes(slots).into_iter().for_each(|bytes| self.reserve(bytes));
-            self.set_word(Roster::address().offset(), 4, roster.word.into());
+    /// Raises the roster to include `slot`, and reserves only what that adds.
+    pub fn enrol(&self, slot: usize) {
+        let (old, new) = (self.roster(), self.roster().with(slot, &self.layout.geometry));
+        if new != old {
+            let present = self.required(old);
+            let added = self.required(new).into_iter().filter(|bytes| !present.contains(bytes));
+            added.for_each(|bytes| self.reserve(bytes));
+            self.set_word(Roster::address().offset(), 4, new.word.into());
         }
+    }
+
+    fn required(&self, roster: Roster) -> Vec<Range<usize>> {
+        // No real segment is without guests, so the layout counts on at least one slot.
+        let geometry = &self.layout.geometry;
+        let is_bare = geometry.guests == 0 && !geometry.on_demand;
+        self.layout.required_bytes(if is_bare { roster.with(0, geometry) } else { roster })
     }
 
     pub fn reserve(&self, bytes: Range<usize>) {
@@ -54,17 +59,16 @@ impl Segment {
         self.len.get()
     }
 
-    /// The first step of shrinking a lock: everything after the lobby becomes a hole.
+    /// The first step of shrinking a lock: everything after the control block becomes a hole.
     pub fn wipe(&self) {
         let end = self.layout.lobby().end;
         self.bytes.borrow_mut()[end..].fill(0);
         self.reserved.borrow_mut().cut_off(end);
-        self.founded.set(None);
     }
 
-    /// The second step.
+    /// The second step. The third is to [make it whole](Self::make_whole).
     pub fn empty_roster(&self) {
-        self.set_roster(Roster::EMPTY);
+        self.set_word(Roster::address().offset(), 4, 0);
     }
 
     pub fn roster(&self) -> Roster {

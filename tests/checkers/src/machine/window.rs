@@ -48,6 +48,12 @@ impl Cpu<'_> {
     /// What attaching does before a takeover.
     pub fn attach(&self) {
         let (segment, window) = (&self.machine.segment, &self.window);
+        // As in the library, a member that is attached vouches for the pages of the slots in use.
+        let mut others = (0..self.geometry().members).filter(|&slot| slot != self.slot());
+        if !others.any(|slot| self.machine.is_attached(slot)) {
+            segment.make_whole();
+        }
+        self.machine.attached[self.slot()].set(true);
         segment.enrol(self.slot());
         window.mapped.set(0);
         // Of the dense pages, a real holder could write all. Here each word has its one writer.
@@ -61,7 +67,13 @@ impl Cpu<'_> {
         }
     }
 
-    /// The same for an observer, which joins no roster and may store nowhere.
+    /// What a user of a lock does before it claims a slot.
+    pub fn map_control_block(&self) {
+        self.observe();
+        self.window.writable.borrow_mut().insert(self.machine.segment.layout.lobby());
+    }
+
+    /// What attaching does for an observer, which joins no roster and may store nowhere.
     pub fn observe(&self) {
         self.window.mapped.set(0);
         self.window.writable.take();

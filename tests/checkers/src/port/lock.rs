@@ -1,5 +1,6 @@
 //! Ports the lock to the simulated machine.
 
+use std::convert::Infallible;
 use std::sync::atomic::Ordering;
 use std::time::Duration;
 
@@ -7,9 +8,36 @@ use cts_checkers::{Cpu, Ending, LockHandle, Permit, Progress, Refused};
 
 use super::{Port, refusable, sound};
 use crate::protocol::Fault;
-use crate::protocol::applications::lock::{self, Host, Lobby, Queue, Refusal};
+use crate::protocol::applications::lock::admin::{self, Service};
+use crate::protocol::applications::lock::control::Control;
+use crate::protocol::applications::lock::host::{Host, Wakeup};
+use crate::protocol::applications::lock::reaper::{self, Claim};
+use crate::protocol::applications::lock::request::{self, Refusal, Requester};
+use crate::protocol::applications::lock::tuning::Tuning;
+use crate::protocol::applications::lock::wait;
+use crate::protocol::layout::Geometry;
+use crate::protocol::layout::control::ControlLayout;
 use crate::protocol::memory::{Address, Growable, Memory, Word};
-use crate::protocol::timestamps::Process;
+
+const fn millis(count: u64) -> Duration {
+    Duration::from_millis(count)
+}
+
+/// The counts are scaled down, so that each takes effect in a queue of ten.
+pub const TUNING: Tuning = Tuning {
+    spinners: 2,
+    most_waste: Duration::from_micros(200),
+    stall: Duration::from_micros(100),
+    front_paces: &[millis(8), millis(16), millis(72)],
+    many_holders: 2,
+    first_park_per_waiter: millis(3),
+    back_pace_per_waiter: millis(35),
+    back_paces: [millis(150), millis(240)],
+    patrol_gap: millis(30),
+    alert_pace: millis(50),
+    grace_pace: millis(2),
+    ..Tuning::SHIPPED
+};
 
 impl<'a> Memory for &'a Cpu<'a> {
     fn load<W: Word>(self, register: Address<W>) -> W {
@@ -34,24 +62,30 @@ impl<'a> Memory for &'a Cpu<'a> {
 }
 
 impl<'a> Host for &'a Cpu<'a> {
+    const TUNING: &'static Tuning = &TUNING;
+
     fn compare_exchange(self, register: Address<u64>, old: u64, new: u64) -> bool {
         self.swap_if(register.offset(), old, new)
     }
 
-    fn linger<T>(self, _: bool, mut look: impl FnMut() -> Option<T>) -> Option<T> {
+    fn spin<T>(self, _: bool, mut check: impl FnMut() -> Option<T>) -> Option<T> {
         let found = (0..self.draw(5)).find_map(|_| {
             self.pause();
-            look()
+            check()
         });
-        found.inspect(|_| self.count("lingerings that paid off"))
+        found.inspect(|_| self.count("spins that paid off"))
     }
 
-    fn sleep(self, bell: Address<u32>, state: u32, timeout: Duration) -> bool {
-        self.futex_wait(bell.offset(), state, timeout)
+    fn park(self, futex: Address<u32>, state: u32, timeout: Duration) -> Wakeup {
+        if self.futex_wait(futex.offset(), state, timeout) {
+            Wakeup::Woken
+        } else {
+            Wakeup::TimedOut
+        }
     }
 
-    fn wake(self, bell: Address<u32>) {
-        self.futex_wake(bell.offset());
+    fn wake(self, futex: Address<u32>) {
+        self.futex_wake(futex.offset());
     }
 
     fn is_alive(self, slot: usize) -> bool {
@@ -67,73 +101,98 @@ impl<'a> Host for &'a Cpu<'a> {
     }
 
     fn date(self) -> u64 {
-        self.time().as_nanos() as u64
+        self.wall_clock().as_nanos() as u64
     }
 }
 
-/// What a process has beside its [`Process`], if the segment is a lock.
-pub type State = Option<Queue>;
-
-pub fn take_over(cpu: &Cpu, process: &mut Process) -> Result<State, Refused> {
-    (cpu.geometry().permits > 0).then(|| refusable(Queue::take_over(process, cpu))).transpose()
+/// If the slot is a member's in a lock, comes to hold it as the library does.
+pub fn claim(cpu: &Cpu, geometry: &Geometry) {
+    if geometry.permits == 0 || cpu.slot() >= geometry.members {
+        return;
+    }
+    cpu.map_control_block();
+    let raise = |claim| {
+        cpu.hold_slot(claim == Claim::Held);
+        Ok::<_, Infallible>(claim)
+    };
+    let control = Control { host: cpu, layout: &ControlLayout::new(geometry) };
+    while reaper::claim(control, cpu.slot(), raise) != Ok(Claim::Held) {}
 }
 
-impl Port {
-    fn lock(&mut self) -> (&mut Queue, &mut Process) {
-        (self.lock.as_mut().expect("the segment is a lock"), &mut self.process)
+impl LockHandle for Port {
+    fn into_requester(
+        self: Box<Self>,
+        cpu: &Cpu,
+    ) -> Result<Box<dyn cts_checkers::Requester>, Refused> {
+        let layout = ControlLayout::new(&self.process.place.layout.geometry);
+        let requester = Requester::take_over(Control { host: cpu, layout: &layout }, self.process);
+        Ok(Box::new(LockPort { requester: refusable(requester)?, layout }))
     }
+}
 
-    fn advance(
-        &mut self,
-        step: impl FnOnce(&mut Queue, &mut Process) -> Result<bool, Refusal>,
-    ) -> Progress {
-        let (queue, process) = self.lock();
-        match step(queue, process) {
-            Ok(true) => {
-                let hand = queue.hand();
+struct LockPort {
+    requester: Requester,
+    layout: ControlLayout,
+}
+
+impl LockPort {
+    fn report(&self, outcome: Result<request::Progress, Refusal>) -> Progress {
+        match outcome {
+            Ok(request::Progress::Granted) => {
+                let held = &self.requester.held;
                 let permit =
-                    |&number| Permit { number, holder_died: hand.inherited.contains(&number) };
-                Progress::Holds(hand.permits.iter().map(permit).collect())
+                    |&number| Permit { number, holder_died: held.inherited.contains(&number) };
+                Progress::Holds(held.numbers.iter().map(permit).collect())
             }
-            Ok(false) => Progress::Waiting,
+            Ok(request::Progress::Waiting) => Progress::Waiting,
             Err(Refusal::Cancelled) => Progress::Cancelled,
             Err(Refusal::NeverFits { .. }) => Progress::NeverFits,
-            Err(Refusal::Stale) => Progress::Stale,
-            Err(Refusal::Fault(Fault::NoSpace(_) | Fault::NoSpaceForPins(_))) => Progress::Refused,
+            Err(Refusal::Fault(Fault::NoSpace(_))) => Progress::Refused,
             Err(Refusal::Fault(fault)) => sound(Err(fault)),
         }
     }
 }
 
-impl LockHandle for Port {
+impl cts_checkers::Requester for LockPort {
     fn arrive(&mut self, cpu: &Cpu, demand: usize) -> Progress {
-        self.advance(|queue, process| queue.arrive(process, cpu, (demand, cpu.date()), b"note"))
+        let control = Control { host: cpu, layout: &self.layout };
+        let outcome = self.requester.arrive(control, demand, cpu.date(), b"note");
+        self.report(outcome)
     }
 
     fn wait(&mut self, cpu: &Cpu, period: Duration) -> Progress {
-        self.advance(|queue, process| queue.wait(process, cpu, period))
+        let control = Control { host: cpu, layout: &self.layout };
+        let outcome = wait::wait(&mut self.requester, control, period);
+        self.report(outcome)
     }
 
     fn last_try(&mut self, cpu: &Cpu) -> Progress {
-        self.advance(|queue, process| queue.last_try(process, cpu))
+        let control = Control { host: cpu, layout: &self.layout };
+        let outcome = wait::last_try(&mut self.requester, control);
+        self.report(outcome)
     }
 
     fn leave(&mut self, cpu: &Cpu, ending: Ending) {
-        let (queue, process) = self.lock();
         let ending = match ending {
-            Ending::Release => lock::Ending::Release,
-            Ending::Abandon => lock::Ending::Abandon,
-            Ending::HandBack => lock::Ending::HandBack,
+            Ending::Release => request::Ending::Release,
+            Ending::Abandon => request::Ending::Abandon,
+            Ending::HandBack => request::Ending::HandBack,
         };
-        // The request has ended even if its last ring is refused.
-        let _ = refusable(queue.leave(process, cpu, ending));
+        // The request has ended even if waking the others is refused memory.
+        let _ =
+            refusable(self.requester.leave(Control { host: cpu, layout: &self.layout }, ending));
     }
 
     fn resize(&mut self, cpu: &Cpu, permits: usize) {
-        sound(Lobby { host: cpu, layout: &self.process.place.layout }.resize(permits));
+        sound(admin::resize(Control { host: cpu, layout: &self.layout }, permits));
     }
 
-    fn close_era(&mut self, cpu: &Cpu) -> bool {
-        Lobby { host: cpu, layout: &self.process.place.layout }.close_era()
+    fn set_service(&mut self, cpu: &Cpu, permits: &[usize], is_enabled: bool) {
+        let service = if is_enabled { Service::Enabled } else { Service::Disabled };
+        sound(admin::set_service(Control { host: cpu, layout: &self.layout }, permits, service));
+    }
+
+    fn reap_all(&mut self, cpu: &Cpu) {
+        reaper::reap_all(Control { host: cpu, layout: &self.layout });
     }
 }

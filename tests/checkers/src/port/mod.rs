@@ -1,6 +1,6 @@
 //! Ports the `protocol` module next to this one to the simulated machine.
 
-mod lock;
+pub mod lock;
 
 use std::num::NonZeroU64;
 use std::ops::Range;
@@ -75,7 +75,6 @@ impl<'a> Growable for &'a Cpu<'a> {
 
 struct Port {
     process: Box<Process>,
-    lock: lock::State,
     /// The last scan. The C ABI rewrites only those that the next one says have changed.
     entries: Vec<Entry>,
 }
@@ -97,13 +96,13 @@ pub fn take_over(cpu: &Cpu, name: &str) -> Result<Box<dyn Handle>, Refused> {
     if name == OBSERVER {
         cpu.observe();
         let process = refusable(Process::observe(cpu, &layout))?;
-        return Ok(Box::new(Port { process, lock: None, entries: Vec::new() }));
+        return Ok(Box::new(Port { process, entries: Vec::new() }));
     }
     let name = Name::new(name.as_bytes()).expect("scenarios use valid names");
+    lock::claim(cpu, &layout.geometry);
     cpu.attach();
-    let mut process = refusable(Process::take_over(cpu, &layout, cpu.slot(), name))?;
-    let lock = lock::take_over(cpu, &mut process)?;
-    Ok(Box::new(Port { process, lock, entries: Vec::new() }))
+    let process = refusable(Process::take_over(cpu, &layout, cpu.slot(), name))?;
+    Ok(Box::new(Port { process, entries: Vec::new() }))
 }
 
 fn sound<T>(result: Result<T, Fault>) -> T {

@@ -1,16 +1,22 @@
-//! Processes that queue for permits, hold them for a while, give up, resize, shrink, and die.
+//! Processes that queue for permits, hold them for a while, give up, change the lock, and die.
 
 use std::cell::{Cell, RefCell};
 use std::time::Duration;
 
-use super::referee::Referee;
+use super::referee::{Referee, Service};
 use crate::machine::{Dice, Machine, Play};
-use crate::protocol::applications::lock::{ALL, AWAKE, Capacity, Ticket};
-use crate::protocol::layout::{Geometry, Layout};
-use crate::{Cpu, Ending, Handle, Progress, TakeOver, fail};
+use crate::protocol::applications::lock::capacity::Size;
+use crate::protocol::applications::lock::heartbeat::Heartbeat;
+use crate::protocol::applications::lock::ticket::{ALL, Ticket};
+use crate::protocol::applications::lock::wake::AWAKE;
+use crate::protocol::layout::Geometry;
+use crate::protocol::layout::control::{Ability, ControlLayout};
+use crate::protocol::memory::Address;
+use crate::{Cpu, Ending, Progress, Requester, TakeOver, fail};
 
 pub struct Lock {
     protocol: TakeOver,
+    layout: ControlLayout,
     referee: RefCell<Referee>,
     /// The requests still to be made.
     budget: Cell<u64>,
@@ -21,45 +27,50 @@ pub struct Lock {
     is_saturated: bool,
     takes_several: bool,
     resizes: bool,
+    disables: bool,
+    /// Handles are often closed, and the last one shrinks the lock.
     shrinks: bool,
-    /// Who has the byte lock that keeps attaching and shrinking apart.
-    entrance: RefCell<Vec<(usize, Errand)>>,
-    /// The slots whose handles remember labels that have been wiped.
-    outdated: RefCell<Vec<usize>>,
+    /// Who has the attach lock: any number that share it, or one that shrinks.
+    attach_lock: RefCell<Vec<(usize, Errand)>>,
+    /// Who has disabled permits, and has yet to enable them.
+    disabler: Cell<Option<usize>>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Errand {
-    Attach,
+    Use,
     Shrink,
 }
 
 impl Lock {
     pub fn new(protocol: TakeOver, geometry: &Geometry, requests: u64, dice: &Dice) -> Self {
-        let has_desk = Layout::new(*geometry).has_desk();
+        let can = |ability: Ability| ability.is_in(geometry.format);
         Self {
-            // From a queue that moves long before a waiter's nap ends to one that takes several.
+            // From a queue that moves long before a waiter's park ends to one that takes several.
             tempo: dice.pick(&[100, 5_000, 5_000, 30_000]),
             is_saturated: dice.one_in(3),
-            resizes: has_desk && dice.one_in(3),
-            shrinks: has_desk && dice.one_in(3),
+            resizes: can(Ability::Resize) && dice.one_in(3),
+            disables: can(Ability::Disable) && dice.one_in(3),
+            shrinks: can(Ability::Shrink) && dice.one_in(3),
             ..Self::slow(protocol, geometry, requests, dice)
         }
     }
 
-    /// A queue that never drains, with holds that outlast a waiter's first naps.
+    /// A queue that never drains, with holds that outlast a waiter's first parks.
     pub fn slow(protocol: TakeOver, geometry: &Geometry, requests: u64, dice: &Dice) -> Self {
         Self {
             protocol,
+            layout: ControlLayout::new(geometry),
             referee: RefCell::new(Referee::new(geometry)),
             budget: Cell::new(requests),
             tempo: 40_000,
             is_saturated: true,
-            takes_several: Layout::new(*geometry).has_desk() && dice.one_in(2),
+            takes_several: Ability::TakeSeveral.is_in(geometry.format) && dice.one_in(2),
             resizes: false,
             shrinks: false,
-            entrance: RefCell::default(),
-            outdated: RefCell::default(),
+            disables: false,
+            attach_lock: RefCell::default(),
+            disabler: Cell::new(None),
         }
     }
 
@@ -78,72 +89,113 @@ impl Lock {
     fn life(&self, cpu: &Cpu) {
         let dice = &cpu.machine.dice;
         let mut handle = self.attach(cpu);
+        if self.disabler.get() == Some(cpu.slot()) {
+            self.enable_all(cpu, &mut *handle);
+        }
         while let Some(left) = self.budget.get().checked_sub(1) {
             self.budget.set(left);
-            if let Progress::Stale | Progress::Refused = self.request(cpu, &mut *handle) {
-                cpu.count("handles that attached again");
-                handle = self.attach(cpu);
-            }
+            let is_refused = self.request(cpu, &mut *handle) == Progress::Refused;
             self.check_clean(cpu);
             if self.resizes && dice.one_in(3) {
                 handle.resize(cpu, 1 + dice.below(cpu.geometry().members));
             }
-            if self.shrinks && dice.one_in(2) {
-                self.shrink(cpu, &mut *handle);
+            if self.disables && self.disabler.get().is_none() && dice.one_in(3) {
+                self.disable_for_a_while(cpu, &mut *handle);
+            }
+            let closes = is_refused || self.shrinks && dice.one_in(2);
+            if closes {
+                self.close(cpu, &mut *handle);
             }
             if !self.is_saturated && dice.one_in(3) {
                 cpu.idle(self.a_while(cpu));
             }
+            if closes {
+                cpu.count("handles that attached again");
+                handle = self.attach(cpu);
+            }
         }
     }
 
-    fn attach(&self, cpu: &Cpu) -> Box<dyn Handle> {
-        let slot = cpu.slot();
-        self.await_entrance(cpu);
-        self.entrance.borrow_mut().push((slot, Errand::Attach));
-        self.outdated.borrow_mut().retain(|&it| it != slot);
-        self.referee.borrow_mut().attaches(slot);
+    /// A guest lists the queue now and then, and so reads the labels and pins them.
+    fn visit(&self, cpu: &Cpu) {
+        for _ in 0..cpu.machine.dice.roll(1..=6) {
+            self.share_attach_lock(cpu);
+            if let Ok(Ok(entries)) = (self.protocol)(cpu, "-").map(|mut guest| guest.scan(cpu)) {
+                cpu.count(if entries.is_empty() { "listings of nobody" } else { "listings" });
+            }
+            self.let_go(cpu);
+            cpu.idle(self.a_while(cpu));
+        }
+    }
+
+    fn attach(&self, cpu: &Cpu) -> Box<dyn Requester> {
+        self.share_attach_lock(cpu);
+        self.referee.borrow_mut().attaches(cpu.slot());
         let handle = loop {
-            if let Ok(handle) = (self.protocol)(cpu, "-") {
-                break handle;
+            match (self.protocol)(cpu, "-").and_then(|member| member.into_requester(cpu)) {
+                Ok(handle) => break handle,
+                Err(_) => cpu.leave_slot(),
             }
         };
-        self.leave_entrance(slot);
         self.check_clean(cpu);
         handle
     }
 
-    fn await_entrance(&self, cpu: &Cpu) {
-        while self.entrance.borrow().iter().any(|&(_, errand)| errand == Errand::Shrink) {
+    fn share_attach_lock(&self, cpu: &Cpu) {
+        cpu.leave_slot();
+        while self.attach_lock.borrow().iter().any(|&(_, errand)| errand == Errand::Shrink) {
             cpu.idle(Duration::from_millis(10));
         }
+        self.attach_lock.borrow_mut().push((cpu.slot(), Errand::Use));
     }
 
-    fn leave_entrance(&self, slot: usize) {
-        self.entrance.borrow_mut().retain(|&(it, _)| it != slot);
+    fn let_go(&self, cpu: &Cpu) {
+        cpu.leave_slot();
+        self.attach_lock.borrow_mut().retain(|&(slot, _)| slot != cpu.slot());
     }
 
-    /// Unlike the library, it does not first ask whether the queue has drained.
-    fn shrink(&self, cpu: &Cpu, handle: &mut dyn Handle) {
-        if !self.entrance.borrow().is_empty() {
+    /// Each step of the shrink is one of the library's system calls.
+    fn close(&self, cpu: &Cpu, handle: &mut dyn Requester) {
+        cpu.hold_slot(false);
+        self.let_go(cpu);
+        if !self.shrinks || !self.attach_lock.borrow().is_empty() {
             return;
         }
-        self.entrance.borrow_mut().push((cpu.slot(), Errand::Shrink));
-        if handle.close_era(cpu) {
-            cpu.step();
-            cpu.trace(format_args!("wipes the labels"));
-            cpu.count("wipes");
-            self.referee.borrow().wipes();
-            self.outdated.replace((0..cpu.geometry().members).collect());
-            cpu.machine.segment.wipe();
-            cpu.step();
-            cpu.machine.segment.empty_roster();
+        self.attach_lock.borrow_mut().push((cpu.slot(), Errand::Shrink));
+        handle.reap_all(cpu);
+        let segment = &cpu.machine.segment;
+        cpu.hold_slot(false);
+        cpu.trace(format_args!("wipes the labels"));
+        cpu.count("wipes");
+        if (0..self.layout.geometry.members).any(|slot| self.is_raised(cpu.machine, slot)) {
+            fail("a request is left behind in a slot that is wiped".into());
         }
-        self.leave_entrance(cpu.slot());
+        segment.wipe();
+        cpu.step();
+        segment.empty_roster();
+        cpu.step();
+        segment.make_whole();
+        self.let_go(cpu);
+    }
+
+    /// Disables some permits or all. The slot's next process enables them, should this one die.
+    fn disable_for_a_while(&self, cpu: &Cpu, handle: &mut dyn Requester) {
+        let dice = &cpu.machine.dice;
+        let is_drain = dice.one_in(4);
+        let permits = (0..cpu.geometry().members).filter(|_| is_drain || dice.one_in(3));
+        self.disabler.set(Some(cpu.slot()));
+        handle.set_service(cpu, &permits.collect::<Vec<_>>(), false);
+        cpu.idle(self.a_while(cpu) * dice.pick(&[1, 4, 16]));
+        self.enable_all(cpu, handle);
+    }
+
+    fn enable_all(&self, cpu: &Cpu, handle: &mut dyn Requester) {
+        handle.set_service(cpu, &Vec::from_iter(0..cpu.geometry().members), true);
+        self.disabler.set(None);
     }
 
     /// Returns how far the request got.
-    fn request(&self, cpu: &Cpu, handle: &mut dyn Handle) -> Progress {
+    fn request(&self, cpu: &Cpu, handle: &mut dyn Requester) -> Progress {
         let (machine, slot, dice) = (cpu.machine, cpu.slot(), &cpu.machine.dice);
         let (timeout, patience) = match dice.below(8) {
             _ if self.is_saturated => (None, None),
@@ -159,10 +211,6 @@ impl Lock {
         cpu.trace(format_args!("asks for {demand} at {:?}, with timeout {timeout:?}", cpu.time()));
         self.referee.borrow_mut().arrives(slot, demand);
         let mut progress = handle.arrive(cpu, demand);
-        if progress == Progress::Stale {
-            self.referee.borrow_mut().leaves(slot, Ending::HandBack);
-            return progress;
-        }
         self.referee.borrow_mut().has_arrived(slot);
 
         let start = cpu.time();
@@ -211,22 +259,29 @@ impl Lock {
     /// Between requests, nothing of this slot's may hold others up.
     fn check_clean(&self, cpu: &Cpu) {
         let slot = cpu.slot();
-        if is_raised(cpu.machine, slot) {
+        if self.is_raised(cpu.machine, slot) {
             fail(format!("slot {slot} has no request, but its ticket is raised"));
         }
-        check_bell(cpu.machine, slot);
+        self.check_futex(cpu.machine, slot);
         self.referee.borrow_mut().is_outside(slot);
     }
-}
 
-fn is_raised(Machine { segment, .. }: &Machine, slot: usize) -> bool {
-    Ticket(segment.peek(segment.layout.ticket().of(slot))).is_raised()
-}
+    fn is_raised(&self, machine: &Machine, slot: usize) -> bool {
+        Ticket(machine.segment.peek(self.layout.ticket.of(slot))).is_raised()
+    }
 
-/// A bell that is left set sends every release down the slow path.
-fn check_bell(Machine { segment, .. }: &Machine, slot: usize) {
-    if segment.peek(segment.layout.bell().of(slot)) != AWAKE {
-        fail(format!("slot {slot} has no request, but its bell asks to be rung"));
+    /// A futex word that is left set sends every release down the slow path.
+    fn check_futex(&self, machine: &Machine, slot: usize) {
+        if machine.segment.peek(self.layout.futex.of(slot)) != AWAKE {
+            fail(format!("slot {slot} has no request, but its futex word asks for a wake-up"));
+        }
+    }
+
+    fn service(&self, machine: &Machine) -> Service {
+        let peek = |word: Option<_>| word.map_or(0, |word| machine.segment.peek(word));
+        let size = Size::decode(peek(self.layout.capacity), &self.layout.geometry);
+        let permits = size.expect("a resize writes a valid word").permits;
+        Service { permits, disabled: peek(self.layout.disabled) }
     }
 }
 
@@ -237,43 +292,45 @@ impl Play for Lock {
             if dice.one_in(3) {
                 cpu.idle(self.a_while(cpu));
             }
-            // A new process holds its slot from its start, which it cannot take during a shrink.
-            self.await_entrance(cpu);
-            if cpu.process(|| self.life(cpu)).is_some() {
-                break;
+            let is_guest = cpu.slot() >= cpu.geometry().members;
+            if cpu.process(|| if is_guest { self.visit(cpu) } else { self.life(cpu) }).is_some() {
+                return self.let_go(cpu);
             }
-            if self.entrance.borrow().contains(&(cpu.slot(), Errand::Shrink)) {
+            if self.attach_lock.borrow().contains(&(cpu.slot(), Errand::Shrink)) {
                 cpu.count("kills in a shrink");
             }
-            self.leave_entrance(cpu.slot());
-            self.referee.borrow_mut().dies(cpu.slot());
+            self.let_go(cpu);
+            if !is_guest {
+                self.referee.borrow_mut().dies(cpu.slot());
+            }
             // With no successor to end the request, the waiters must find out for themselves.
-            if dice.one_in(2) {
+            if dice.one_in(2) && self.disabler.get() != Some(cpu.slot()) {
                 break;
             }
         }
     }
 
     fn on_store(&self, machine: &Machine, slot: usize, offset: usize) {
-        let (segment, mut referee) = (&machine.segment, self.referee.borrow_mut());
-        let (layout, members) = (&segment.layout, segment.layout.geometry.members);
-        if !layout.lobby().contains(&offset) {
-            if self.outdated.borrow().contains(&slot) {
-                fail(format!("slot {slot} goes on with labels that were wiped"));
-            }
-        } else if (layout.permit(0).offset()..layout.permit(members).offset()).contains(&offset) {
+        let (layout, mut referee) = (&self.layout, self.referee.borrow_mut());
+        let members = layout.geometry.members;
+        let is_at = |word: Option<Address<u64>>| word.is_some_and(|word| word.offset() == offset);
+        if (layout.permits.offset()..layout.permits.nth(members).offset()).contains(&offset) {
             referee.permits_move();
-        } else if let Some(word) = layout.capacity().filter(|word| word.offset() == offset) {
-            machine.count("resizes");
-            let capacity = Capacity::decode(segment.peek(word), &layout.geometry);
-            referee.is_resized(capacity.expect("a resize writes a valid word").permits);
-        } else if let Some(owner) = (0..members).find(|&it| layout.due().of(it).offset() == offset)
-        {
-            match segment.peek(layout.due().of(owner)) {
-                u64::MAX => referee.is_passed_over(machine, owner),
-                _ => referee.promises(machine, owner),
+        } else if is_at(layout.capacity) || is_at(layout.disabled) {
+            machine.count(if is_at(layout.capacity) { "resizes" } else { "changes of service" });
+            referee.is_changed(self.service(machine));
+        } else if let Some(owner) = (0..members).find(|&it| is_at(Some(layout.heartbeat.of(it)))) {
+            match Heartbeat::decode(machine.segment.peek(layout.heartbeat.of(owner))) {
+                Heartbeat::PassedOver => referee.is_passed_over(machine, owner),
+                Heartbeat::Asked(_) => machine.count("waiters asked"),
+                Heartbeat::Due(_) if owner == slot => referee.beats(machine, owner),
+                Heartbeat::Due(_) => machine.count("heartbeats brought forward"),
             }
         }
+    }
+
+    fn on_upheaval(&self) {
+        self.referee.borrow_mut().upheaval();
     }
 
     fn on_sleep(&self, slot: usize) {
@@ -287,7 +344,7 @@ impl Play for Lock {
     fn on_end(&self, machine: &Machine) {
         let members = 0..machine.segment.layout.geometry.members;
         members
-            .filter(|&slot| !is_raised(machine, slot))
-            .for_each(|slot| check_bell(machine, slot));
+            .filter(|&slot| !self.is_raised(machine, slot))
+            .for_each(|slot| self.check_futex(machine, slot));
     }
 }

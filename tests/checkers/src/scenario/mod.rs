@@ -34,11 +34,11 @@ pub enum Scenario {
     Register,
     /// A register whose writers keep relieving each other under slow readers
     Relay,
-    /// A lock, with tries, timeouts, cancellations, short stops, resizing and shrinking
+    /// A lock, with tries, timeouts, cancellations, short stops, guests, resizing, disabling and shrinking
     Lock,
     /// A queue long enough for most waiters to sleep deeply, and one death
     LongQueue,
-    /// A lock whose users are stopped for long enough to be passed over
+    /// A lock whose users are stopped for long enough to be passed over, and whose clock jumps
     Stops,
     /// Proposals, and guests that ask for the decision
     Consensus,
@@ -145,7 +145,7 @@ impl Scenario {
     fn fate(self, dice: &Dice, horizon: u64) -> Fate {
         let stops = match self {
             Self::Lock | Self::Consensus => dice.pick(&[0, 0, 0, 0, 0, 1, 1, 2]),
-            Self::Stops => dice.pick(&[1, 2, 3, 4]),
+            Self::Stops => dice.pick(&[0, 1, 2, 3, 4, 8]),
             _ => 0,
         };
         match self {
@@ -154,6 +154,10 @@ impl Scenario {
             Self::Renewals if dice.one_in(3) => Fate::hunting(Prey::Overtaker),
             Self::Renewals if dice.one_in(2) => Fate::random(dice, 40, 0, horizon),
             Self::LongQueue => Fate::random(dice, 1, 0, horizon),
+            Self::Stops if stops == 0 || dice.one_in(4) => {
+                Fate::random(dice, dice.pick(&[0, 0, 1]), stops, horizon)
+                    .with_upheaval(dice, horizon)
+            }
             _ => Fate::random(dice, dice.pick(&[0, 0, 0, 1, 1, 2, 4]), stops, horizon),
         }
     }
@@ -234,8 +238,9 @@ impl Scenario {
             let edge = if members > 128 { 128 } else { 64 };
             let last = dice.pick(&[edge + 1, members - 1]);
             return (geometry, vec![0, edge - 1, edge, last, geometry.slots() - 1]);
-        } else if self == Self::LongQueue {
-            let geometry = Geometry { permits: dice.pick(&[1, 2]), ..sized(7, 0) };
+        } else if self == Self::LongQueue || self == Self::Stops && dice.one_in(8) {
+            let permits = dice.pick(&[1, 1, 2, 2, 4]);
+            let geometry = Geometry { permits, ..sized(dice.pick(&[7, 8, 10]), 0) };
             return (geometry, (0..geometry.members).collect());
         } else if self == Self::Renewals {
             // Format 1 has an order for each reader, and a guest's is the most read. In format 3
@@ -251,7 +256,7 @@ impl Scenario {
         // Some broken variants pass with two members, so three come up most.
         let members = dice.pick(&[1, 2, 2, 3, 3, 3, 3, 4, 4, 5]);
         let is_lock = matches!(self, Self::Lock | Self::Stops);
-        let guests = if is_lock { 0 } else { dice.pick(&[0, 0, 1, 1, 2]) };
+        let guests = dice.pick(if is_lock { &[0, 0, 0, 0, 1] } else { &[0, 0, 1, 1, 2] });
         // With no slot to spare, the pool and the buffers are at their tightest.
         let mut geometry = sized(members + dice.pick(&[0, 0, 0, 2]), guests);
         if is_lock {

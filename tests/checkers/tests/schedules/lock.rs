@@ -12,10 +12,12 @@ fn lock() {
         "requests cancelled",
         "requests that could never fit",
         "grants of several permits",
-        "lingerings that paid off",
+        "spins that paid off",
         "requests refused memory",
         "mappings widened",
         "resizes",
+        "changes of service",
+        "listings",
         "wipes",
         "kills in a shrink",
         "handles that attached again",
@@ -32,9 +34,10 @@ fn lock_with_a_kill_at_every_step() {
 
 #[test]
 fn each_ability_of_a_lock_with_a_kill_at_every_step() {
-    let abilities: [(_, &[_]); 5] = [
+    let abilities: [(_, &[_]); 6] = [
         (Scenario::Lock, &["grants of several permits", "wake-ups"]),
         (Scenario::Lock, &["resizes", "requests that could never fit", "wake-ups"]),
+        (Scenario::Lock, &["changes of service", "grants of several permits", "wake-ups"]),
         (Scenario::Lock, &["wipes", "handles that attached again", "wake-ups"]),
         (Scenario::Lock, &["mappings widened", "requests refused memory", "wake-ups"]),
         (Scenario::Stops, &["passes", "returns from being passed over", "wake-ups"]),
@@ -63,5 +66,8 @@ fn lock_with_a_long_queue() {
 fn lock_with_stopped_waiters() {
     let tally = passed(Scenario::Stops.explore(SHIPPED, 0..Scenario::Stops.tested_seeds()));
     let passes = ["passes", "passes in the doorway", "passes over several"];
-    assert_met(&tally, &[&passes, &["returns from being passed over", "resizes"]]);
+    let upheavals =
+        ["pauses of everybody", "jumps of the clock forward", "jumps of the clock back"];
+    let others = ["returns from being passed over", "heartbeats brought forward", "resizes"];
+    assert_met(&tally, &[&passes, &upheavals, &others]);
 }

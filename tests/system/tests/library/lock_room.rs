@@ -5,11 +5,12 @@ use std::time::{Duration, Instant};
 
 use cts::{ErrorKind, Lock, LockConfig, Overflow, Take};
 use cts_system::{
-    Process, Shared, Step, Traced, at_every, expect_error, idle, until, with_private_shm,
+    Flag, Process, Scratch, Shared, Step, Traced, at_every, expect_error, have, idle, until,
+    with_private_shm,
 };
 use nix::sys::statvfs::statvfs;
 
-use crate::{assert_sound, contender, free_permits, new_lock, page_size};
+use crate::{FORMATS, assert_sound, contender, free_permits, new_lock, page_size};
 
 /// Jobs that join a lock's queue one after another, and note their turns.
 struct Jobs<'a> {
@@ -80,7 +81,7 @@ fn has_a_free_quarter() -> bool {
 fn a_lock_that_one_job_has_used_is_small() {
     let name = new_lock(1);
     drop(Lock::open(&name).unwrap().acquire().unwrap());
-    assert!(kib(&name) <= 32, "{}", kib(&name));
+    assert!(kib(&name) <= 40, "{}", kib(&name));
     assert!(cts::info(&name).unwrap().size <= 4 << 20);
 }
 
@@ -136,13 +137,13 @@ fn in_format_1_the_queue_is_full_at_120() {
 }
 
 #[test]
-fn a_drained_queue_shrinks_and_keeps_its_settings_and_its_deaths() {
+fn the_last_handle_shrinks_a_lock_which_keeps_its_settings_and_its_deaths() {
     let name = new_lock(1);
     cts::resize(&name, 3).unwrap();
-    let [mut holder, mut idle] = [(); 2].map(|()| Lock::open(&name).unwrap());
-    drop(idle.acquire().unwrap());
+    let mut holder = Lock::open(&name).unwrap();
     let guard = holder.take(Take::Count(2), None).unwrap().unwrap();
     let doomed = contender(&name);
+    cts::disable(&name, &[1]).unwrap();
     cts::resize(&name, 1).unwrap();
     doomed.kill();
 
@@ -150,41 +151,28 @@ fn a_drained_queue_shrinks_and_keeps_its_settings_and_its_deaths() {
     assert!((257..=4 << 10).contains(&kib(&name)), "{}", kib(&name));
     drop(guard);
     jobs.finish(120);
+    assert!(kib(&name) > 256, "it has shrunk under an open handle");
+    drop(holder);
     assert!(kib(&name) <= 256, "{}", kib(&name));
-    assert_eq!((idle.permits(), deaths(&name)), (1, 1));
+    assert_eq!((cts::info(&name).unwrap().permits, deaths(&name)), (Some(1), 1));
 
     cts::resize(&name, 3).unwrap();
-    expect_error(cts::destroy(&name), ErrorKind::Busy, &[]);
-    let _guards = [holder.acquire().unwrap(), idle.acquire().unwrap()];
-    assert_eq!(free_permits(&name), [(2, true)]);
+    assert_eq!(free_permits(&name), [(0, false), (2, true)]);
     assert_sound(&name);
 }
 
-/// All wait together, and have their turns.
-fn rush(handles: &mut [Lock]) {
-    for handle in handles.iter_mut() {
-        std::mem::forget(handle.poll(Take::ONE, Duration::ZERO).unwrap());
-    }
-    for handle in handles {
-        if handle.guard().is_none() {
-            drop(handle.acquire().unwrap());
-        }
-    }
-}
-
 #[test]
-fn handles_that_stay_open_lose_their_memory_once_and_not_at_every_rush() {
-    let name = new_lock(1);
-    let mut handles: Vec<_> = (0..40).map(|_| Lock::open(&name).unwrap()).collect();
-    rush(&mut handles);
-    assert!(kib(&name) <= 256, "{}", kib(&name));
-
-    let start = Instant::now();
-    rush(&mut handles);
-    drop(Lock::open(&name).unwrap().acquire().unwrap());
-    assert!(kib(&name) > 256 || start.elapsed().as_secs() >= 10);
-    drop(handles);
-    assert!(kib(&name) <= 256, "{}", kib(&name));
+fn a_queue_of_commands_gives_its_memory_back() {
+    for format in [2, 3] {
+        let name = Scratch::name();
+        LockConfig::new().format(format).create(&name).unwrap();
+        let first = contender(&name);
+        let jobs = Jobs::start(&name, 60);
+        assert!(kib(&name) > 256, "{}", kib(&name));
+        first.kill();
+        jobs.finish(60);
+        assert!(kib(&name) <= 256, "{}", kib(&name));
+    }
 }
 
 #[test]
@@ -198,38 +186,98 @@ fn a_queue_that_was_killed_is_shrunk_by_the_next_job() {
     assert_eq!((deaths(&name), free_permits(&name)), (41, vec![(0, true)]));
 }
 
-#[test]
-fn a_death_at_any_system_call_of_shrinking_loses_nothing() {
-    at_every(Step::SystemCall, |advance| {
-        let name = new_lock(2);
-        let mut idle = Lock::open(&name).unwrap();
-        idle.take(Take::All, None).unwrap().unwrap().abandon().unwrap();
-        let mut others: Vec<_> = (0..24).map(|_| Lock::open(&name).unwrap()).collect();
-        others.iter_mut().for_each(|it| it.acquire().unwrap().hand_back().unwrap());
-        // While these are open, closing the others leaves the lock as large as it is.
-        let keepers = Process::start(|| {
-            let _handles: Vec<_> = (0..8).map(|_| Lock::open(&name).unwrap()).collect();
-            cts_system::idle()
-        });
-        until("they are open", || cts::status(&name).unwrap().members.len() == 33);
-        drop(others);
-        keepers.kill();
-        assert!(kib(&name) > 256, "{}", kib(&name));
+/// Leaves a lock of two abandoned permits large, as handles that are killed do.
+fn bloat(name: &str, format: u32) {
+    let is_bloated = Flag::default();
+    let crowd = Process::start(|| {
+        let config = LockConfig::new().format(format).permits(2);
+        let mut handles: Vec<_> = (0..70).map(|_| config.open(name).unwrap()).collect();
+        handles[0].take(Take::All, None).unwrap().unwrap().abandon().unwrap();
+        is_bloated.raise();
+        idle()
+    });
+    is_bloated.wait();
+    crowd.kill();
+    assert!(kib(name) > 256, "{}", kib(name));
+}
 
-        let close = |lock: &mut Option<Lock>| drop(lock.take());
-        let closer = advance(Traced::start(|| Lock::open(&name).ok(), close));
-        let has_finished = closer.map(Traced::kill).is_none();
-        assert!(!has_finished || kib(&name) <= 256);
-        assert!(idle.take(Take::All, None).unwrap().unwrap().holder_died());
-        assert_eq!(free_permits(&name).len(), 2);
-        assert_sound(&name);
-        (!has_finished).then_some(())
+#[test]
+fn a_shrink_that_is_cut_short_loses_nothing_and_leaves_no_hole() {
+    for format in [2, 3] {
+        with_private_shm(&format!("size={}", 512 * page_size()), || {
+            at_every(Step::SystemCall, |advance| {
+                bloat("l", format);
+                let close = |lock: &mut Option<Lock>| drop(lock.take());
+                let closer = advance(Traced::start(|| Lock::open("l").ok(), close));
+                let has_finished = closer.map(Traced::kill).is_none();
+                assert!(!has_finished || kib("l") <= 256);
+
+                let mut lock = Lock::open("l").unwrap();
+                (0..3).for_each(|_| lock.acquire().unwrap().hand_back().unwrap());
+                // Touching a hole is fatal from here on.
+                leave_free(0.0);
+                assert_eq!(cts::queue("l").unwrap(), []);
+                assert!(lock.take(Take::All, None).unwrap().unwrap().holder_died());
+                fs::remove_file("/dev/shm/filler").unwrap();
+                assert_sound("l");
+                cts::force_destroy("l").unwrap();
+                (!has_finished).then_some(())
+            });
+        });
+    }
+}
+
+#[test]
+fn a_free_lock_is_granted_beside_idle_handles_that_have_the_room() {
+    for format in FORMATS {
+        with_private_shm("size=64m", || {
+            leave_free(0.9);
+            let config = LockConfig::new().format(format);
+            let mut handles: Vec<_> = (0..12).map(|_| config.open("l").unwrap()).collect();
+            for handle in handles.iter_mut().rev() {
+                assert!(handle.try_acquire().unwrap().is_some());
+            }
+        });
+    }
+}
+
+#[test]
+fn a_free_lock_is_granted_beside_more_idle_handles_than_it_has_slots() {
+    with_private_shm("size=256m", || {
+        let config = LockConfig::new().format(1);
+        let mut handles: Vec<_> = (0..140).map(|_| config.open("l").unwrap()).collect();
+        for handle in &mut handles {
+            assert!(handle.try_acquire().unwrap().is_some());
+        }
     });
 }
 
 #[test]
+fn a_lock_stays_small_where_pages_can_be_huge() {
+    if !have("huge pages", fs::exists("/sys/kernel/mm/transparent_hugepage").unwrap()) {
+        return;
+    }
+    for huge in ["within_size", "always"] {
+        with_private_shm(&format!("size=64m,huge={huge}"), || {
+            drop(Lock::open("l").unwrap().acquire().unwrap());
+            assert!(kib("l") <= 40, "{}", kib("l"));
+        });
+    }
+}
+
+#[test]
+fn a_lack_of_inodes_is_named() {
+    // The directory has one. With one more, the draft is made and cannot be published.
+    for inodes in [1, 2] {
+        with_private_shm(&format!("size=1m,nr_inodes={inodes}"), || {
+            expect_error(Lock::open("l"), ErrorKind::NoSpace, &["inodes", "nr_inodes"]);
+        });
+    }
+}
+
+#[test]
 fn a_queue_leaves_the_last_quarter_and_says_so() {
-    for format in [1, 2] {
+    for format in FORMATS {
         with_private_shm(&format!("size={}", 2048 * page_size()), || {
             leave_free(2.0);
             let mut holder = LockConfig::new().format(format).open("l").unwrap();
@@ -262,7 +310,7 @@ fn a_few_requests_queue_even_in_the_last_quarter() {
 }
 
 #[test]
-fn a_label_without_memory_waits_for_the_queue_to_drain_and_fails_only_alone() {
+fn a_label_without_memory_waits_for_a_handle_to_close_and_fails_only_alone() {
     with_private_shm("size=1m", || {
         let [mut holder, mut waiter] = [(); 2].map(|()| Lock::open("l").unwrap());
         let mut alone = Lock::open("other").unwrap();
@@ -273,9 +321,9 @@ fn a_label_without_memory_waits_for_the_queue_to_drain_and_fails_only_alone() {
         assert!(waiter.poll(Take::ONE, Duration::from_millis(60)).unwrap().is_none());
         assert_eq!(waiter.overflow(), Some(Overflow::NoRoom));
         drop(guard);
+        drop(holder);
         assert!(!waiter.acquire().unwrap().holder_died());
         assert_eq!(waiter.overflow(), None);
-        drop(holder.acquire().unwrap());
         assert_sound("l");
     });
 }

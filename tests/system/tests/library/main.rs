@@ -15,6 +15,7 @@ mod liveness;
 mod lock_deaths;
 mod lock_permits;
 mod lock_room;
+mod lock_service;
 mod lock_stops;
 mod locks;
 mod members;

@@ -1,28 +1,26 @@
-//! The doorway, the permits and the bells; resizing, passing over and shrinking.
+//! The doorway, the permits and waking; resizing, disabling and passing over.
 
 use std::sync::atomic::Ordering::{self, Acquire, Release, SeqCst};
 
 use cts_weak_memory::Site;
-use cts_weak_memory::lock::Step::{self, Arrive, Enter, Leave, LosePatience, Resize, Shrink, Try};
+use cts_weak_memory::lock::Step::{
+    self, Arrive, Disable, Enable, Enter, Leave, LosePatience, Resize, Try,
+};
 use cts_weak_memory::lock::{ALL, Ending, Lock};
 use cts_weak_memory::timestamps::WRITE_FENCE;
 
 use crate::check;
 
-const fn bells(function: &'static str, ordering: Ordering) -> Site {
-    Site::new("applications/lock/bells.rs", function, ordering)
+const fn wake(function: &'static str, ordering: Ordering) -> Site {
+    Site::new("applications/lock/wake.rs", function, ordering)
 }
 
 const fn permits(function: &'static str, ordering: Ordering) -> Site {
     Site::new("applications/lock/permits.rs", function, ordering)
 }
 
-const fn queue(function: &'static str, ordering: Ordering) -> Site {
-    Site::new("applications/lock/queue.rs", function, ordering)
-}
-
-const fn shrink(function: &'static str, ordering: Ordering) -> Site {
-    Site::new("applications/lock/shrink.rs", function, ordering)
+const fn doorway(function: &'static str, ordering: Ordering) -> Site {
+    Site::new("applications/lock/doorway.rs", function, ordering)
 }
 
 const ENTER: Step = Enter(1);
@@ -33,30 +31,30 @@ const TURN: &[Step] = &[ENTER, LEAVE];
 const MUTEX: Lock =
     Lock { permits: 1, regulars: 2, scene: &[], threads: &[TURN, TURN], preemptions: 2 };
 check! {
-    two_contend in [Paper, OnDemand]: MUTEX,
-    needs_the_fence_after_raising_a_ticket: queue("raise_ticket", SeqCst),
+    two_contend in [Paper, OnDemand, DenseOnDemand]: MUTEX,
+    needs_the_fence_after_raising_a_ticket: doorway("pass_doorway", SeqCst),
     needs_the_fence_after_write_3: WRITE_FENCE,
-    needs_the_fence_before_sleeping: Site::new("applications/lock/waiting.rs", "nap", SeqCst),
-    needs_the_fence_before_ringing: bells("ring", SeqCst),
-    needs_the_queued_ticket_acquired: queue("strike_off_ended", Acquire),
+    needs_the_fence_before_sleeping: Site::new("applications/lock/wait.rs", "park", SeqCst),
+    needs_the_fence_before_waking: wake("wake_successors", SeqCst),
+    needs_the_queued_ticket_acquired: doorway("standing", Acquire),
 }
 
-check! { one_joins in [Paper, OnDemand]: Lock { regulars: 1, preemptions: 1, ..MUTEX } }
+check! { one_joins in [Paper, OnDemand, DenseOnDemand]: Lock { regulars: 1, preemptions: 1, ..MUTEX } }
 
 check! {
-    one_comes_back in [Paper, OnDemand]:
+    one_comes_back in [Paper, DenseOnDemand]:
         Lock { threads: &[&[ENTER, LEAVE, ENTER, LEAVE], TURN], preemptions: 1, ..MUTEX },
 }
 
 // No permit is given back, so only the ticket orders the two critical sections.
 check! {
     both_abandon in [OnDemand]: Lock { threads: &[&[ENTER, ABANDON] as &[_]; 2], ..MUTEX },
-    needs_the_ticket_released: queue("leave", Release),
+    needs_the_ticket_released: Site::new("applications/lock/request.rs", "leave", Release),
 }
 
-// The holder's ring must choose between the other two.
+// The holder must choose which of the other two to wake.
 check! {
-    two_arrive_as_a_third_leaves in [OnDemand]: Lock {
+    two_arrive_as_a_third_leaves in [DenseOnDemand]: Lock {
         regulars: 3,
         scene: &[(0, ENTER)],
         threads: &[&[LEAVE], TURN, &[Try(1), LEAVE]],
@@ -66,19 +64,19 @@ check! {
 }
 
 const TRIO: Lock = Lock { regulars: 3, threads: &[TURN; 3], preemptions: 1, ..MUTEX };
-check! { three_share_two_permits in [Paper, OnDemand]: Lock { permits: 2, ..TRIO } }
+check! { three_share_two_permits in [Paper, DenseOnDemand]: Lock { permits: 2, ..TRIO } }
 
 #[test]
 #[ignore = "takes half as long as all the other cases together"]
 fn three_contend() {
-    crate::holds(TRIO, &[crate::Format::OnDemand]);
+    crate::holds(TRIO, &[crate::Format::DenseOnDemand]);
 }
 
 /// The second request is admitted with the first still ahead, and may get the very same permit.
 const SHARED: Lock = Lock { permits: 2, ..MUTEX };
 check! {
-    two_share_two_permits in [Paper, OnDemand]: SHARED,
-    needs_the_permit_released: permits("give_back", Release),
+    two_share_two_permits in [Paper, DenseOnDemand]: SHARED,
+    needs_the_permit_released: permits("release", Release),
 }
 check! {
     an_abandoned_permit_passes_on in [Paper, OnDemand]:
@@ -94,7 +92,6 @@ const HANDED_BACK: Lock = Lock {
 };
 check! {
     an_abandoned_permit_is_handed_back in [OnDemand]: HANDED_BACK,
-    needs_the_permit_released: permits("put_back", Release),
 }
 
 check! {
@@ -105,11 +102,11 @@ check! {
 const WIDENED: Lock = Lock { scene: &[(0, ENTER)], threads: &[&[Resize(2)], TURN], ..MUTEX };
 check! {
     a_permit_is_added in [OnDemand]: WIDENED,
-    needs_the_fence_before_waking_all: bells("wake_all", SeqCst),
+    needs_the_fence_before_waking_all: wake("wake_all", SeqCst),
 }
 check! {
     a_permit_is_added_as_one_joins in [OnDemand]: Lock { regulars: 1, ..WIDENED },
-    needs_the_roster_acquired: Site::new("applications/lock/lobby.rs", "members", Acquire),
+    needs_the_roster_acquired: Site::new("applications/lock/control.rs", "members", Acquire),
 }
 
 // In these two, one request passes over the other. Both are admitted, and only the permits keep
@@ -131,21 +128,22 @@ check! {
         preemptions: 0,
         ..MUTEX
     },
-    needs_the_fence_after_learning_of_it: queue("check_capacity", SeqCst),
+    needs_the_fence_after_taking: permits("take", SeqCst),
 }
 
+/// The waiter finds no permit in service, unless the other is quicker.
+const ENABLED: Lock = Lock { scene: &[(0, Disable(0))], threads: &[&[Enable(0)], TURN], ..MUTEX };
 check! {
-    it_shrinks_as_one_arrives in [OnDemand]:
-        Lock { threads: &[&[Shrink], TURN], preemptions: 3, ..MUTEX },
-    needs_the_fence_after_a_new_era: shrink("close_era", SeqCst),
-    needs_the_fence_after_raising_a_ticket: queue("raise_ticket", SeqCst),
-    needs_idleness_acquired: shrink("close_era", Acquire),
+    a_permit_is_enabled in [DenseOnDemand]: ENABLED,
+    needs_the_fence_before_waking_all: wake("wake_all", SeqCst),
 }
 
-/// The holder scans after its last fence, to see whom it should wake.
-const DRAINED: Lock =
-    Lock { scene: &[(0, ENTER)], threads: &[&[LEAVE], &[ENTER, LEAVE, Shrink]], ..MUTEX };
+// Member 0 puts back the disabled permit that it took with the other, and member 1 takes that.
 check! {
-    it_shrinks_as_one_rings in [OnDemand]: DRAINED,
-    needs_idleness_released: shrink("set_busy", Release),
+    a_permit_is_enabled_as_all_are_taken in [DenseOnDemand]: Lock {
+        scene: &[(0, Disable(0))],
+        threads: &[&[Try(ALL)], &[Enable(0), LosePatience, Try(1)]],
+        preemptions: 1,
+        ..SHARED
+    },
 }

@@ -1,184 +1,176 @@
-//! Taking permits, giving them back, and changing their number.
+//! Taking permits, and returning them.
 //!
-//! A permit is free or stamped with a request. One whose request has ended was *abandoned*, so
+//! A permit is free or *stamped* with a request. One whose request has ended was *abandoned*, so
 //! ending a dead holder's request is all it takes to pass on exactly its permits.
 
 use std::sync::atomic::Ordering::{Acquire, Release, SeqCst};
 
-use super::{ALL, Host, Lobby, Ticket};
-use crate::protocol::Fault;
-use crate::protocol::layout::Geometry;
+use crate::protocol::applications::lock::capacity::{Size, is_disabled};
+use crate::protocol::applications::lock::control::Control;
+use crate::protocol::applications::lock::host::Host;
+use crate::protocol::applications::lock::ticket::{ALL, Ticket};
+use crate::protocol::memory::Memory;
 
 const FREE: u64 = 0;
 /// The stamp of a request that never was.
 const ABANDONED: u64 = 1;
 
-/// How many permits a lock has.
+/// The word of a permit taken under `ticket`. It is never [`FREE`] or [`ABANDONED`].
+#[inline]
+pub fn stamp<H>(control: Control<'_, H>, slot: usize, ticket: Ticket) -> u64 {
+    ticket.0 << control.layout.stamp_bits | slot as u64
+}
+
+/// A permit that is held.
+#[derive(Clone, Copy)]
+pub struct Holding {
+    pub permit: usize,
+    pub slot: usize,
+    pub ticket: Ticket,
+}
+
+/// Every permit that is held, retired ones included.
+#[inline]
+pub fn holdings(control: Control<'_, impl Memory>, size: Size) -> impl Iterator<Item = Holding> {
+    (0..size.most).filter_map(move |permit| {
+        let word = control.host.load(control.layout.permits.nth(permit));
+        holder(control, word).map(|(slot, ticket)| Holding { permit, slot, ticket })
+    })
+}
+
+/// The slot and the lasting request that have stamped a permit with `word`.
+#[inline]
+fn holder(control: Control<'_, impl Memory>, word: u64) -> Option<(usize, Ticket)> {
+    if word == FREE {
+        return None;
+    }
+    // Acquire: we see the ticket that made the stamp, or a later one. An earlier one would have us
+    // rob a living holder.
+    control.host.fence(Acquire);
+    let slot = (word % (1 << control.layout.stamp_bits)) as usize;
+    let ticket = (slot < control.members()).then(|| control.ticket(slot))?;
+    // Acquire: if the request has ended, what it did with the permit comes before our turn.
+    control.host.fence(Acquire);
+    (ticket.is_queued() && stamp(control, slot, ticket) == word).then_some((slot, ticket))
+}
+
+/// How an attempt to take permits ended.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub struct Capacity {
-    pub permits: usize,
-    /// The most that it has ever had. Those from `permits` on are retired, but may still be held.
-    most: usize,
-    /// Tells a lock that was resized there and back from one that was left alone.
-    resizes: u32,
+pub enum Taken {
+    All,
+    Nothing,
+    /// It took some and has put them back. Others may have counted it as a holder meanwhile.
+    PutBack,
 }
 
-impl Capacity {
-    /// A word of zero stands for the number that the lock was made with.
-    #[inline]
-    pub fn decode(word: u64, geometry: &Geometry) -> Result<Self, Fault> {
-        if word == 0 {
-            return Ok(Self { permits: geometry.permits, most: geometry.permits, resizes: 0 });
-        }
-        let (permits, most) = (usize::from(word as u16), usize::from((word >> 16) as u16));
-        if !(1..=most).contains(&permits) || most > geometry.members {
-            return Err(Fault::Damaged("the number of permits is out of range"));
-        }
-        Ok(Self { permits, most, resizes: (word >> 32) as u32 })
-    }
-
-    fn encode(self) -> u64 {
-        u64::from(self.resizes) << 32 | (self.most as u64) << 16 | self.permits as u64
-    }
-}
-
-/// The permits that a request holds, in ascending order.
-#[derive(Clone, Debug, Default)]
-pub struct Hand {
-    pub permits: Vec<usize>,
-    /// Those of them that their last holders did not give back.
+/// The permits of one request.
+pub struct HeldPermits {
+    /// In ascending order.
+    pub numbers: Vec<usize>,
+    /// Those of them that their last holders abandoned.
     pub inherited: Vec<usize>,
+    pub(super) stamp: u64,
 }
 
-impl Hand {
-    #[inline]
-    pub(super) fn clear(&mut self) {
-        self.permits.clear();
-        self.inherited.clear();
-    }
-}
+impl HeldPermits {
+    pub const NONE: Self = Self { numbers: Vec::new(), inherited: Vec::new(), stamp: FREE };
 
-impl<H: Host> Lobby<'_, H> {
-    #[inline]
-    pub fn capacity(self) -> Result<Capacity, Fault> {
-        let word = self.layout.capacity().map_or(0, |word| self.host.load(word));
-        Capacity::decode(word, &self.layout.geometry)
-    }
-
-    /// Sets the number of permits, from 1 to the number of slots, if the lock has a desk.
-    pub fn resize(self, permits: usize) -> Result<(), Fault> {
-        let Some(address) = self.layout.capacity() else { return Ok(()) };
-        // A swap fails only when another resize has succeeded.
-        loop {
-            let word = self.host.load(address);
-            let Capacity { most, resizes, .. } = Capacity::decode(word, &self.layout.geometry)?;
-            let new =
-                Capacity { permits, most: most.max(permits), resizes: resizes.wrapping_add(1) };
-            if self.host.compare_exchange(address, word, new.encode()) {
-                self.wake_all();
-                return Ok(());
-            }
-        }
-    }
-
-    /// The word of a permit taken under `ticket`. It is never [`FREE`] or [`ABANDONED`].
-    #[inline]
-    fn stamp(self, slot: usize, ticket: Ticket) -> u64 {
-        ticket.0 << self.layout.stamp_bits() | slot as u64
-    }
-
-    /// The slot and the lasting request that have stamped a permit with `word`.
-    #[inline]
-    fn holder(self, word: u64) -> Option<(usize, Ticket)> {
-        if word == FREE {
-            return None;
-        }
-        // Acquire: we see the ticket that made the stamp, or a later one. An earlier one would
-        // have us rob a living holder.
-        self.host.fence(Acquire);
-        let slot = (word % (1 << self.layout.stamp_bits())) as usize;
-        let ticket = (slot < self.members()).then(|| self.ticket(slot))?;
-        // Acquire: if the request has ended, what it did with the permit comes before our turn.
-        self.host.fence(Acquire);
-        (ticket.is_queued() && self.stamp(slot, ticket) == word).then_some((slot, ticket))
-    }
-
-    /// Each permit that is held, with its holder's slot and ticket.
-    pub fn held(self, capacity: Capacity) -> impl Iterator<Item = (usize, usize, Ticket)> {
-        (0..capacity.most).filter_map(move |permit| {
-            let (slot, ticket) = self.holder(self.host.load(self.layout.permit(permit)))?;
-            Some((permit, slot, ticket))
-        })
-    }
-
-    /// Takes the lowest permits that nobody holds into an empty `hand`, and returns whether it now
-    /// has what `ticket` demands. If not, the caller must put back what it has.
+    /// Takes the lowest permits that nobody holds: all that `ticket` demands, or none.
     ///
-    /// There are enough for an admitted request. One pass can miss them only if the lock is
-    /// resized, a waiter comes back from being passed over, or others take and give back permits
-    /// meanwhile. Each of those ends with a ring.
+    /// There are enough for an admitted request. One pass can miss them only if the capacity
+    /// changes, a waiter comes back from being passed over, or others take and return permits
+    /// meanwhile. Each of those ends by waking the front of the queue.
     #[inline]
-    pub(super) fn take(
-        self,
+    pub fn take(
+        &mut self,
+        control: Control<'_, impl Host>,
         slot: usize,
         ticket: Ticket,
-        capacity: Capacity,
-        hand: &mut Hand,
-    ) -> bool {
-        // The retired permits go through the hands of whoever takes all. Someone who takes one
-        // afterwards, by an old capacity, has then acquired the new one and sees it below.
+        size: Size,
+    ) -> Taken {
+        // Whoever takes all first takes the retired and the disabled too, to know that nobody
+        // holds one.
         let is_all = ticket.demand() == ALL;
-        let (wanted, end) = match is_all {
-            true => (capacity.most, capacity.most),
-            false => (ticket.demand(), capacity.permits),
-        };
-        for permit in 0..end {
-            let address = self.layout.permit(permit);
-            let word = self.host.load(address);
-            match self.holder(word) {
-                // It excludes us even from permits that were added after it came in.
-                Some((_, holder)) if holder.demand() == ALL => return false,
-                Some(_) => continue,
-                None => {}
-            }
-            if self.host.compare_exchange(address, word, self.stamp(slot, ticket)) {
-                hand.permits.push(permit);
-                if word != FREE {
-                    hand.inherited.push(permit);
-                }
-                if hand.permits.len() == wanted {
-                    break;
-                }
+        let (wanted, end) =
+            if is_all { (size.most, size.most) } else { (ticket.demand(), size.permits) };
+        self.stamp = stamp(control, slot, ticket);
+        for permit in (0..end).filter(|&permit| is_all || !is_disabled(control, permit)) {
+            self.take_if_unheld(control, permit);
+            if self.numbers.len() == wanted {
+                break;
             }
         }
-        if is_all {
-            // Pairs with the fence of a request that learns of added permits: either that finds
-            // our stamps, or we find the new capacity.
-            self.host.fence(SeqCst);
+        if self.numbers.is_empty() {
+            return Taken::Nothing;
         }
-        let is_complete = hand.permits.len() == wanted && self.capacity() == Ok(capacity);
-        if is_complete && is_all {
-            self.put_back(hand, capacity.permits);
+
+        // Pairs with the fence after a change of capacity: either we see the change, or whoever
+        // has made it sees us hold. Pairs also with itself, in a request that has seen permits
+        // added: either that finds the stamps of one who took all, or this finds the new size.
+        control.host.fence(SeqCst);
+        if self.numbers.len() == wanted && Size::load(control) == Ok(size) {
+            let is_out_of_service = |permit| permit >= size.permits || is_disabled(control, permit);
+            self.put_back_if(control, is_out_of_service);
+            let is_granted = match is_all {
+                true => !self.numbers.is_empty(),
+                false => self.numbers.len() == wanted && !self.is_beside_all(control, size),
+            };
+            if is_granted {
+                return Taken::All;
+            }
         }
-        is_complete
+        self.put_back_if(control, |_| true);
+        Taken::PutBack
     }
 
-    /// Frees a permit.
     #[inline]
-    pub(super) fn give_back(self, permit: usize) {
-        // Release: our use of the permit comes before its next holder's.
-        self.host.store(self.layout.permit(permit), FREE, Release);
-    }
-
-    /// Returns all but the first `keep` permits of `hand` unused, each with the news that it had.
-    pub(super) fn put_back(self, hand: &mut Hand, keep: usize) {
-        for permit in hand.permits.drain(keep..).rev() {
-            if hand.inherited.pop_if(|last| *last == permit).is_some() {
-                // Release: its last holder's use, which we acquired, comes before its next one's.
-                self.host.store(self.layout.permit(permit), ABANDONED, Release);
-            } else {
-                self.give_back(permit);
+    fn take_if_unheld(&mut self, control: Control<'_, impl Host>, permit: usize) {
+        let address = control.layout.permits.nth(permit);
+        let word = control.host.load(address);
+        if holder(control, word).is_none()
+            && control.host.compare_exchange(address, word, self.stamp)
+        {
+            self.numbers.push(permit);
+            if word != FREE {
+                self.inherited.push(permit);
             }
         }
+    }
+
+    /// One who took all excludes us even from permits that were added or enabled since.
+    #[inline]
+    fn is_beside_all(&self, control: Control<'_, impl Host>, size: Size) -> bool {
+        size.most > self.numbers.len()
+            && holdings(control, size).any(|holding| holding.ticket.demand() == ALL)
+    }
+
+    /// Returns some of the permits unused, each as abandoned as it came.
+    #[inline]
+    pub fn put_back_if(&mut self, control: Control<'_, impl Host>, goes: impl Fn(usize) -> bool) {
+        let Self { numbers, inherited, stamp } = self;
+        for permit in numbers.extract_if(.., |permit| goes(*permit)) {
+            let was_abandoned = inherited.binary_search(&permit).map(|at| inherited.remove(at));
+            let word = if was_abandoned.is_ok() { ABANDONED } else { FREE };
+            // A swap, because later stores may overtake a mere release. A request that keeps other
+            // permits could then die in its critical section, and seem to have held this one.
+            control.host.compare_exchange(control.layout.permits.nth(permit), *stamp, word);
+        }
+    }
+
+    /// Frees the permits.
+    #[inline]
+    pub fn release(&mut self, control: Control<'_, impl Host>) {
+        for &permit in &self.numbers {
+            // Release: our use of the permit comes before its next holder's.
+            control.host.store(control.layout.permits.nth(permit), FREE, Release);
+        }
+        self.forget();
+    }
+
+    /// Leaves the stamps on the permits, which are abandoned once the request has ended.
+    #[inline]
+    pub fn forget(&mut self) {
+        self.numbers.clear();
+        self.inherited.clear();
     }
 }

@@ -1,0 +1,207 @@
+//! Waiting for a grant: a request spins while the queue moves, and then parks.
+//!
+//! Whoever makes way wakes it. It also wakes by itself, to keep up its heartbeat and to patrol:
+//! often at the front of the queue, and seldom further back.
+
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
+use std::time::Duration;
+
+use crate::protocol::applications::lock::admission::{Holders, Line, Standing};
+use crate::protocol::applications::lock::backoff::{LastPatrol, Spin, Stage};
+use crate::protocol::applications::lock::control::Control;
+use crate::protocol::applications::lock::heartbeat;
+use crate::protocol::applications::lock::host::{Host, Wakeup};
+use crate::protocol::applications::lock::reaper::{Finding, Patrol};
+use crate::protocol::applications::lock::request::{Progress, Refusal, Requester};
+use crate::protocol::applications::lock::wake::{AWAKE, LONG_PARK, SHORT_PARK, wake_successors};
+
+/// Waits up to `period` to enter. If it has not, the request stands.
+#[inline(never)]
+pub fn wait<H: Host>(
+    requester: &mut Requester,
+    control: Control<'_, H>,
+    period: Duration,
+) -> Result<Progress, Refusal> {
+    let mut waiter = Waiter { requester, control };
+    let deadline = control.host.now().saturating_add(period);
+    if waiter.requester.backoff.spin == Spin::NotYet && !period.is_zero() {
+        waiter.patrol_if_due()?;
+        if waiter.spin()? == Progress::Granted {
+            return Ok(Progress::Granted);
+        }
+    }
+    loop {
+        waiter.patrol_if_due()?;
+        let now = control.host.now();
+        let span = deadline.min(waiter.next_wake(now)).saturating_sub(now);
+        if waiter.park(span)? == Progress::Granted {
+            if requester.backoff.stage == Stage::Settled {
+                // Whoever made way may have died before it woke those behind us.
+                wake_successors(control, &mut requester.process)?;
+            }
+            return Ok(Progress::Granted);
+        } else if now >= deadline {
+            return Ok(Progress::Waiting);
+        }
+    }
+}
+
+/// What a request does before it gives up: it makes sure that living, running processes are what
+/// keeps it out.
+#[cold]
+pub fn last_try<H: Host>(
+    requester: &mut Requester,
+    control: Control<'_, H>,
+) -> Result<Progress, Refusal> {
+    let (mut waiter, tuning, start) =
+        (Waiter { requester, control }, H::TUNING, control.host.now());
+    loop {
+        let holders = waiter.requester.check(control)?;
+        let demand = waiter.requester.ticket.demand();
+        let fits = Line::behind(&holders).standing(demand) == Standing::Admitted;
+        let answer = if fits { tuning.last_answer } else { tuning.answer };
+        let grace = match waiter.patrol(&holders, answer)? {
+            Finding::MadeWay => Duration::MAX,
+            _ if !fits => Duration::ZERO,
+            Finding::Suspect => tuning.last_answer + tuning.grace,
+            Finding::Nothing => tuning.grace,
+        };
+        if control.host.now().saturating_sub(start) >= grace {
+            return waiter.requester.try_enter(control);
+        } else if waiter.park(tuning.grace_pace)? == Progress::Granted {
+            return Ok(Progress::Granted);
+        }
+    }
+}
+
+struct Waiter<'a, H> {
+    requester: &'a mut Requester,
+    control: Control<'a, H>,
+}
+
+impl<H: Host> Waiter<'_, H> {
+    fn position(&self) -> usize {
+        self.requester.standing.position()
+    }
+
+    fn pace(&self) -> Duration {
+        self.requester.backoff.pace(H::TUNING, self.position())
+    }
+
+    /// Stays awake for as long as the queue moves. The futex word stays clear meanwhile, so nobody
+    /// has to wake us, which costs more than several turns at a busy lock.
+    fn spin(&mut self) -> Result<Progress, Refusal> {
+        let (host, tuning) = (self.control.host, H::TUNING);
+        self.requester.backoff.begin_spin(tuning);
+        while self.requester.backoff.may_spin(tuning, self.position()) {
+            let (before, start) = (self.position(), host.now());
+            let news = host.spin(before == 0, || {
+                let outcome = self.requester.try_enter(self.control);
+                if self.position() > 0 {
+                    self.requester.backoff.spin = Spin::OutOfStep;
+                }
+                (outcome != Ok(Progress::Waiting) || self.position() < before).then_some(outcome)
+            });
+            let spent = host.now().saturating_sub(start);
+            if news.is_none() || spent > tuning.stall {
+                self.requester.backoff.count_waste(tuning, spent);
+            }
+            match news {
+                Some(Ok(Progress::Waiting)) => {}
+                Some(outcome) => return outcome,
+                None => break,
+            }
+        }
+        Ok(Progress::Waiting)
+    }
+
+    /// Sets the futex word and takes a last check. Unless that lets it in, it sleeps for up to
+    /// `span`, and checks again.
+    fn park(&mut self, span: Duration) -> Result<Progress, Refusal> {
+        let (control, host, before) = (self.control, self.control.host, self.position());
+        let (me, backoff) = (self.requester.slot(), &mut self.requester.backoff);
+        let futex = control.layout.futex.of(me);
+        let state = if backoff.parks_briefly(H::TUNING, before) { SHORT_PARK } else { LONG_PARK };
+        backoff.stage = backoff.stage.max(Stage::Parked);
+        host.store(futex, state, Relaxed);
+        // After the futex word, so that a stop in between does not leave us passed over and unwoken.
+        heartbeat::beat(control, me, host.date().saturating_add(span.as_nanos() as u64));
+        // Pairs with the fence of whoever wakes: either it sees the word, or we see its change.
+        host.fence(SeqCst);
+
+        let outcome = match host.is_cancelled() {
+            true => Err(Refusal::Cancelled),
+            false => self.requester.try_enter(control),
+        };
+        let has_new_pace = state == LONG_PARK && self.position() < before;
+        let wakeup = (outcome == Ok(Progress::Waiting) && !has_new_pace && !span.is_zero())
+            .then(|| host.park(futex, state, span));
+        host.store(futex, AWAKE, Relaxed);
+        if wakeup == Some(Wakeup::TimedOut) {
+            self.requester.backoff.stage = Stage::Settled;
+        }
+        if wakeup.is_some() { self.requester.try_enter(control) } else { outcome }
+    }
+
+    /// A first park is never cut short for a patrol, for its timeout would settle the wait.
+    fn next_wake(&self, now: Duration) -> Duration {
+        let backoff = &self.requester.backoff;
+        self.pace() + if backoff.stage == Stage::Awake { now } else { backoff.last_patrol.time }
+    }
+
+    fn patrol_if_due(&mut self) -> Result<(), Refusal> {
+        let (Control { host, layout }, now) = (self.control, self.control.host.now());
+        if now < self.requester.backoff.last_patrol.time + self.pace() {
+            return Ok(());
+        } else if !self.has_to_patrol() {
+            let last = &mut self.requester.backoff.last_patrol;
+            (last.time, last.found_a_permit_unused) = (now, false);
+            return Ok(());
+        }
+        let date = host.date();
+        if let Some(patrolled) = layout.patrolled {
+            host.store(patrolled, date, Relaxed);
+        }
+        loop {
+            let holders = self.requester.check(self.control)?;
+            self.requester.backoff.last_patrol = LastPatrol {
+                time: now,
+                date,
+                holders: holders.count,
+                found_a_permit_unused: Line::behind(&holders).free > 0,
+            };
+            // If it has made way, those who are now at the front may be dead too.
+            if self.patrol(&holders, H::TUNING.answer)? != Finding::MadeWay {
+                return Ok(());
+            }
+        }
+    }
+
+    /// The front always does. The others stand in for it only while nobody else has lately, so a
+    /// long queue costs little, and yet any one survivor clears the way.
+    fn has_to_patrol(&self) -> bool {
+        let Control { host, layout } = self.control;
+        let is_left_to_us = |patrolled| {
+            let last: u64 = host.load(patrolled);
+            let age = Duration::from_nanos(host.date().abs_diff(last));
+            last == self.requester.backoff.last_patrol.date
+                || age >= H::TUNING.patrol_gap.min(self.pace() / 2)
+        };
+        self.requester.standing != Standing::Suspended
+            && (self.is_in_front() || layout.patrolled.is_none_or(is_left_to_us))
+    }
+
+    fn is_in_front(&self) -> bool {
+        self.position() < H::TUNING.front_paces.len()
+    }
+
+    fn patrol(&mut self, holders: &Holders, answer: Duration) -> Result<Finding, Refusal> {
+        let (control, me, is_in_front) = (self.control, self.requester.slot(), self.is_in_front());
+        let predecessors = &self.requester.predecessors;
+        let finding = Patrol { control, me, holders, predecessors, is_in_front, answer }.run();
+        if finding == Finding::MadeWay {
+            wake_successors(control, &mut self.requester.process)?;
+        }
+        Ok(finding)
+    }
+}

@@ -1,0 +1,152 @@
+//! Waking waiters. Each slot has a futex word, which its owner sets before it parks.
+
+use std::sync::atomic::Ordering::{Acquire, SeqCst};
+
+use crate::protocol::Fault;
+use crate::protocol::applications::lock::admission::{Holders, Line, Standing};
+use crate::protocol::applications::lock::arrival::Span;
+use crate::protocol::applications::lock::control::Control;
+use crate::protocol::applications::lock::host::Host;
+use crate::protocol::applications::lock::ticket::Ticket;
+use crate::protocol::layout::control::Arrivals;
+use crate::protocol::timestamps::Process;
+
+/// The futex word of one who needs no waking.
+pub const AWAKE: u32 = 0;
+/// Of one who will patrol soon in any case.
+pub const SHORT_PARK: u32 = 1;
+/// Of one who is far back in the queue, and seldom wakes.
+pub const LONG_PARK: u32 = 2;
+
+/// Should the waiter have begun a later park meanwhile, this costs it one more check.
+#[inline]
+pub fn wake(control: Control<'_, impl Host>, slot: usize) {
+    let futex = control.layout.futex.of(slot);
+    if control.host.load(futex) != AWAKE {
+        control.host.wake(futex);
+    }
+}
+
+/// For news that concerns everybody, or when the order is not to be had.
+#[cold]
+pub fn wake_all(control: Control<'_, impl Host>) {
+    // Pairs with the fence before a waiter's last check, and with the one after taking permits.
+    control.host.fence(SeqCst);
+    (0..control.members()).for_each(|slot| wake(control, slot));
+}
+
+/// Wakes those who are admitted, and any after them that should now patrol more often.
+#[inline]
+pub fn wake_successors(
+    control: Control<'_, impl Host>,
+    process: &mut Process,
+) -> Result<(), Fault> {
+    // Pairs with the fence before a waiter's last check.
+    control.host.fence(SeqCst);
+    let outcome = process.refresh(control.host).and_then(|()| {
+        let mut futexes = control.sweep(control.layout.futex, process.place.roster.members());
+        if futexes.all(|(_, state)| state == AWAKE) { Ok(()) } else { wake_front(control, process) }
+    });
+    // Those far back would not learn for seconds that the lock is destroyed.
+    outcome.inspect_err(|_| wake_all(control))
+}
+
+/// A request in line, and when it arrived.
+#[derive(Clone, Copy)]
+struct Waiter {
+    slot: usize,
+    demand: usize,
+    span: Span,
+}
+
+/// Counts before each waiter only those that surely arrived earlier. So it may wake one too many,
+/// and never one too few.
+#[inline(never)]
+fn wake_front<H: Host>(control: Control<'_, H>, process: &mut Process) -> Result<(), Fault> {
+    let holders = Holders::find(control)?;
+    let mut line = Line::behind(&holders);
+    let mut front = Front::new(control, &holders, line.free + H::TUNING.watchers);
+    match control.layout.arrivals {
+        Some(arrivals) => front.fill_by_arrival(arrivals, process.place.roster.members()),
+        None => front.fill_by_label(process)?,
+    }
+
+    let mut waiters = front.waiters;
+    waiters.sort_unstable_by_key(|waiter| waiter.span.begin);
+    let mut earlier = front.first_to_end.iter().peekable();
+    for Waiter { slot, demand, span } in waiters {
+        while let Some(other) = earlier.next_if(|other| other.span.end <= span.begin) {
+            line.add(other.demand);
+        }
+        let is_slow = || control.host.load(control.layout.futex.of(slot)) == LONG_PARK;
+        match line.standing(demand) {
+            Standing::Admitted => wake(control, slot),
+            Standing::Behind(position) if position < H::TUNING.watchers && is_slow() => {
+                wake(control, slot);
+            }
+            _ => {}
+        }
+    }
+    Ok(())
+}
+
+/// Collects the waiters that may be among the first `len` in line.
+struct Front<'a, H> {
+    control: Control<'a, H>,
+    holders: &'a Holders,
+    len: usize,
+    waiters: Vec<Waiter>,
+    /// The `len` whose spans end first, in that order.
+    first_to_end: Vec<Waiter>,
+    /// Where the last of those ends, once there are so many. Whoever begins later is behind them.
+    limit: i32,
+}
+
+impl<'a, H: Host> Front<'a, H> {
+    fn new(control: Control<'a, H>, holders: &'a Holders, len: usize) -> Self {
+        let (waiters, first_to_end) = (Vec::with_capacity(32), Vec::with_capacity(8));
+        Self { control, holders, len, waiters, first_to_end, limit: i32::MAX }
+    }
+
+    /// A waiter that has yet to publish its span has yet to take its last check too.
+    fn fill_by_arrival(&mut self, arrivals: Arrivals, members: usize) {
+        let control = self.control;
+        let counter = control.host.load(arrivals.counter);
+        control.sweep(arrivals.of_slot, members).for_each(|(slot, word)| {
+            if let Some(span) = Span::decode(word, counter).filter(|span| span.begin < self.limit) {
+                self.consider(slot, control.ticket(slot), span);
+            }
+        });
+    }
+
+    /// In the older formats, a label's rank in a scan serves as its span.
+    fn fill_by_label(&mut self, process: &mut Process) -> Result<(), Fault> {
+        let control = self.control;
+        let tickets = control.sweep(control.layout.ticket, process.place.roster.members());
+        let tickets: Vec<_> = tickets.map(|(_, word)| Ticket(word)).collect();
+        // Acquire: the scan finds the labels of these requests, or later ones.
+        control.host.fence(Acquire);
+        process.scan(control.host)?;
+        for (rank, slot) in (0..).zip(process.ranking().iter().map(|&slot| usize::from(slot))) {
+            if let Some(&ticket) = tickets.get(slot).filter(|_| rank < self.limit) {
+                self.consider(slot, ticket, Span { begin: rank, end: rank + 1 });
+            }
+        }
+        Ok(())
+    }
+
+    #[inline(never)]
+    fn consider(&mut self, slot: usize, ticket: Ticket, span: Span) {
+        let waiter = Waiter { slot, demand: ticket.demand(), span };
+        if ticket.is_queued()
+            && self.holders.capacity.can_serve(waiter.demand)
+            && self.holders.is_in_line(self.control, slot)
+        {
+            self.waiters.push(waiter);
+            let place = self.first_to_end.partition_point(|other| other.span.end <= span.end);
+            self.first_to_end.insert(place, waiter);
+            self.first_to_end.truncate(self.len);
+            self.limit = self.first_to_end.get(self.len - 1).map_or(i32::MAX, |last| last.span.end);
+        }
+    }
+}
