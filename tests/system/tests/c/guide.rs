@@ -5,7 +5,7 @@ use std::fs;
 use cts::Config;
 use cts_system::{Run, Scratch, repository};
 
-use crate::program::{Program, with_products};
+use crate::program::{Link, Program, with_products};
 
 /// The blocks of code in `language` on a page of Markdown.
 pub fn blocks<'a>(page: &'a str, language: &str) -> Vec<&'a str> {
@@ -37,6 +37,26 @@ fn the_guides_code_runs() {
     let lines = ["16 members of 256 bytes", "worker-1: 5 bytes", "worker-1 has left"];
     assert_eq!(output, lines.join("\n") + "\nthe leader is node-a\n");
     assert_eq!(cts::Lock::open(&gpus).unwrap().permits(), 4);
+}
+
+#[test]
+fn the_guides_suppressions_hide_only_false_races() {
+    let guide = fs::read_to_string(repository().join("docs/c-guide.md")).unwrap();
+    let suppressions = tempfile::NamedTempFile::new().unwrap();
+    fs::write(&suppressions, blocks(&guide, "text")[0]).unwrap();
+
+    let (compiler, source) = (["gcc", "-fsanitize=thread"], ["tests/c/programs/threads.c"]);
+    let Some(program) = Program::compile(&compiler, &source, Link::Shared) else { return };
+    let run = |arguments: &[&str]| {
+        let (board, lock) = (Scratch::name(), Scratch::name());
+        let mut command = with_products(program.path());
+        command.args([&*board, &*lock]).args(arguments);
+        command.env("TSAN_OPTIONS", format!("suppressions={}", suppressions.path().display()));
+        command.finish()
+    };
+    run(&[]).expect_success();
+    let racy = run(&["race"]);
+    assert!(String::from_utf8_lossy(&racy.output.stderr).contains("'unguarded'"), "{racy:#?}");
 }
 
 #[test]
