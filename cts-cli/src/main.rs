@@ -15,6 +15,7 @@ mod sys;
 mod watch;
 
 use std::env::VarError;
+use std::ffi::OsString;
 use std::io::IsTerminal;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
@@ -28,11 +29,14 @@ use crate::arguments::{Arguments, Command};
 fn main() -> ExitCode {
     let mut words = std::env::args_os();
     if words.next().is_some_and(|program| Path::new(&program).ends_with("flock")) {
-        return cts_command::run("flock", flock::run);
+        return run_flock("flock", "flock", std::env::args_os().collect());
     }
     // These two stand in for flock(1). Building the parser of all would add a tenth to their time.
     match words.next().unwrap_or_default().as_bytes() {
-        b"flock" => cts_command::run_after(1, "cts-cli", flock::run),
+        b"flock" => {
+            let words = std::iter::once("cts-cli".into()).chain(words);
+            run_flock("cts-cli", "cts-cli flock", words.collect())
+        }
         b"lock" => cts_command::run_after(1, "cts-cli", |lock: lock::Arguments| {
             let segment = lock.segment.clone();
             dispatch(Arguments { segment, timeout: None, command: Command::Lock(lock) })
@@ -41,21 +45,25 @@ fn main() -> ExitCode {
     }
 }
 
+fn run_flock(program: &'static str, name: &str, words: Vec<OsString>) -> ExitCode {
+    cts_command::run_with(program, || flock::run(flock::parse(name, words)?))
+}
+
 fn dispatch(Arguments { segment, timeout, command }: Arguments) -> Outcome {
     let segment = choose_segment(segment, &command)?;
-    let patience = timeout.unwrap_or(DEFAULT_TIMEOUT);
+    let busy_timeout = timeout.unwrap_or(DEFAULT_TIMEOUT);
     let on_segment = |run: &dyn Fn() -> Outcome| run().map_err(|it| it.suggest_near(&segment));
     match command {
-        Command::Label(arguments) => on_segment(&|| label::run(&segment, &arguments, patience)),
-        Command::Scan(style) => on_segment(&|| show::run_scan(&segment, style, patience)),
-        Command::Latest(style) => on_segment(&|| show::run_latest(&segment, style, patience)),
+        Command::Label(arguments) => on_segment(&|| label::run(&segment, &arguments, busy_timeout)),
+        Command::Scan(style) => on_segment(&|| show::run_scan(&segment, style, busy_timeout)),
+        Command::Latest(style) => on_segment(&|| show::run_latest(&segment, style, busy_timeout)),
         Command::Watch(arguments) => on_segment(&|| watch::run(&segment, arguments, timeout)),
-        Command::Forget { member } => {
-            on_segment(&|| Ok(cts::wait_while_busy(patience, || cts::forget(&segment, &member))?))
-        }
+        Command::Forget { member } => on_segment(&|| {
+            Ok(cts::wait_while_busy(busy_timeout, || cts::forget(&segment, &member))?)
+        }),
         Command::Lock(arguments) => lock::run(arguments),
         Command::Flock(arguments) => flock::run(arguments),
-        Command::Queue(arguments) => queue::run(arguments, patience),
+        Command::Queue(arguments) => queue::run(arguments, busy_timeout),
         Command::Propose { decision, value } => {
             let decided = cts::propose(&decision, value.as_bytes())?;
             match std::io::stdout().is_terminal() {

@@ -1,8 +1,6 @@
 //! What /proc says of other processes. Where it says nothing, there is nothing.
 
-use std::fs::{self, File};
-use std::os::fd::RawFd;
-use std::os::unix::fs::FileExt;
+use std::fs;
 use std::path::Path;
 
 use nix::unistd::{Pid, getpid};
@@ -14,17 +12,37 @@ pub fn processes() -> impl Iterator<Item = Pid> {
 }
 
 /// The /proc of another PID namespace would name strangers.
-fn is_ours() -> bool {
+pub fn is_ours() -> bool {
     fs::read_link("/proc/self").is_ok_and(|me| me == Path::new(&getpid().to_string()))
 }
 
 /// A process, its parent, and so on.
 pub fn lineage(process: Pid) -> impl Iterator<Item = Pid> {
-    std::iter::successors(Some(process), |&process| Some(stat(process)?.1))
+    std::iter::successors(Some(process), |&process| parent(process))
+}
+
+pub fn parent(process: Pid) -> Option<Pid> {
+    Some(stat(process)?.1)
 }
 
 pub fn is_zombie(process: Pid) -> bool {
     stat(process).is_some_and(|(state, _)| state == 'Z')
+}
+
+pub fn is_stopped(process: Pid) -> bool {
+    stat(process).is_some_and(|(state, _)| state == 'T')
+}
+
+/// Whether a process has the file at `path` open. Of another user's, only a keeper is taken to.
+pub fn may_have_open(process: Pid, path: &Path) -> bool {
+    match fs::read_dir(format!("/proc/{process}/fd")) {
+        Ok(links) => {
+            links.flatten().any(|link| fs::read_link(link.path()).is_ok_and(|it| it == path))
+        }
+        Err(_) => {
+            fs::read(format!("/proc/{process}/comm")).is_ok_and(|name| name == b"cts-keeper\n")
+        }
+    }
 }
 
 /// Whether a process is stopped or has work to do, so that a signal may be lying there unread.
@@ -38,36 +56,4 @@ fn stat(process: Pid) -> Option<(char, Pid)> {
     let after_name = stat.rsplit(|&byte| byte == b')').next()?;
     let mut fields = str::from_utf8(after_name).ok()?.split_whitespace();
     Some((fields.next()?.parse().ok()?, Pid::from_raw(fields.next()?.parse().ok()?)))
-}
-
-/// A view of the signals that wait for this process, which a child can look through too.
-pub struct Pending(Option<File>);
-
-impl Pending {
-    pub fn open() -> Self {
-        Self(File::open("/proc/self/status").ok())
-    }
-
-    /// One bit for each signal, from 1 up.
-    pub fn now(&self) -> Option<u64> {
-        let mut status = [0; 4096];
-        self.0.as_ref()?.read_at(&mut status, 0).ok()?;
-        let mut lines = status.split(|&byte| byte == b'\n');
-        let digits = lines.find_map(|line| line.strip_prefix(b"ShdPnd:\t"))?;
-        u64::from_str_radix(str::from_utf8(digits).ok()?, 16).ok()
-    }
-}
-
-/// Whether a descriptor of ours holds a flock(2) lock. In doubt, it does.
-pub fn may_have_flock(fd: RawFd) -> bool {
-    fs::read_to_string(format!("/proc/self/fdinfo/{fd}"))
-        .map_or(true, |info| info.contains("FLOCK"))
-}
-
-/// Whether a process or an ancestor of it holds a flock(2) lock on a file with this inode number.
-pub fn lineage_has_flock(process: Pid, inode: u64) -> bool {
-    let file = format!(":{inode} ");
-    let directories = lineage(process).flat_map(|it| fs::read_dir(format!("/proc/{it}/fdinfo")));
-    let mut infos = directories.flatten().flatten().flat_map(|fd| fs::read_to_string(fd.path()));
-    infos.any(|info| info.lines().any(|line| line.contains("FLOCK") && line.contains(&file)))
 }

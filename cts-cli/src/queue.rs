@@ -6,11 +6,9 @@ use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
 use std::time::{Duration, SystemTime};
 
-use cts::{ErrorKind, Escaped, Request, Take};
+use cts::{ErrorKind, Escaped, FileLock, Request, Take};
 use cts_command::{Failure, Format, Outcome, json_line, print, table, warn, words};
 use serde::Serialize;
-
-use crate::flock;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -35,18 +33,18 @@ pub struct Arguments {
     segment: Option<String>,
 }
 
-pub fn run(Arguments { lock, format, .. }: Arguments, patience: Duration) -> Outcome {
-    let requests = match list(lock.to_str().unwrap_or_default(), patience) {
+pub fn run(Arguments { lock, format, .. }: Arguments, timeout: Duration) -> Outcome {
+    let requests = match list(lock.to_str().unwrap_or_default(), timeout) {
         Err(error) if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::InvalidName) => {
-            list_for_file(&lock, error, patience)?
+            list_for_file(&lock, error, timeout)?
         }
         requests => requests?,
     };
     print(if format.json { as_json(&requests) } else { as_table(&requests) })
 }
 
-fn list(lock: &str, patience: Duration) -> cts::Result<Vec<Request>> {
-    let requests = cts::wait_while_busy(patience, || cts::queue(lock))?;
+fn list(lock: &str, timeout: Duration) -> cts::Result<Vec<Request>> {
+    let requests = cts::wait_while_busy(timeout, || cts::queue(lock))?;
     if let Ok(Some(overflow)) = cts::overflow(lock) {
         warn(overflow);
     }
@@ -54,7 +52,7 @@ fn list(lock: &str, patience: Duration) -> cts::Result<Vec<Request>> {
 }
 
 /// Those who wait for the file `name`. The error `no_lock` says why that is not a lock's name.
-fn list_for_file(name: &OsStr, no_lock: cts::Error, patience: Duration) -> Outcome<Vec<Request>> {
+fn list_for_file(name: &OsStr, no_lock: cts::Error, timeout: Duration) -> Outcome<Vec<Request>> {
     let is_path = name.as_bytes().contains(&b'/');
     let file = match std::fs::metadata(name) {
         Ok(file) => file,
@@ -64,7 +62,7 @@ fn list_for_file(name: &OsStr, no_lock: cts::Error, patience: Duration) -> Outco
         }
         Err(_) => return Err(Failure::from(no_lock).suggest_near(&name.to_string_lossy())),
     };
-    match list(&flock::name_for(&file), patience) {
+    match list(&FileLock::queue_name(&file), timeout) {
         Ok(requests) => Ok(requests.into_iter().map(waiting_for_the_file).collect()),
         Err(error) if error.kind() != ErrorKind::NotFound => Err(error.into()),
         Err(_) if is_path => Ok(Vec::new()),

@@ -18,9 +18,6 @@ extern "C" fn main() -> ! {
     // A closed pipe is to be an error from `write`, as in any Rust program.
     // SAFETY: ignoring a signal installs no handler.
     let _ = unsafe { signal(Signal::SIGPIPE, SigHandler::SigIgn) };
-    // One growth of the heap is then enough for a lock's tables. Untouched pages cost nothing.
-    // SAFETY: no other thread is allocating.
-    unsafe { nix::libc::mallopt(nix::libc::M_TOP_PAD, 1 << 20) };
     let exit = crate::main();
     // An `ExitCode` can only be compared.
     let code = (0..u8::MAX).find(|&code| exit == ExitCode::from(code)).unwrap_or(u8::MAX);

@@ -1,15 +1,19 @@
 //! The command line of `cts-cli flock`, which is flock(1)'s. These comments are the help and the
-//! manual.
+//! manual. [`super::options`] reads it, unless flags of `cts-cli` come before `flock`.
 
 use std::ffi::OsString;
+use std::os::fd::RawFd;
 use std::time::Duration;
 
 use clap::{Parser, ValueHint};
 use cts_command::parse::seconds;
 
+use super::options::size;
+
 const USAGE: &str = "cts-cli flock [OPTIONS] <FILE|DIRECTORY> <COMMAND>...
        cts-cli flock [OPTIONS] <FILE|DIRECTORY> -c <STRING>
-       cts-cli flock [OPTIONS] <DESCRIPTOR>";
+       cts-cli flock [OPTIONS] <DESCRIPTOR>
+       cts-cli flock [OPTIONS] --fd <DESCRIPTOR> <COMMAND>...";
 
 const EXAMPLES: &str = "\
 Examples:
@@ -34,7 +38,7 @@ const KINDS: [&str; 3] = ["shared", "exclusive", "unlock"];
 ///
 /// It takes the arguments of flock(1) and gives its exit codes, also when it is called through a
 /// link named flock. The lock is the kernel's, so it works beside any other user of flock(2).
-#[derive(Parser)]
+#[derive(Parser, Default)]
 #[command(name = "flock", version, override_usage = USAGE, after_long_help = EXAMPLES)]
 #[command(infer_long_args = true, args_override_self = true)]
 pub struct Arguments {
@@ -64,14 +68,35 @@ pub struct Arguments {
     /// Become the command, and do not wait for it
     #[arg(short = 'F', long)]
     pub no_fork: bool,
+    /// Take an open file description lock of fcntl(2); these wait in the kernel's order
+    #[arg(long)]
+    pub fcntl: bool,
+    /// The first byte to lock; implies --fcntl [default: 0]
+    #[arg(long, value_name = "N", value_parser = size)]
+    pub start: Option<i64>,
+    /// How many bytes to lock; implies --fcntl [default: 0, which is all that follow]
+    #[arg(long, value_name = "N", value_parser = size)]
+    pub length: Option<i64>,
+    /// Lock this descriptor in place of a file, and run the command
+    #[arg(long, value_name = "N")]
+    pub fd: Option<RawFd>,
     /// Say how long the lock took, or why it failed
     #[arg(long)]
     pub verbose: bool,
-    /// Stands in for the option of every other subcommand, whose -s is taken here
-    #[arg(long = "ignored-segment", hide = true)]
+    /// Stands in for the option of every other subcommand, whose -s is taken here. With the `=`,
+    /// no prefix of its name can be typed.
+    #[arg(long = "=segment", hide = true)]
     pub segment: Option<String>,
     /// What to lock, then the command and its arguments, or -c and a string for $SHELL
-    #[arg(required = true, trailing_var_arg = true, value_name = "FILE")]
+    #[arg(required_unless_present = "fd", trailing_var_arg = true, value_name = "FILE")]
     #[arg(value_hint = ValueHint::CommandWithArguments)]
     pub words: Vec<OsString>,
+}
+
+impl Arguments {
+    /// The start and the length of a lock of fcntl(2).
+    pub fn bytes(&self) -> Option<(i64, i64)> {
+        let is_fcntl = self.fcntl || self.start.is_some() || self.length.is_some();
+        is_fcntl.then(|| (self.start.unwrap_or(0), self.length.unwrap_or(0)))
+    }
 }

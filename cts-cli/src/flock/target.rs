@@ -1,25 +1,24 @@
-//! What is locked, and the kernel's lock on it.
+//! What is locked.
 
-use std::ffi::{OsStr, OsString, c_int};
-use std::fs::{File, Metadata};
+use std::ffi::{OsStr, OsString};
+use std::fs::File;
 use std::io;
-use std::os::fd::AsRawFd;
+use std::os::fd::RawFd;
 use std::os::unix::ffi::OsStrExt;
-use std::os::unix::fs::OpenOptionsExt;
-use std::time::Instant;
+use std::sync::Arc;
+use std::time::Duration;
 
-use cts::Escaped;
+use cts::{Escaped, FileRequest, Sharing};
 use cts_command::{Failure, Outcome};
 use nix::errno::Errno;
 use nix::fcntl::{FcntlArg, FdFlag, OFlag, fcntl, open};
-use nix::libc::{LOCK_EX, O_NOCTTY, O_NONBLOCK};
 use nix::sys::stat::Mode;
 
-use crate::procfs;
-use crate::sys::flock;
+use super::{Arguments, errno};
+use crate::sys::files;
 
 pub struct Target {
-    file: File,
+    file: Arc<File>,
     /// As the user wrote it.
     name: OsString,
     /// How we opened it, unless it was inherited.
@@ -28,14 +27,12 @@ pub struct Target {
 
 impl Target {
     /// Opens a directory or a file, which is created if it is missing, for a command to inherit.
-    pub fn open(path: &OsStr) -> Outcome<Self> {
-        Self::open_for(OFlag::O_RDONLY, path)
-    }
-
-    fn open_for(access: OFlag, path: &OsStr) -> Outcome<Self> {
+    pub fn open(path: &OsStr, access: OFlag) -> Outcome<Self> {
         let open = |flags| open(path, flags | OFlag::O_NOCTTY, Mode::from_bits_retain(0o666));
         let opened = match open(access | OFlag::O_CREAT) {
             Err(Errno::EISDIR) => open(OFlag::O_RDONLY),
+            // `fs.protected_regular` refuses `O_CREAT` on another user's file in a sticky directory.
+            Err(Errno::EACCES) => open(access).or(Err(Errno::EACCES)),
             opened => opened,
         };
         let file = File::from(opened.map_err(|errno| {
@@ -44,64 +41,57 @@ impl Target {
                 Errno::EROFS | Errno::ENOSPC => cts::ErrorKind::NoSpace.exit_code(),
                 _ => Failure::NO_INPUT,
             };
-            let path = Escaped(path.as_bytes());
-            Failure::new(code, format!("cannot open lock file {path}: {}", errno.desc()))
+            super::failure(
+                code,
+                format!("cannot open lock file {}", Escaped(path.as_bytes())),
+                errno,
+            )
         })?);
-        Ok(Self { file, name: path.into(), access: Some(access) })
+        Ok(Self { file: file.into(), name: path.into(), access: Some(access) })
     }
 
-    /// The descriptor with this number.
-    pub fn inherited(number: &OsStr) -> Outcome<Self> {
-        let shown = Escaped(number.as_bytes());
-        let Some(fd) = number.to_str().and_then(|text| text.trim_start().parse().ok()) else {
-            let message =
-                format!("bad file descriptor: '{shown}'; a file needs a command after it");
-            return Err(Failure::new(Failure::USAGE, message));
-        };
-        let file = flock::inherit(fd).ok_or_else(|| {
-            let message =
-                format!("{fd}: Bad file descriptor; open it first, as with `exec 9>FILE`");
-            Failure::new(Failure::BAD_DATA, message)
-        })?;
-        Ok(Self { file, name: number.into(), access: None })
+    pub fn inherited(fd: RawFd) -> Outcome<Self> {
+        let file = files::inherit(fd);
+        let file = file.ok_or_else(|| super::failure(Failure::BAD_DATA, fd, Errno::EBADF))?;
+        Ok(Self { file: file.into(), name: fd.to_string().into(), access: None })
     }
 
-    /// Whether the descriptor came with a lock.
-    pub fn may_be_held(&self) -> bool {
-        self.access.is_none() && procfs::may_have_flock(self.file.as_raw_fd())
+    pub fn close_on_exec(&self) {
+        let _ = fcntl(&self.file, FcntlArg::F_SETFD(FdFlag::FD_CLOEXEC));
     }
 
-    pub fn metadata(&self) -> io::Result<Metadata> {
-        self.file.metadata()
-    }
-
-    pub fn close_on_exec(&self) -> io::Result<()> {
-        Ok(fcntl(&self.file, FcntlArg::F_SETFD(FdFlag::FD_CLOEXEC)).map(drop)?)
-    }
-
-    /// Does an `operation` of flock(2). Returns false if that would take it past `deadline`.
-    pub fn lock(&mut self, operation: c_int, deadline: Option<Instant>) -> Outcome<bool> {
-        let errno = match flock::lock(&self.file, operation, deadline) {
-            Ok(is_locked) => return Ok(is_locked),
-            Err(errno) => errno,
+    /// Locks or unlocks it, for as long as it is open. Returns false once `timeout` has passed.
+    pub fn lock(&mut self, arguments: &Arguments, timeout: Option<Duration>) -> Outcome<bool> {
+        let errno = match self.request(arguments, timeout) {
+            Ok(is_done) => return Ok(is_done),
+            Err(cause) => errno(&cause),
         };
         // NFS wants a file open for writing under an exclusive lock.
         if matches!(errno, Errno::EBADF | Errno::EIO)
             && self.access == Some(OFlag::O_RDONLY)
-            && let Ok(writable) = Self::open_for(OFlag::O_RDWR, &self.name)
+            && let Ok(writable) = Self::open(&self.name, OFlag::O_RDWR)
         {
             *self = writable;
-            return self.lock(operation, deadline);
+            return self.lock(arguments, timeout);
         }
-        let is_short = matches!(errno, Errno::ENOLCK | Errno::ENOMEM | Errno::EAGAIN);
+        let is_short = matches!(errno, Errno::ENOLCK | Errno::ENOMEM);
         let code = if is_short { Failure::SYSTEM } else { Failure::BAD_DATA };
-        Err(Failure::new(code, format!("{}: {}", Escaped(self.name.as_bytes()), errno.desc())))
+        Err(super::failure(code, Escaped(self.name.as_bytes()), errno))
     }
 
-    /// Whether nobody holds a lock on it. Others may share our description, so this uses another.
-    pub fn is_free(&self) -> bool {
-        let path = format!("/proc/self/fd/{}", self.file.as_raw_fd());
-        let file = File::options().read(true).custom_flags(O_NONBLOCK | O_NOCTTY).open(path);
-        file.is_ok_and(|file| flock::lock(&file, LOCK_EX, Some(Instant::now())) == Ok(true))
+    fn request(&self, arguments: &Arguments, timeout: Option<Duration>) -> io::Result<bool> {
+        if arguments.unlock {
+            return Ok(files::unlock(&self.file, arguments.bytes()).map(|()| true)?);
+        }
+        let sharing = if arguments.shared { Sharing::Shared } else { Sharing::Exclusive };
+        let request = match arguments.bytes() {
+            Some((start, length)) => {
+                FileRequest::for_bytes(self.file.clone(), sharing, start, length)
+            }
+            None => FileRequest::for_file(self.file.clone(), sharing),
+        };
+        // Any user can cut the queue's file short.
+        let _survival = files::survive_truncation();
+        Ok(request?.wait(timeout)?.map(std::mem::forget).is_some())
     }
 }

@@ -1,6 +1,7 @@
 //! The command line of `cts-cli lock`. These comments are the help and the manual.
 
 use std::ffi::OsString;
+use std::os::unix::ffi::OsStrExt;
 use std::time::Duration;
 
 use clap::{Parser, ValueHint};
@@ -15,7 +16,9 @@ Examples:
   # Deploy one at a time, and give up after five minutes
   cts-cli lock -w 5m deploy ./deploy.sh
   # Take two of four GPUs
-  cts-cli lock --permits 4 --take 2 gpus -c 'CUDA_VISIBLE_DEVICES=$CTS_PERMIT exec ./train'
+  cts-cli lock --permits 4 --take 2 --env CUDA_VISIBLE_DEVICES gpus ./train
+  # Queue three runs in this order, and give each two hours
+  for n in 1 2 3; do cts-cli lock --background --max-time 2h gpus ./train $n >$n.log 2>&1; done
   # Let up to 64 readers in together, and a writer alone
   cts-cli lock --permits 64 index ./search
   cts-cli lock --permits 64 --take all index ./rebuild
@@ -30,8 +33,8 @@ Examples:
 ///
 /// It gets CTS_HOLDER_DIED=1 if the last holder of any of them was ended by a signal.
 ///
-/// Signals are passed on to the command. If one ends it, the lock stays held until the processes
-/// that it started are gone. The exit code is the command's, or 128 plus that signal.
+/// Signals are passed on to the command. If one ends it, or it exits with 124 or 129 to 192, the
+/// lock stays held until the processes that it started are gone. The exit code is the command's, or 128 plus that signal.
 #[derive(Parser)]
 #[command(override_usage = USAGE, after_long_help = EXAMPLES, args_override_self = true)]
 pub struct Arguments {
@@ -47,6 +50,21 @@ pub struct Arguments {
     /// The group of a new lock, by name or number
     #[arg(long, value_parser = group)]
     pub group: Option<u32>,
+    /// Fail if the lock is missing, and do not create it
+    #[arg(long)]
+    pub no_create: bool,
+    /// Also put the numbers of the permits in this variable; can be repeated
+    #[arg(long, value_name = "NAME", value_parser = variable)]
+    pub env: Vec<String>,
+    /// When the command ends, send SIGTERM to all that it started, and SIGKILL 5 seconds later
+    #[arg(long)]
+    pub kill_leftovers: bool,
+    /// This long after the grant, end the whole job in the same way, and exit 124
+    #[arg(long, value_name = "SECS", value_parser = max_time, allow_negative_numbers = true)]
+    pub max_time: Option<Duration>,
+    /// Return once the job is queued, and print its PID; the job's output goes to no pipe
+    #[arg(long)]
+    pub background: bool,
     /// Log the wait to standard error: the place in the queue, who holds, and how it ended
     #[arg(long)]
     pub verbose: bool,
@@ -66,8 +84,8 @@ pub struct Arguments {
     /// Accepted as flock(1) accepts it: every lock is exclusive
     #[arg(short = 'x', short_alias = 'e', long, hide = true)]
     pub exclusive: bool,
-    /// Accepted as flock(1) accepts it: the command's children never keep the lock
-    #[arg(short = 'o', long, hide = true)]
+    /// Give the command no descriptor of the lock
+    #[arg(short = 'o', long)]
     pub close: bool,
     /// Accepted as by every subcommand, and unused
     #[arg(short, long, hide = true, value_name = "NAME", value_parser = not_a_shared_lock)]
@@ -81,6 +99,34 @@ pub struct Arguments {
     #[arg(required_unless_present = "script", trailing_var_arg = true)]
     #[arg(value_hint = ValueHint::CommandWithArguments)]
     pub command: Vec<OsString>,
+}
+
+impl Arguments {
+    /// This process's command line without the command.
+    pub fn title(&self) -> Vec<OsString> {
+        let mut words: Vec<_> = std::env::args_os().collect();
+        words.truncate(words.len() - self.command.len());
+        if let Some(script) = &self.script {
+            words.retain(|word| !word.as_bytes().ends_with(script.as_bytes()));
+        }
+        words
+    }
+}
+
+fn variable(name: &str) -> Result<String, &'static str> {
+    let is_word = name.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_');
+    match name.bytes().next() {
+        _ if name == "CTS_HOLDER_DIED" => Err("that variable has another meaning; name another"),
+        Some(first) if is_word && !first.is_ascii_digit() => Ok(name.into()),
+        _ => Err("expected the name of a variable, without a value, such as CUDA_VISIBLE_DEVICES"),
+    }
+}
+
+fn max_time(text: &str) -> Result<Duration, &'static str> {
+    match seconds(text)? {
+        Duration::ZERO => Err("expected a time above 0; for no limit, leave the flag out"),
+        time => Ok(time),
+    }
 }
 
 /// Someone who knows flock(1) writes `lock -s LOCK nice rm x` for a shared lock. Taking `-s LOCK`

@@ -1,60 +1,84 @@
 //! `cts-cli lock`.
 
 mod arguments;
+mod background;
 mod job;
 mod progress;
 
-use std::ffi::OsString;
 use std::io;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::process::ExitStatusExt;
-use std::time::Duration;
 
-use cts::{ErrorKind, Guard, Lock, LockConfig, Take};
+use cts::{ErrorKind, Guard, Lock, LockConfig, OwnedGuard, SharedLock, Take};
 use cts_command::{Failure, Outcome, warn_of_other_access};
 
 pub use self::arguments::Arguments;
+use self::background::Submitter;
+use self::job::Job;
 use self::progress::Progress;
-use crate::queue;
-use crate::sys::{child, signals};
+use crate::sys::{child, files, signals};
+use crate::{procfs, queue};
 
 /// While it waits, a signal simply kills it, and it drops out of the queue as any dead waiter does.
 pub fn run(arguments: Arguments) -> Outcome {
+    files::reserve_standard_streams();
     if std::process::id() == 1 {
         signals::be_mortal();
     }
-    let timeout = if arguments.nonblock {
-        Some(Duration::ZERO)
-    } else {
-        arguments.wait.or(arguments.timeout)
-    };
-    let mut progress = Progress::new(&arguments.lock, timeout, arguments.verbose);
-    let mut lock = open(&arguments)?;
-    match &arguments.script {
-        Some(script) => lock.set_command(script.as_bytes()),
-        None => lock.set_arguments(&arguments.command),
-    }
-    let command = arguments.script.map_or(arguments.command, child::in_shell);
+    let job = describe(&arguments)?;
+    let mut submitter = if arguments.background { Submitter::fork()? } else { Submitter::NONE };
+    let mut progress = Progress::new(&arguments);
+    let lock = share(open(&arguments)?, &arguments)?;
 
     loop {
-        let attempt = progress.acquire(&mut lock, arguments.take.unwrap_or(Take::ONE));
-        match attempt
-            .and_then(|guard| guard.map(|it| run_under(it, &command, &progress)).transpose())
-        {
-            Ok(Some(ending)) => {
-                // Closed first, in the time that the keeper takes to exit.
-                drop(lock);
-                return Err(Failure::quiet(ending?.pass_on()));
-            }
-            Ok(None) => return Err(Failure::quiet(arguments.conflict_exit_code)),
-            // Newcomers use the lock that has the name now, so queue for that one.
-            Err(error) if error.kind() == ErrorKind::Unlinked => lock = lock.reopen()?,
-            Err(error) => return Err(error.into()),
+        let take = arguments.take.unwrap_or(Take::ONE);
+        let Some(mut guard) = progress.acquire(&lock, take, &mut submitter)? else {
+            return Err(Failure::quiet(arguments.conflict_exit_code));
+        };
+        let cause = match guard.with_guard(|guard| start(&job, guard, &arguments)) {
+            Ok(ending) => return Err(Failure::quiet(finish(ending, guard, lock, &progress))),
+            Err(cause) => cause.downcast::<cts::Error>(),
+        };
+        // Nothing ran, so news of an earlier death is still for the next holder to hear.
+        let _ = guard.hand_back();
+        match cause {
+            // The next request goes to the lock that has the name now.
+            Ok(error) if error.kind() == ErrorKind::Unlinked => {}
+            Ok(error) => return Err(error.into()),
+            Err(cause) => return Err(child::cannot_run(&job.words[0], &cause)),
         }
     }
 }
 
-fn open(&Arguments { ref lock, permits, take, mode, group, .. }: &Arguments) -> Outcome<Lock> {
+fn describe(arguments: &Arguments) -> Outcome<Job> {
+    let &Arguments { kill_leftovers, max_time, close, .. } = arguments;
+    if (kill_leftovers || max_time.is_some()) && !procfs::is_ours() {
+        let message = "--kill-leftovers and --max-time find the job's processes in /proc, which is \
+                       missing or belongs to another PID namespace; mount this namespace's own";
+        return Err(Failure::new(Failure::SYSTEM, message));
+    }
+    Ok(Job {
+        words: arguments.script.clone().map_or_else(|| arguments.command.clone(), child::in_shell),
+        title: arguments.title(),
+        has_descriptor: !close,
+        kills_leftovers: kill_leftovers,
+        max_time,
+    })
+}
+
+fn share(mut lock: Lock, arguments: &Arguments) -> cts::Result<SharedLock> {
+    match &arguments.script {
+        Some(script) => lock.set_command(script.as_bytes()),
+        None => lock.set_arguments(&arguments.command),
+    }
+    let lock = SharedLock::from_lock(lock)?;
+    Ok(if arguments.no_create { lock.without_creating() } else { lock })
+}
+
+fn open(arguments: &Arguments) -> Outcome<Lock> {
+    let &Arguments { ref lock, permits, take, mode, group, no_create, .. } = arguments;
+    let _existing = no_create.then(|| Lock::open_existing(lock)).transpose();
+    let _existing = _existing.map_err(|error| Failure::from(error).suggest_near(lock))?;
     // Create no lock that this very request would not fit.
     if let Some(Take::Count(count @ 2..)) = take {
         let remedy = match permits {
@@ -83,32 +107,28 @@ fn open(&Arguments { ref lock, permits, take, mode, group, .. }: &Arguments) -> 
     Ok(opened)
 }
 
-/// Runs the command and gives the permits back. It fails only if the lock failed before the start.
-fn run_under(
-    guard: Guard<'_>,
-    words: &[OsString],
-    progress: &Progress,
-) -> cts::Result<Outcome<job::Ending>> {
-    child::export("CTS_PERMIT", Some(&queue::numbers(guard.permits())));
+/// Runs the job. It fails only if nothing ran.
+fn start(job: &Job, guard: &Guard<'_>, arguments: &Arguments) -> io::Result<job::Ending> {
+    let permits = queue::numbers(guard.permits());
+    for name in arguments.env.iter().map(String::as_str).chain(["CTS_PERMIT"]) {
+        child::export(name, Some(&permits));
+    }
     child::export("CTS_HOLDER_DIED", guard.holder_died().then_some("1"));
-    let ending = guard.verify().map_err(io::Error::other).and_then(|()| job::run(words, &guard));
-    let ending = match ending {
-        Ok(ending) => ending,
-        Err(cause) => {
-            // Nothing ran, so news of an earlier death is still for the next holder to hear.
-            let _ = guard.hand_back();
-            return match cause.downcast::<cts::Error>() {
-                Ok(error) => Err(error),
-                Err(cause) => Ok(Err(child::cannot_run(&words[0], &cause))),
-            };
-        }
-    };
+    guard.verify().map_err(io::Error::other)?;
+    job::run(job, guard)
+}
+
+/// Gives the permits back, and returns the exit code.
+fn finish(ending: job::Ending, guard: OwnedGuard, lock: SharedLock, progress: &Progress) -> u8 {
     if let Some(keeper) = ending.keeper_of_survivors() {
         progress.outlived(keeper);
         // Closing the lock would end the keeper's hold with ours.
-        std::process::exit(ending.pass_on().into());
+        std::mem::forget((guard, lock));
+    } else {
+        // The command has had its turn, so a lock destroyed meanwhile does not change its result.
+        let _ = if ending.status.signal().is_none() { guard.release() } else { guard.abandon() };
+        // Closed now, in the time that the keeper takes to exit.
+        drop(lock);
     }
-    // The command has had its turn, so a lock destroyed meanwhile does not change its result.
-    let _ = if ending.status.signal().is_none() { guard.release() } else { guard.abandon() };
-    Ok(Ok(ending))
+    ending.pass_on()
 }

@@ -1,18 +1,21 @@
 //! Waiting for a lock, and saying what is happening.
 
 use std::io::{self, IsTerminal, Write};
+use std::path::Path;
 use std::time::{Duration, Instant};
 
-use cts::{Escaped, Guard, Lock, Request, Take};
-use cts_command::{say, terminal, words};
-use nix::unistd::{Pid, getpgrp, tcgetpgrp};
+use cts::{Escaped, OwnedGuard, Pending, Request, SharedLock, Take};
+use cts_command::{Outcome, say, terminal, warn, words};
+use nix::unistd::{Pid, getpgrp, getppid, tcgetpgrp};
 
-use crate::queue;
+use super::Arguments;
+use super::background::Submitter;
+use crate::{procfs, queue};
 
 /// How long a wait on a terminal lasts before it shows, and between updates.
 const TICK: Duration = Duration::from_secs(1);
-/// A look reads about everybody ahead, so those far back wait this long for each of them.
-const PACE: Duration = Duration::from_millis(20);
+/// An update reads about everybody ahead, so those far back wait this long for each of them.
+const TIME_PER_REQUEST: Duration = Duration::from_millis(20);
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Audience {
@@ -31,83 +34,150 @@ pub struct Progress {
     timeout: Duration,
     /// The place and the holders that were last shown. On a terminal, that line is still open.
     shown: Option<(usize, Vec<u32>)>,
+    /// Whether it has yet to look for an ancestor among the holders.
+    may_be_nested: bool,
+}
+
+/// How a wait ends.
+enum End {
+    Granted(OwnedGuard),
+    /// The time is up, and this is how things stand.
+    Late(String),
+    /// There is nothing more to say while it lasts.
+    Silent,
 }
 
 impl Progress {
-    pub fn new(lock: &str, timeout: Option<Duration>, verbose: bool) -> Self {
+    pub fn new(arguments: &Arguments) -> Self {
+        let &Arguments { verbose, background, nonblock, wait, timeout, .. } = arguments;
         let audience = match verbose {
             true => Audience::Log,
-            false if io::stderr().is_terminal() => Audience::Terminal,
+            false if !background && io::stderr().is_terminal() => Audience::Terminal,
             false => Audience::Nobody,
         };
-        let (lock, timeout) =
-            (Escaped(lock.as_bytes()).to_string(), timeout.unwrap_or(Duration::MAX));
-        Self { lock, audience, start: Instant::now(), timeout, shown: None }
+        let timeout =
+            if nonblock { Duration::ZERO } else { wait.or(timeout).unwrap_or(Duration::MAX) };
+        Self {
+            lock: arguments.lock.clone(),
+            audience,
+            start: Instant::now(),
+            timeout,
+            shown: None,
+            // No ancestor waits for a job in the background.
+            may_be_nested: !background && !timeout.is_zero(),
+        }
     }
 
-    /// As [`Lock::take`], within what is left of the timeout.
-    pub fn acquire<'a>(
+    /// As [`SharedLock::take`], within what is left of the timeout. It releases `submitter` once
+    /// the request has a place in the queue, or the permits if it may not wait.
+    pub fn acquire(
         &mut self,
-        lock: &'a mut Lock,
+        lock: &SharedLock,
         take: Take,
-    ) -> cts::Result<Option<Guard<'a>>> {
-        if self.audience == Audience::Nobody {
-            return lock.take(take, Some(self.left()));
-        }
-        let waited = self.wait(lock, take);
-        if self.shown.take().is_some() && self.audience == Audience::Terminal {
-            redraw("");
-        }
-        let guard = match waited? {
-            None => lock.guard(),
-            Some(reason) => lock.take(take, Some(Duration::ZERO))?.or_else(|| {
+        submitter: &mut Submitter,
+    ) -> Outcome<Option<OwnedGuard>> {
+        let mut request = lock.request(take)?;
+        let end = self.wait(&mut request, submitter);
+        self.wipe();
+        let guard = match end? {
+            End::Granted(guard) => Some(guard),
+            End::Silent => request.finish(Some(self.left()))?,
+            End::Late(reason) => request.finish(Some(Duration::ZERO))?.or_else(|| {
+                let (lock, waited) = (self.name(), self.waited());
                 say(match self.timeout {
-                    Duration::ZERO => format!("lock \"{}\" is taken: {reason}", self.lock),
-                    _ => format!(
-                        "gave up on lock \"{}\" after {}: {reason}",
-                        self.lock,
-                        self.waited()
-                    ),
+                    Duration::ZERO => format!("lock \"{lock}\" is taken: {reason}"),
+                    _ => format!("gave up on lock \"{lock}\" after {waited}: {reason}"),
                 });
                 None
             }),
         };
-        if let Some(guard) = guard.as_ref().filter(|_| self.audience == Audience::Log) {
+        let Some(guard) = guard else { return Ok(None) };
+        if let Err(failure) = submitter.release() {
+            let _ = guard.hand_back();
+            return Err(failure);
+        }
+        if self.audience == Audience::Log {
             let news = if guard.holder_died() { "; the last holder died" } else { "" };
             let (permits, waited) = (queue::numbers(guard.permits()), self.waited());
-            say(format!("got lock \"{}\" after {waited}: permit {permits}{news}", self.lock));
+            say(format!("got lock \"{}\" after {waited}: permit {permits}{news}", self.name()));
         }
-        Ok(guard)
+        Ok(Some(guard))
     }
 
-    /// Returns when the lock is held, or with how things stand when the time is up.
-    fn wait(&mut self, lock: &mut Lock, take: Take) -> cts::Result<Option<String>> {
-        let mut period = if self.audience == Audience::Log { Duration::ZERO } else { TICK };
+    fn wait(&mut self, request: &mut Pending, submitter: &mut Submitter) -> Outcome<End> {
+        let is_awaited = self.audience == Audience::Log || submitter.is_waiting();
+        let mut period = if is_awaited { Duration::ZERO } else { TICK };
         loop {
-            if let Some(guard) = lock.poll(take, period.min(self.left()))? {
-                std::mem::forget(guard);
-                return Ok(None);
+            if let Some(guard) = request.poll(period.min(self.left()))? {
+                return Ok(End::Granted(guard));
             }
-            let ahead = lock.ahead().unwrap_or_default();
+            if request.overflow().is_none() && !self.timeout.is_zero() {
+                submitter.release()?;
+            }
+            if !period.is_zero() && std::mem::take(&mut self.may_be_nested) {
+                self.warn_if_nested(request);
+            }
+            if self.audience == Audience::Nobody {
+                if !submitter.is_waiting() || self.left().is_zero() {
+                    return Ok(End::Silent);
+                }
+                period = TICK;
+                continue;
+            }
+
+            let ahead = request.ahead().unwrap_or_default();
             let (holders, waiters) =
                 ahead.split_at(ahead.partition_point(|it| it.permit.is_some()));
-            let place = match lock.overflow() {
-                Some(overflow) => overflow.to_string(),
-                None => format!("number {} in the queue", waiters.len() + 1),
+            let situation = || {
+                let place = match request.overflow() {
+                    Some(overflow) => overflow.to_string(),
+                    None => format!("number {} in the queue", waiters.len() + 1),
+                };
+                format!("{place}; {}", obstacle(holders, waiters))
             };
-            let situation = format!("{place}; {}", obstacle(holders, waiters));
             if self.left().is_zero() {
-                return Ok(Some(situation));
+                return Ok(End::Late(situation()));
             }
             let state = Some((waiters.len(), holders.iter().map(|holder| holder.pid).collect()));
-            let line = format!("waiting {} for \"{}\": {situation}", self.waited(), self.lock);
+            let line =
+                || format!("waiting {} for \"{}\": {}", self.waited(), self.name(), situation());
             match self.audience {
-                Audience::Log if state != self.shown => say(line),
-                Audience::Terminal => redraw(&line),
+                Audience::Log if state != self.shown => say(line()),
+                Audience::Terminal => redraw(&line()),
                 _ => {}
             }
-            (self.shown, period) = (state, TICK.max(PACE * ahead.len() as u32));
+            (self.shown, period) = (state, TICK.max(TIME_PER_REQUEST * ahead.len() as u32));
         }
+    }
+
+    /// A job that runs under the lock that it asks for may wait for ever, so even a script is told.
+    fn warn_if_nested(&self, request: &mut Pending) {
+        let path = format!("/dev/shm/cts.{}", self.lock.strip_prefix('/').unwrap_or(&self.lock));
+        let ancestors: Vec<_> = procfs::lineage(getppid()).collect();
+        // Listing a long queue is too slow for each of its waiters to do it.
+        if !ancestors.iter().any(|&process| procfs::may_have_open(process, Path::new(&path))) {
+            return;
+        }
+        let mut holders = request.ahead().unwrap_or_default();
+        holders.retain(|holder| holder.permit.is_some());
+        let mut pids = holders.iter().map(|it| it.pid);
+        if let Some(pid) = pids.find(|&pid| ancestors.contains(&Pid::from_raw(pid as i32))) {
+            warn(format!(
+                "this job waits for lock \"{}\", which its own ancestor, pid {pid}, holds; locks are \
+                 not reentrant, so take it only once, or use --background",
+                self.name()
+            ));
+        }
+    }
+
+    fn wipe(&mut self) {
+        if self.shown.take().is_some() && self.audience == Audience::Terminal {
+            redraw("");
+        }
+    }
+
+    fn name(&self) -> Escaped<'_> {
+        Escaped(self.lock.as_bytes())
     }
 
     /// Says why the lock is still held although the wrapper ends.
@@ -115,8 +185,8 @@ impl Progress {
         if self.audience != Audience::Nobody {
             say(format!(
                 "lock \"{}\" stays held until the processes that the command started have ended; \
-                 `pgrep -aP {keeper}` lists them",
-                self.lock
+                 `pgrep -aP {keeper}` lists them, and `kill {keeper}` ends them",
+                self.name()
             ));
         }
     }

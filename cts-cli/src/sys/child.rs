@@ -1,20 +1,18 @@
 //! Starting commands, and learning how they ended.
 
-use std::ffi::{CString, OsStr, OsString, c_char, c_int, c_void};
+use std::ffi::{CString, OsStr, OsString, c_int};
 use std::io;
 use std::os::fd::RawFd;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::process::ExitStatusExt;
 use std::process::ExitStatus;
+use std::sync::OnceLock;
 
 use cts::{Bequest, Escaped};
 use cts_command::Failure;
 use nix::errno::Errno;
 use nix::libc;
-use nix::unistd::{ForkResult, Pid, fork};
-
-/// Ample for `execvp`, apart from the copy of the arguments that it makes for a script.
-const STACK: usize = 64 << 10;
+use nix::unistd::{ForkResult, Pid, execvp};
 
 /// The words that run `script` in the user's shell.
 pub fn in_shell(script: OsString) -> Vec<OsString> {
@@ -33,63 +31,18 @@ pub fn export(name: &str, value: Option<&str>) {
     }
 }
 
-/// Starts a child that calls `prepare`, accepts any `bequest`, and execs `words`.
-///
-/// A fork, with the page faults that follow it on both sides, takes a tenth as long as a short
-/// command. So the child borrows our memory while we sleep, as with `vfork`. What `prepare` does to
-/// descriptors and signals it does to the child's own.
-pub fn spawn(
-    words: &[OsString],
-    bequest: Option<&Bequest>,
-    prepare: impl Fn() -> io::Result<()>,
-) -> io::Result<Pid> {
-    let words = c_strings(words)?;
-    let argv = pointers(&words);
-    let mut failure = None;
-    let mut child = || {
-        // SAFETY: a keeper has the bequest's descriptors until it settles in, and we exec next.
-        let accept = |bequest: &Bequest| unsafe { bequest.accept() };
-        let ready = prepare().and_then(|()| bequest.map_or(Ok(()), accept));
-        failure = Some(ready.err().unwrap_or_else(|| execvp(&argv)));
-    };
-    let pid = vfork(STACK + size_of_val(&argv[..]), &mut child)?;
-    failure.map_or(Ok(pid), |cause| reap(pid).and(Err(cause)))
-}
-
-/// Runs `work` in a child that borrows our memory, and returns once that has exec'd or ended.
-fn vfork<F: FnMut()>(stack_size: usize, work: &mut F) -> io::Result<Pid> {
-    extern "C" fn enter<F: FnMut()>(work: *mut c_void) -> c_int {
-        // SAFETY: it is the `work` of a parent that sleeps.
-        unsafe { (*work.cast::<F>())() };
-        Failure::UNAVAILABLE.into()
-    }
-    // Zeroing it, as the `clone` of `nix` requires, would fault in every page.
-    let mut stack = Vec::<u128>::with_capacity(stack_size.div_ceil(size_of::<u128>()));
-    let top = stack.spare_capacity_mut().as_mut_ptr_range().end;
-    let flags = libc::CLONE_VM | libc::CLONE_VFORK | libc::SIGCHLD;
-    // SAFETY: the stack is large enough, and we sleep until the child has left our memory.
-    let pid =
-        unsafe { libc::clone(enter::<F>, top.cast(), flags, std::ptr::from_mut(work).cast()) };
-    Ok(Pid::from_raw(Errno::result(pid)?))
-}
-
 /// Becomes the command, or returns why not.
 pub fn exec(words: &[OsString]) -> io::Error {
-    c_strings(words).map_or_else(|cause| cause, |words| execvp(&pointers(&words)))
+    let words: Result<Vec<_>, _> = words.iter().map(|word| CString::new(word.as_bytes())).collect();
+    let Ok(words) = words else { return Errno::EINVAL.into() };
+    let Err(errno) = execvp(&words[0], &words);
+    errno.into()
 }
 
-fn c_strings(words: &[OsString]) -> io::Result<Vec<CString>> {
-    words.iter().map(|word| Ok(CString::new(word.as_bytes())?)).collect()
-}
-
-fn pointers(words: &[CString]) -> Vec<*const c_char> {
-    words.iter().map(|word| word.as_ptr()).chain([std::ptr::null()]).collect()
-}
-
-fn execvp(argv: &[*const c_char]) -> io::Error {
-    // SAFETY: both callers pass the `pointers` of strings that they keep alive.
-    unsafe { libc::execvp(argv[0], argv.as_ptr()) };
-    io::Error::last_os_error()
+/// As [`exec`], for a keeper's child that is to share the hold.
+pub fn exec_sharing(words: &[OsString], bequest: &Bequest) -> io::Error {
+    // SAFETY: the keeper had the descriptors when it forked, and we exec or exit next.
+    unsafe { bequest.accept() }.err().unwrap_or_else(|| exec(words))
 }
 
 /// The failure of a command that could not be started.
@@ -105,34 +58,50 @@ pub fn cannot_run(program: &OsStr, cause: &io::Error) -> Failure {
     Failure::new(code, format!("cannot run \"{}\": {cause}; {remedy}", Escaped(program.as_bytes())))
 }
 
-/// Runs `work` in a copy of this process.
-pub fn fork_to(work: impl FnOnce()) -> io::Result<Pid> {
+/// Returns the child to the parent, and `None` to the child.
+pub fn fork() -> io::Result<Option<Pid>> {
     // SAFETY: there is no other thread whose work the copy could find half done.
-    if let ForkResult::Parent { child } = unsafe { fork() }? {
+    Ok(match unsafe { nix::unistd::fork() }? {
+        ForkResult::Parent { child } => Some(child),
+        ForkResult::Child => None,
+    })
+}
+
+/// Runs `work` in a copy of this process, which exits with the code that it returns.
+///
+/// A `vfork` would be quicker. But its parent can neither stop nor report a stop until the child
+/// has called `exec`, so Ctrl-Z at that moment would leave the shell waiting.
+pub fn fork_to(work: impl FnOnce() -> u8) -> io::Result<Pid> {
+    if let Some(child) = fork()? {
         return Ok(child);
     }
-    let _ = std::panic::catch_unwind(std::panic::AssertUnwindSafe(work));
+    let code = std::panic::catch_unwind(std::panic::AssertUnwindSafe(work));
     // SAFETY: it only ends the process, and skips the parent's destructors as it should.
-    unsafe { libc::_exit(0) }
+    unsafe { libc::_exit(code.unwrap_or(Failure::SYSTEM).into()) }
 }
 
 /// Makes a keeper of a copy from [`fork_to`]: it closes every descriptor but the hold and `kept`,
 /// and takes a name and a command line that nobody who looks for `cts-cli` will match.
-pub fn settle_in_as_keeper(bequest: &Bequest, kept: &[RawFd]) {
-    const NAME: &std::ffi::CStr = c"cts-keeper";
+pub fn become_keeper(bequest: &Bequest, kept: &[RawFd]) {
+    // SAFETY: the copy never returns to the owners of the other descriptors.
+    unsafe { bequest.keep_only(kept) };
+    set_command_line(&["cts-keeper".into()]);
+    let _ = nix::sys::prctl::set_name(c"cts-keeper");
+}
+
+/// Changes what ps(1) shows and `pkill -f` matches, and leaves [`std::env::args_os`] meaningless.
+/// What is longer than the original is cut off.
+pub fn set_command_line(words: &[OsString]) {
     unsafe extern "C" {
         static program_invocation_name: *mut u8;
     }
-    let len = std::env::args_os().map(|word| word.len() + 1).sum();
-    // SAFETY: the copy never returns to the owners of the other descriptors. The kernel has put the
-    // arguments end to end, from the first, and nothing reads them again.
-    let line = unsafe {
-        bequest.keep_only(kept);
-        std::slice::from_raw_parts_mut(program_invocation_name, len)
-    };
+    static LEN: OnceLock<usize> = OnceLock::new();
+    let len = *LEN.get_or_init(|| std::env::args_os().map(|word| word.len() + 1).sum());
+    // SAFETY: the kernel has put the arguments end to end, from the first, and nothing borrows them.
+    let line = unsafe { std::slice::from_raw_parts_mut(program_invocation_name, len) };
     line.fill(0);
-    line[..len - 1].iter_mut().zip(NAME.to_bytes()).for_each(|(to, from)| *to = *from);
-    let _ = nix::sys::prctl::set_name(NAME);
+    let bytes = words.iter().flat_map(|word| word.as_bytes().iter().chain(&[0]));
+    line[..len - 1].iter_mut().zip(bytes).for_each(|(to, from)| *to = *from);
 }
 
 /// Waits for a child to end.
@@ -157,6 +126,10 @@ fn waitpid(which: libc::pid_t, flags: c_int) -> io::Result<(Pid, ExitStatus)> {
 /// A child that has ended and is not yet reaped.
 pub fn zombie() -> Option<Pid> {
     peek(libc::P_ALL, Pid::from_raw(0)).filter(|child| child.as_raw() != 0)
+}
+
+pub fn has_children() -> bool {
+    peek(libc::P_ALL, Pid::from_raw(0)).is_some()
 }
 
 pub fn is_child(process: Pid) -> bool {

@@ -4,5 +4,6 @@
 #![allow(unsafe_code)]
 
 pub mod child;
-pub mod flock;
+pub mod files;
+pub mod getopt;
 pub mod signals;

@@ -5,12 +5,15 @@ use std::io;
 use std::os::fd::{AsFd, BorrowedFd};
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
+use nix::errno::Errno;
 use nix::libc::{self, SIG_DFL, SIG_IGN, sighandler_t};
 use nix::poll::{PollFd, PollFlags, ppoll};
-use nix::sys::signal::{SigSet, SigmaskHow};
+use nix::sys::signal::{SigEvent, SigSet, SigevNotify, SigmaskHow};
 use nix::sys::signalfd::{SfdFlags, SignalFd, siginfo};
+use nix::sys::timer::{Expiration, Timer, TimerSetTimeFlags};
+use nix::time::ClockId;
 use nix::unistd::Pid;
 
 pub type Signal = c_int;
@@ -43,6 +46,10 @@ pub fn heed_sigchld() -> bool {
     set_action(libc::SIGCHLD, SIG_DFL) == SIG_IGN
 }
 
+pub fn ignore_sigchld() {
+    set_action(libc::SIGCHLD, SIG_IGN);
+}
+
 /// The kernel drops a signal that would kill the first process of a container. This makes the usual
 /// ones end it all the same.
 pub fn be_mortal() {
@@ -58,13 +65,29 @@ pub fn be_mortal() {
     }
 }
 
-/// Sends a signal, if the process is still there and allows it.
-pub fn send(process: Pid, signal: Signal) {
+/// Sends a signal, if the process is still there. Returns false if it does not allow that.
+pub fn send(process: Pid, signal: Signal) -> bool {
     // SAFETY: it touches no memory.
-    unsafe { libc::kill(process.as_raw(), signal) };
+    Errno::result(unsafe { libc::kill(process.as_raw(), signal) }) != Err(Errno::EPERM)
 }
 
-/// Every signal that can be blocked, as something to read. After a fork, each side reads its own.
+/// Such as `SIGTERM`, or `signal 40`.
+pub fn name(signal: Signal) -> String {
+    nix::sys::signal::Signal::try_from(signal)
+        .map_or(format!("signal {signal}"), |it| it.to_string())
+}
+
+/// Continues this process at `time`, should it be stopped then, unless the result is dropped.
+pub fn continue_at(time: Instant) -> nix::Result<Timer> {
+    let signal = nix::sys::signal::Signal::SIGCONT;
+    let event = SigEvent::new(SigevNotify::SigevSignal { signal, si_value: 0 });
+    let mut timer = Timer::new(ClockId::CLOCK_MONOTONIC, event)?;
+    let delay = time.saturating_duration_since(Instant::now());
+    timer.set(Expiration::OneShot(delay.into()), TimerSetTimeFlags::empty())?;
+    Ok(timer)
+}
+
+/// Every signal that can be blocked, as something to read.
 ///
 /// They stay blocked for good, so that a late one cannot cut short the release of a lock.
 pub struct Inbox {
@@ -75,19 +98,27 @@ pub struct Inbox {
 
 impl Inbox {
     pub fn open() -> io::Result<Self> {
-        let flags = SfdFlags::SFD_CLOEXEC | SfdFlags::SFD_NONBLOCK;
         Ok(Self {
-            fd: SignalFd::with_flags(&SigSet::all(), flags)?,
+            fd: Self::descriptor()?,
             original_mask: SigSet::all().thread_swap_mask(SigmaskHow::SIG_BLOCK)?,
             sigchld_was_ignored: heed_sigchld(),
         })
+    }
+
+    /// The inbox of a forked child. Under gVisor, the inherited one would read its parent's signals.
+    pub fn for_child(&self) -> io::Result<Self> {
+        Ok(Self { fd: Self::descriptor()?, ..*self })
+    }
+
+    fn descriptor() -> nix::Result<SignalFd> {
+        SignalFd::with_flags(&SigSet::all(), SfdFlags::SFD_CLOEXEC | SfdFlags::SFD_NONBLOCK)
     }
 
     /// Gives a child the settings with which this program was started.
     pub fn restore_settings(&self) -> io::Result<()> {
         restore_sigpipe();
         if self.sigchld_was_ignored {
-            set_action(libc::SIGCHLD, SIG_IGN);
+            ignore_sigchld();
         }
         Ok(self.original_mask.thread_set_mask()?)
     }

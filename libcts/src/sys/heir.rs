@@ -134,20 +134,30 @@ pub fn spawn(mut command: Command, bequest: Bequest) -> io::Result<(Child, Keepe
     Ok((unsafe { command.pre_exec(prepare) }.spawn()?, keeper))
 }
 
-/// A child that sends no `SIGCHLD`, and that the program's own `wait` therefore does not see.
+/// A child that sends no `SIGCHLD`, and that the program's own `wait` therefore does not see. Under
+/// qemu-user, which refuses to make such a child, it is an ordinary one.
 pub struct Keeper(libc::pid_t);
 
 impl Keeper {
     /// Starts a keeper for the process whose ID will come through `pipe`.
     fn start(bequest: &Bequest, mut pipe: &PipeReader) -> io::Result<Self> {
-        // SAFETY: without flags `clone` is a `fork`. The copy has lost the program's other threads,
+        // SAFETY: without flags but a signal, `clone` is a `fork`. The copy has lost the program's other threads,
         // so it only makes system calls, and it never returns. All zeros are a set of signals.
         unsafe {
             let (mut all, mut original) = std::mem::zeroed();
             libc::sigfillset(&mut all);
             libc::pthread_sigmask(libc::SIG_SETMASK, &all, &mut original);
             let none: c_long = 0;
-            let pid = Errno::result(libc::syscall(libc::SYS_clone, none, none, none, none, none));
+            let clone = |signal: c_long| {
+                // On s390x the stack comes before the flags.
+                let [first, second] =
+                    if cfg!(target_arch = "s390x") { [none, signal] } else { [signal, none] };
+                Errno::result(libc::syscall(libc::SYS_clone, first, second, none, none, none))
+            };
+            let pid = match clone(none) {
+                Err(Errno::EINVAL) => clone(libc::SIGCHLD.into()),
+                pid => pid,
+            };
             if pid != Ok(0) {
                 libc::pthread_sigmask(libc::SIG_SETMASK, &original, &mut all);
                 return Ok(Self(pid? as _));
@@ -170,7 +180,7 @@ impl Keeper {
 
     /// False as well in a fork of its parent, which has no such child.
     fn is_running(&self) -> bool {
-        let flags = libc::WEXITED | libc::WNOHANG | libc::WNOWAIT | libc::__WCLONE;
+        let flags = libc::WEXITED | libc::WNOHANG | libc::WNOWAIT | libc::__WALL;
         // SAFETY: all zeros are a `siginfo_t`, and the call can write it.
         unsafe {
             let mut info = std::mem::zeroed();
@@ -186,7 +196,7 @@ impl Drop for Keeper {
             if self.is_running() {
                 libc::kill(self.0, libc::SIGKILL);
             }
-            let reap = || libc::waitpid(self.0, std::ptr::null_mut(), libc::__WCLONE);
+            let reap = || libc::waitpid(self.0, std::ptr::null_mut(), libc::__WALL);
             while Errno::result(reap()) == Err(Errno::EINTR) {}
         }
     }

@@ -1,111 +1,151 @@
 //! The keeper's side.
 
-use std::cell::Cell;
-use std::ffi::OsString;
-use std::io;
+use std::io::{self, Read};
 use std::os::fd::{AsFd, AsRawFd};
 use std::os::unix::process::ExitStatusExt;
 use std::process::ExitStatus;
 use std::time::Instant;
 
 use cts::Bequest;
-use nix::libc::{EINVAL, SIGCONT, SIGTSTP};
+use cts_command::Failure;
+use nix::libc::{EINVAL, SI_KERNEL, SIGCONT, SIGTSTP};
 use nix::sys::prctl::set_child_subreaper;
-use nix::unistd::{Pid, getpid, getppid};
+use nix::unistd::{Pid, getpid, getppid, setsid};
 
-use super::family::Family;
-use super::line::{Line, Message};
-use super::witness::{Ear, Witness, stops};
-use crate::procfs::{self, Pending};
+use super::Job;
+use super::channel::{Channel, Message};
+use super::filter::{Receiver, SignalFilter, stops};
+use super::tree::{Limits, Notice, ProcessTree};
+use crate::procfs;
 use crate::sys::child;
 use crate::sys::signals::{self, Inbox, Signal};
 
-/// Starts the command, and returns when the job is over.
-pub fn run(words: &[OsString], bequest: &Bequest, inbox: &Inbox, line: Line, wrapper: Pid) {
-    match start(words, bequest, inbox, &line) {
-        Ok((command, signals)) => {
-            let (family, witness) = (Family::new(command, None), Witness::default());
-            let mut keeper = Keeper { family, witness, line, wrapper, wrapper_is_stopped: false };
-            signals.into_iter().for_each(|it| keeper.hear(it, Ear::Keeper, Instant::now()));
-            keeper.watch(inbox);
-        }
-        Err(cause) => line.send(Message::Failed(cause.raw_os_error().unwrap_or(EINVAL))),
-    }
+/// What a keeper gets from its wrapper.
+pub struct Brief<'a> {
+    pub job: &'a Job,
+    pub limits: Limits,
+    pub bequest: &'a Bequest,
+    pub inbox: &'a Inbox,
+    pub wrapper: Pid,
 }
 
-/// Returns the command, and the signals that we have had since it began.
-fn start(
-    words: &[OsString],
-    bequest: &Bequest,
-    inbox: &Inbox,
-    line: &Line,
-) -> io::Result<(Pid, Vec<Signal>)> {
+/// Starts the command, and returns when the job is over.
+pub fn run(brief: Brief<'_>, channel: Channel) {
+    let (inbox, command, early_signals) = match start(&brief, &channel) {
+        Ok(started) => started,
+        Err(cause) => return channel.send(failed(&cause)),
+    };
+    let kept = [channel.if_alive().unwrap_or(inbox.as_fd()), inbox.as_fd()];
+    child::become_keeper(brief.bequest, &kept.map(|fd| fd.as_raw_fd()));
+    // SIGSTOP to the whole group must not put off the deadline.
+    let _alarm = brief.limits.deadline.map(signals::continue_at);
+
+    let mut keeper = Keeper {
+        tree: ProcessTree::new(command, None, brief.limits),
+        filter: SignalFilter::default(),
+        channel,
+        wrapper: brief.wrapper,
+        wrapper_is_stopped: false,
+    };
+    early_signals.into_iter().for_each(|it| keeper.note(it, Receiver::Keeper, Instant::now()));
+    keeper.watch(&inbox);
+}
+
+/// Returns our own inbox, the command, and the signals that came before that could run.
+fn start(brief: &Brief<'_>, channel: &Channel) -> io::Result<(Inbox, Pid, Vec<Signal>)> {
+    let &Brief { job, bequest, .. } = brief;
     // An emulator may refuse. Then only the command itself keeps the lock.
     let _ = set_child_subreaper(true);
-    // A signal that is older than the command has not reached it. We forget our copies of those, so
-    // that the wrapper's are passed on. Only the command can tell them apart: it may have got far
-    // by the time that we run again.
-    let (pending, older) = (Pending::open(), Cell::new(None));
-    let command = child::spawn(words, Some(bequest), || {
-        older.set(pending.now());
-        // The command says so itself, or it might kill us first.
-        line.send(Message::Started(getpid()));
-        inbox.restore_settings()
+    let (inbox, (mut gate, latch)) = (brief.inbox.for_child()?, io::pipe()?);
+    let mut latch = Some(latch);
+    let command = child::fork_to(|| {
+        drop(latch.take());
+        // The command says so itself, in case we are killed first.
+        channel.send(Message::Started(getpid()));
+        let _ = gate.read(&mut [0]);
+        channel.send(failed(&match inbox.restore_settings() {
+            Ok(()) if job.has_descriptor => child::exec_sharing(&job.words, bequest),
+            Ok(()) => child::exec(&job.words),
+            Err(cause) => cause,
+        }));
+        Failure::UNAVAILABLE
     })?;
-    drop(pending);
-    let is_newer = |signal: &Signal| older.get().is_some_and(|bits| bits & 1 << (signal - 1) == 0);
-    let newer = inbox.drain().map(|(signal, _)| signal).filter(is_newer).collect();
-    let kept = [line.if_alive().unwrap_or(inbox.as_fd()), inbox.as_fd()];
-    child::settle_in_as_keeper(bequest, &kept.map(|fd| fd.as_raw_fd()));
-    Ok((command, newer))
+    // A signal to the group has reached the command only if it came after the fork. The command
+    // still blocks them all, so in that case our copy merges with its own.
+    let early_signals: Vec<_> = inbox.drain().map(|(signal, _)| signal).collect();
+    for &signal in &early_signals {
+        signals::send(command, signal);
+    }
+    drop(latch);
+    Ok((inbox, command, early_signals))
+}
+
+fn failed(cause: &io::Error) -> Message {
+    Message::Failed(cause.raw_os_error().unwrap_or(EINVAL))
 }
 
 struct Keeper {
-    family: Family,
-    witness: Witness,
-    line: Line,
+    tree: ProcessTree,
+    filter: SignalFilter,
+    channel: Channel,
     wrapper: Pid,
     wrapper_is_stopped: bool,
 }
 
 impl Keeper {
     fn watch(&mut self, inbox: &Inbox) {
-        let mut is_outlived = false;
+        let (mut is_outlived, mut is_alone) = (false, false);
         loop {
             self.relay_signals(inbox);
-            while let Some(change) = self.family.next_change() {
+            while let Some(change) = self.tree.next_change() {
                 self.mirror(change);
             }
-            if let Some(status) = self.family.status() {
-                if self.family.is_over() {
-                    return self.line.send(Message::Ended(status));
-                } else if !std::mem::replace(&mut is_outlived, true) {
-                    self.line.send(Message::Outlived(status));
+            for notice in self.tree.enforce() {
+                self.channel.send(Message::Notice(notice));
+                if let Notice::TimedOut = notice {
+                    self.continue_wrapper();
                 }
             }
-            let timeouts = [self.witness.next_due(Instant::now()), self.family.pace()];
-            inbox.sleep(self.line.if_alive(), timeouts.into_iter().flatten().min());
+            if let Some(status) = self.tree.status() {
+                if self.tree.is_over() {
+                    return self.channel.send(Message::Ended(status));
+                } else if !self.tree.ends_soon() && !std::mem::replace(&mut is_outlived, true) {
+                    self.channel.send(Message::Outlived(status));
+                }
+            }
+            // Without a wrapper, ours is the PID to signal. Outside the group, we know that each
+            // signal is for us to pass on.
+            if self.channel.if_alive().is_none() && !std::mem::replace(&mut is_alone, true) {
+                let _ = setsid();
+            }
+            let timeouts = [self.filter.next_due(Instant::now()), self.tree.next_due()];
+            inbox.sleep(self.channel.if_alive(), timeouts.into_iter().flatten().min());
         }
     }
 
     fn relay_signals(&mut self, inbox: &Inbox) {
-        // Taken first, so that no verdict falls due on a copy that has come but is still unread.
+        // Taken first, so that nothing falls due while a copy of it has come but is still unread.
         let now = Instant::now();
         let wrapper_is_behind =
-            || self.line.if_alive().is_some() && procfs::is_behind(self.wrapper);
-        self.witness.wait_longer_if(wrapper_is_behind, now);
-        while let Some(Message::Heard(signal)) = self.line.receive() {
-            self.hear(signal, Ear::Wrapper, now);
+            || self.channel.if_alive().is_some() && procfs::is_behind(self.wrapper);
+        self.filter.wait_longer_if(wrapper_is_behind, now);
+        while let Some(Message::Received(signal)) = self.channel.receive() {
+            self.note(signal, Receiver::Wrapper, now);
         }
-        inbox.drain().for_each(|(signal, _)| self.hear(signal, Ear::Keeper, now));
-        for verdict in self.witness.verdicts(self.line.if_alive().is_some(), now) {
-            self.family.pass_on(verdict);
+        for (signal, info) in inbox.drain() {
+            if self.channel.if_alive().is_some() {
+                self.note(signal, Receiver::Keeper, now);
+            } else if info.ssi_code != SI_KERNEL {
+                // We stand in for the wrapper. The kernel's signals, as on a hangup, are the group's.
+                self.note(signal, Receiver::Wrapper, now);
+            }
         }
+        self.filter.due(now).into_iter().for_each(|relay| self.tree.pass_on(relay));
     }
 
-    fn hear(&mut self, signal: Signal, ear: Ear, now: Instant) {
-        self.family.hear(signal);
-        self.witness.hear(signal, ear, now);
+    fn note(&mut self, signal: Signal, receiver: Receiver, now: Instant) {
+        self.tree.note(signal);
+        self.filter.note(signal, receiver, now);
     }
 
     /// Has the wrapper stop and continue with the command, for that is all that a shell sees.
@@ -113,15 +153,21 @@ impl Keeper {
         let stop = match change.stopped_signal() {
             Some(signal) if stops(signal) => Some(signal),
             // Some programs answer Ctrl-Z by tidying the screen and raising SIGSTOP.
-            Some(_) if self.family.has_heard(SIGTSTP) => Some(SIGTSTP),
+            Some(_) if self.tree.has_received(SIGTSTP) => Some(SIGTSTP),
             _ => None,
         };
         if let Some(signal) = stop {
-            self.line.send(Message::Stopped(signal));
-        } else if self.wrapper_is_stopped && getppid() == self.wrapper {
-            self.line.send(Message::Continued);
-            signals::send(self.wrapper, SIGCONT);
+            self.channel.send(Message::Stopped(signal));
+        } else if self.wrapper_is_stopped {
+            self.continue_wrapper();
         }
         self.wrapper_is_stopped = stop.is_some();
+    }
+
+    fn continue_wrapper(&self) {
+        if getppid() == self.wrapper {
+            self.channel.send(Message::Continued);
+            signals::send(self.wrapper, SIGCONT);
+        }
     }
 }

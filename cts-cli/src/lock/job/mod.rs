@@ -9,10 +9,25 @@
 //! All three are in one process group, so the terminal and job control treat the command as if it
 //! stood alone. Either of the first two carries on if the other is killed.
 
-mod family;
+mod channel;
+mod filter;
 mod keeper;
-mod line;
-mod witness;
+mod tree;
 mod wrapper;
 
+use std::ffi::OsString;
+use std::time::Duration;
+
 pub use wrapper::{Ending, run};
+
+/// What to run, and how it ends.
+pub struct Job {
+    pub words: Vec<OsString>,
+    /// The wrapper's command line while the job runs. It lacks the command, so that a signal to
+    /// all processes that match the command does not reach that a second time, through the wrapper.
+    pub title: Vec<OsString>,
+    /// Whether the command inherits a descriptor that holds the lock if wrapper and keeper die.
+    pub has_descriptor: bool,
+    pub kills_leftovers: bool,
+    pub max_time: Option<Duration>,
+}

@@ -3,7 +3,8 @@
 use std::path::Path;
 use std::process::Command;
 
-use cts_system::{Run, have, products};
+use cts_system::{Finished, Run, have, products};
+use tempfile::TempDir;
 
 /// A line of bash in an empty directory, and what it prints, followed by its exit code.
 type Case = (&'static str, &'static str);
@@ -61,7 +62,28 @@ const FORMS: &[Case] = &[
         "held -x; flock --verbose -w.01 f true 2>&1 | cut -d: -f2",
         " timeout while waiting to get lock\n0",
     ),
+    ("held -x; flock -w ' .01' -E $'\\t+5' f true", "5"),
+    ("held -s; flock --s -w0x1 f echo a", "a\n0"),
     ("flock -h | grep -c -- --no-fork; flock -V | wc -l", "1\n1\n0"),
+];
+
+/// What util-linux has added since 2.38.
+const NEWER_FORMS: &[Case] = &[
+    ("flock --fcntl f flock --fcntl -sn f true", "1"),
+    ("flock --fcntl f flock --fcntl -w.01 -E4 f true", "4"),
+    ("flock --fcntl -s f flock --fcntl -sn f flock -n f echo a", "a\n0"),
+    ("flock --start 1K --length 8 f flock -n --length 1024 f flock -n --start 1032 f true", "0"),
+    ("flock --start 1K --length 8 f flock -n --start 0x407 f true", "1"),
+    (
+        "exec 4>f; flock --fcntl 4; flock -u --length 1 4; flock -n --length 1 f echo a
+         (sleep .1; echo out; flock -u --fcntl 4) & flock --fcntl f echo in",
+        "a\nout\nin\n0",
+    ),
+    ("exec 4>f; flock --fd 4 echo a; flock -n f true", "a\n1"),
+    ("exec 4>f; flock --fd=4 -s -c 'flock -sn f echo a; flock -n f true'", "a\n1"),
+    ("exec 4>f; flock -o --fd 4 sh -c 'test -e /proc/$$/fd/4'", "1"),
+    (">f; flock --fcntl 4 4<f 2>&-", "65"),
+    ("flock --start -1 f true 2>&-", "64"),
 ];
 
 const MISTAKES: &[(&str, i32)] = &[
@@ -77,6 +99,14 @@ const MISTAKES: &[(&str, i32)] = &[
     ("-E -1 f true", 64),
     ("--no f true", 64),
     ("--wrong f true", 64),
+    ("--i x f true", 64),
+    ("--ignored-segment x f true", 64),
+    ("--shared=1 f true", 64),
+    ("-E x f true", 64),
+    ("-E 99999999999 f true", 64),
+    ("-w", 64),
+    ("-w -1 f true", 71),
+    ("-- -1", 65),
     ("99", 65),
     ("no/such/file true", 66),
     ("'' true", 66),
@@ -85,19 +115,21 @@ const MISTAKES: &[(&str, i32)] = &[
     ("f -n true", 69),
     ("f -- true", 69),
     ("f 'echo a'", 69),
+    ("f ./", 69),
 ];
 
-/// Runs every case with `first` at the front of the path.
-fn check(first: &Path) {
-    let run = |line: &str| {
-        let directory = tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR")).unwrap();
-        let path = format!("{}:{}", first.display(), std::env::var("PATH").unwrap());
-        let mut bash = Command::new("bash");
-        bash.args(["-c", &format!("{PRELUDE}\n{line}")]).current_dir(&directory);
-        bash.env("PATH", path).env("SHELL", "/bin/sh").env("LC_ALL", "C").finish()
-    };
-    for (line, expected) in FORMS {
-        let finished = run(line);
+/// Runs a line with `first` at the front of the path.
+fn run(first: &Path, line: &str) -> Finished {
+    let directory = tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR")).unwrap();
+    let path = format!("{}:{}", first.display(), std::env::var("PATH").unwrap());
+    let mut bash = Command::new("bash");
+    bash.args(["-c", &format!("{PRELUDE}\n{line}")]).current_dir(&directory);
+    bash.env("PATH", path).env("SHELL", "/bin/sh").env("LC_ALL", "C").finish()
+}
+
+fn check_forms(first: &Path, forms: &[Case]) {
+    for (line, expected) in forms {
+        let finished = run(first, line);
         let (stdout, code) = (&finished.output.stdout, finished.output.status.code().unwrap());
         assert_eq!(
             format!("{}{code}", stdout.escape_ascii()),
@@ -106,26 +138,61 @@ fn check(first: &Path) {
         );
         assert!(finished.output.stderr.is_empty(), "{finished:#?}");
     }
-    for (arguments, code) in MISTAKES {
-        let finished = run(&format!("flock {arguments}"));
+}
+
+/// Returns what is said of each mistake.
+fn check(first: &Path) -> Vec<String> {
+    check_forms(first, FORMS);
+    let complaint = |(arguments, code): &(&str, i32)| {
+        let finished = run(first, &format!("flock {arguments}"));
         finished.expect_failure(*code, &[":"]);
         assert!(finished.output.stdout.is_empty(), "{finished:#?}");
-    }
+        String::from_utf8(finished.output.stderr).unwrap()
+    };
+    MISTAKES.iter().map(complaint).collect()
 }
 
-#[test]
-fn flock_of_util_linux_meets_the_cases() {
-    let version = Command::new("flock").arg("-V").output();
-    if have("flock(1)", version.is_ok_and(|it| it.stdout.starts_with(b"flock from util-linux"))) {
-        check(Path::new("/usr/bin"));
-    }
-}
-
-#[test]
-fn a_link_named_flock_meets_the_cases() {
+fn link() -> TempDir {
     let directory = tempfile::tempdir().unwrap();
     std::os::unix::fs::symlink(products().join("cts-cli"), directory.path().join("flock")).unwrap();
-    check(directory.path());
+    directory
+}
+
+#[test]
+fn a_link_named_flock_meets_the_cases_in_the_words_of_util_linux() {
+    let link = link();
+    let ours = check(link.path());
+    check_forms(link.path(), NEWER_FORMS);
+    // Later versions have other words for some mistakes.
+    let version = Command::new("flock").arg("-V").output();
+    let is_known = version.is_ok_and(|it| it.stdout.starts_with(b"flock from util-linux 2.38"));
+    if have("flock(1) of util-linux 2.38", is_known) {
+        assert_eq!(ours, check(Path::new("/usr/bin")));
+    }
+}
+
+#[test]
+fn a_mistake_is_shown_in_text_that_cannot_drive_a_terminal() {
+    for arguments in [r"$'--\e'", r"$'-\e'", r"-w $'\e' f true", r"$'\e'", r"f $'\e'"] {
+        let stderr = run(link().path(), &format!("flock {arguments}")).output.stderr;
+        assert!(!stderr.is_empty() && !stderr.contains(&0x1b), "{}", stderr.escape_ascii());
+    }
+}
+
+#[test]
+fn it_opens_a_file_on_which_the_kernel_refuses_o_creat() {
+    // The setting is the host's, so a library stands in for it.
+    const LINE: &str = r#"cc -shared -fPIC -x c - -o refuse.so <<C || exit
+        #include <errno.h>
+        #include <linux/fcntl.h>
+        #include <sys/syscall.h>
+        #include <unistd.h>
+        int open(const char *path, int flags, int mode) {
+            return flags & O_CREAT ? (errno = EACCES, -1) : syscall(SYS_openat, AT_FDCWD, path, flags);
+        }
+C
+        >f; export LD_PRELOAD=./refuse.so; flock f true && flock missing true"#;
+    run(link().path(), LINE).expect_failure(66, &["missing: Permission denied"]);
 }
 
 #[test]

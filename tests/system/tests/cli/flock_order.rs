@@ -6,7 +6,7 @@ use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::path::PathBuf;
 use std::process::Command;
 
-use cts_system::{Run, Talk, cli, have, products, until, with_private_shm};
+use cts_system::{Run, Talk, cli, have, may_unshare, products, until, with_private_shm};
 use nix::fcntl::{Flock, FlockArg};
 use nix::sys::signal::Signal::{SIGCONT, SIGKILL, SIGSTOP};
 use tempfile::NamedTempFile;
@@ -217,4 +217,37 @@ fn users_share_one_queue() {
     assert_eq!(writer.line(), "in");
     writer.end();
     assert_eq!(reader.line(), "in");
+}
+
+#[test]
+fn a_reader_that_cannot_see_its_ancestors_hold_passes_a_writer_in_the_end() {
+    const HIDDEN: &str = "unshare --map-root-user --pid --fork --mount-proc";
+    if may_unshare() {
+        let (file, mut command) = (Locked::new(), Command::new("sh"));
+        let script = format!(
+            r#"exec 9<"$1"; "$0" flock -s 9; echo in; read go
+               for flags in -s -sn; do {HIDDEN} "$0" flock $flags "$1" true 9<&- || exit; done"#
+        );
+        command.args(["-c", &script]).arg(products().join("cts-cli")).arg(file.path());
+        let mut holder = Talk::start(command);
+        assert_eq!(holder.line(), "in");
+        let writer = file.waiter("-x", HOLD);
+        writeln!(holder.input.as_mut().unwrap()).unwrap();
+        assert!(holder.end().success());
+        assert_eq!(writer.line(), "in");
+    }
+}
+
+#[test]
+fn a_reader_that_sees_a_stranger_hold_stays_behind_a_writer() {
+    for script in
+        [r#"exec "$0" flock -s "$1" -c "$2""#, r#"exec 9<"$1"; "$0" flock -s 9; eval "$2""#]
+    {
+        let (file, mut command) = (Locked::new(), Command::new("sh"));
+        command.args(["-c", script]).arg(products().join("cts-cli")).args([file.path(), HOLD]);
+        let holder = Talk::start(command);
+        assert_eq!(holder.line(), "in");
+        let _writer = file.waiter("-x", HOLD);
+        assert!(!file.admits("-sn"), "{script}");
+    }
 }

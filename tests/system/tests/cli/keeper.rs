@@ -159,3 +159,47 @@ fn the_first_process_of_a_container_stays_while_its_job_tidies_up() {
         assert_eq!(holder.process.wait().code(), Some(143));
     }
 }
+
+#[test]
+fn a_code_that_tells_of_work_cut_short_keeps_the_lock_for_survivors_and_no_other_does() {
+    let codes = [
+        (124, true),
+        (129, true),
+        (137, true),
+        (192, true),
+        (1, false),
+        (128, false),
+        (255, false),
+    ];
+    let start = |&(code, _): &_| {
+        let lock = Scratch::name();
+        (start_bash(&lock, &format!("cat <&0 & exit {code}")), lock)
+    };
+    let jobs: Vec<_> = codes.iter().map(start).collect();
+    for ((mut job, lock), (code, keeps)) in jobs.into_iter().zip(codes) {
+        assert_eq!(job.process.wait().code(), Some(code));
+        assert_eq!(job::attempt(&lock).is_none(), keeps, "{code}");
+    }
+}
+
+#[test]
+fn a_stopped_group_whose_parent_is_killed_is_hung_up() {
+    // The parent is the command, or a process under it.
+    const PARENT: &str =
+        r#"set -m; sh -c 'kill -STOP $$; exec sleep 100' &
+        until grep -q ') T ' /proc/$!/stat; do sleep 0.01; done; kill -9 $BASHPID"#;
+    for script in [PARENT.into(), format!("({PARENT}); exit")] {
+        let lock = Scratch::name();
+        assert_eq!(start_bash(&lock, &script).process.wait().code(), Some(137));
+        job::command(&lock, &["-w", "50"], "true").finish().expect_success();
+    }
+}
+
+#[test]
+fn with_close_the_command_has_no_descriptor_of_the_lock() {
+    let lock = Scratch::name();
+    let has_one = |flags: &[&str]| {
+        job::command(&lock, flags, "ls -l /proc/$$/fd").finish().expect_success().contains(&*lock)
+    };
+    assert!(has_one(&[]) && !has_one(&["-o"]));
+}

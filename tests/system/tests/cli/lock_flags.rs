@@ -145,3 +145,36 @@ fn only_a_line_of_shell_is_told_of_the_flag_for_one() {
         assert_eq!(String::from_utf8_lossy(&finished.output.stderr).contains("`-c`"), is_told);
     }
 }
+
+#[test]
+fn env_keeps_the_permits_from_being_hidden_by_an_inner_lock() {
+    let (outer, inner) = (Scratch::name(), Scratch::name());
+    let line = format!(
+        r#""$0" lock --permits 3 --take 2 --env A --env B "$1" "$0" lock {} -c 'echo $A $B $CTS_PERMIT'"#,
+        &*inner
+    );
+    assert_eq!(crate::shell(&line, &outer).expect_success(), "0,1 0,1 0\n");
+    for name in ["", "A=1", "1A", "A B", "CTS_HOLDER_DIED"] {
+        job::command(&outer, &["--env", name], "true").finish().expect_failure(64, &["--env"]);
+    }
+}
+
+#[test]
+fn no_create_makes_no_lock_at_the_start_or_after_a_removal() {
+    let lock = Scratch::name();
+    for flags in [&["--no-create"][..], &["--no-create", "--take", "2"]] {
+        job::command(&lock, flags, "true").finish().expect_failure(66, &["no lock", &lock]);
+    }
+    assert!(!lock.path().exists());
+
+    let mut holder = job::holder(&lock);
+    job::command(&lock, &["--no-create", "--permits", "2"], "true")
+        .finish()
+        .expect_failure(64, &[]);
+    let mut waiter = job::start(&lock, &["--no-create"], "true");
+    cts_system::until("the job is queued", || job::is_queued(&lock, waiter.pid()));
+    std::fs::remove_file(lock.path()).unwrap();
+    holder.end();
+    assert_eq!(waiter.end().code(), Some(66));
+    assert!(!lock.path().exists());
+}

@@ -1,10 +1,12 @@
 //! `cts-cli`, used as a script or a person at a terminal would use it.
 
+mod background;
 mod flock;
 mod flock_order;
 mod job;
 mod keeper;
 mod label;
+mod limits;
 mod lock;
 mod lock_flags;
 mod progress;

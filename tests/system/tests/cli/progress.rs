@@ -61,3 +61,13 @@ fn a_terminal_is_told_why_it_gave_up_in_text_that_cannot_drive_it() {
     let screen = terminal::screen(job::command(&lock, &["-n", "-E0"], "true"));
     assert!(screen.contains("is taken") && screen.ends_with("cat # \\x1b[2J\r\n"), "{screen:?}");
 }
+
+#[test]
+fn even_a_script_is_told_that_it_waits_for_its_own_ancestor() {
+    let (lock, other) = (Scratch::name(), Scratch::name());
+    let _holder = job::holder(&other);
+    let nested =
+        |inner: &str| format!(r#""$0" lock "$1" sh -c '"$0" lock -w 0.05 {inner} true' "$0""#);
+    crate::shell(&nested(&lock), &lock).expect_failure(1, &["its own ancestor", &lock]);
+    assert!(crate::shell(&nested(&other), &lock).output.stderr.is_empty());
+}

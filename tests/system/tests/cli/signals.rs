@@ -180,3 +180,70 @@ fn the_status_survives_a_parent_that_ignores_sigchld() {
     let command = job::command(&lock, &[], "exit 42");
     with_default_signals(&["--ignore-signal=CHLD"], &command).finish().expect_failure(42, &[]);
 }
+
+#[test]
+fn a_search_for_the_command_finds_only_the_command() {
+    // So one signal to each process that is found arrives once.
+    let (lock, word) = (Scratch::name(), Scratch::name());
+    let script = format!("echo $$; read line # {}", &*word);
+    for arguments in [&[&lock, "sh", "-c", &script][..], &["-c", &script, &lock]] {
+        let holder = Talk::start(cli(&[&["lock"], arguments].concat()));
+        let (command, find) = (holder.line(), |pattern: &str| {
+            std::process::Command::new("pgrep").args(["-f", pattern]).finish().expect_success()
+        });
+        assert_eq!(find(&word).trim(), command);
+        assert!(find(&format!("cts-cli lock .*{}", &*lock)).contains(&holder.pid().to_string()));
+    }
+}
+
+#[test]
+fn without_a_wrapper_a_signal_to_the_keeper_or_to_the_group_arrives_once() {
+    let lock = Scratch::name();
+    let mut holder = reporter(&lock, &[]);
+    let keeper = Pid::from_raw(holder.line().parse().unwrap());
+    holder.process.signal(nix::sys::signal::Signal::SIGKILL);
+    holder.process.wait();
+    until("the keeper has left the group", || nix::unistd::getpgid(Some(keeper)) == Ok(keeper));
+    killpg(Pid::from_raw(holder.pid() as i32), SIGTERM).unwrap();
+    assert_eq!(holder.line(), "TERM");
+    kill(keeper, SIGUSR1).unwrap();
+    assert_eq!(holder.line(), "USR1");
+}
+
+#[test]
+fn a_stop_at_any_moment_of_the_start_stops_what_the_shell_waits_for() {
+    // A long search for the program widens the moment before the exec.
+    let path = "/usr/././././none:".repeat(4000) + "/usr/bin:/bin";
+    let (lock, file) = (Scratch::name(), tempfile::NamedTempFile::new().unwrap());
+    for (kind, name) in [("lock", &*lock), ("flock", file.path().to_str().unwrap())] {
+        for round in 0..15 {
+            let mut command = with_default_signals(&[], &cli(&[kind, name, "cat"]));
+            command.env("PATH", &path).process_group(0);
+            let mut job = Talk::start(command);
+            let group = Pid::from_raw(job.pid() as i32);
+            let name = || std::fs::read_to_string(format!("/proc/{group}/comm")).unwrap();
+            until("env has reset the signals", || name() == "cts-cli\n");
+            std::thread::sleep(std::time::Duration::from_micros(600 * round));
+            killpg(group, SIGTSTP).unwrap();
+            until("it has stopped", || job::is_stopped(group));
+            killpg(group, SIGCONT).unwrap();
+            assert!(job.end().success());
+        }
+    }
+}
+
+#[test]
+fn a_signal_that_the_command_does_not_allow_is_reported() {
+    // The wrapper is root without the right to signal others, and the command is another user.
+    const PREFIX: [&str; 3] = ["setpriv", "--bounding-set=-kill", "--inh-caps=-kill"];
+    if cts_system::have("root", nix::unistd::geteuid().is_root()) {
+        let lock = Scratch::name();
+        let command =
+            cli(&["lock", &lock, "setpriv", "--reuid=7001", "sh", "-c", "echo $$; exec cat"]);
+        let mut holder = Talk::start(with_default_signals(&PREFIX, &command));
+        let command = holder.line();
+        holder.process.signal(SIGTERM);
+        assert!(holder.line().contains(&format!("cannot pass SIGTERM on to process {command}")));
+        assert!(holder.end().success());
+    }
+}

@@ -11,20 +11,20 @@ use crate::sys::signals::Signal;
 
 /// How long the keeper's copy may lag. The kernel sends both at once, but timeout(1) and systemd
 /// signal the wrapper first and everybody just after.
-const MOMENT: Duration = Duration::from_millis(10);
+const KEEPER_LAG: Duration = Duration::from_millis(10);
 /// How long the wrapper's copy may lag, since it has to be scheduled to report it.
-const WHILE: Duration = Duration::from_millis(500);
+const WRAPPER_LAG: Duration = Duration::from_millis(500);
 
 /// Who got a signal.
 #[derive(Clone, Copy)]
-pub enum Ear {
+pub enum Receiver {
     Wrapper,
     Keeper,
 }
 
 /// A signal to be passed on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Verdict {
+pub struct Relay {
     pub signal: Signal,
     /// Those in our process group have it already.
     pub reached_group: bool,
@@ -39,55 +39,56 @@ struct Burst {
 }
 
 #[derive(Default)]
-pub struct Witness(Vec<Burst>);
+pub struct SignalFilter(Vec<Burst>);
 
-impl Witness {
-    pub fn hear(&mut self, signal: Signal, ear: Ear, now: Instant) {
+impl SignalFilter {
+    pub fn note(&mut self, signal: Signal, receiver: Receiver, now: Instant) {
         // As among a process's pending signals, stopping and continuing cancel each other.
         let undoes = |one, other| one == SIGCONT && stops(other);
         self.0.retain(|burst| !undoes(signal, burst.signal) && !undoes(burst.signal, signal));
 
         let index = self.0.iter().position(|burst| burst.signal == signal).unwrap_or_else(|| {
-            self.0.push(Burst { signal, by_wrapper: 0, by_keeper: 0, due: now + MOMENT });
+            self.0.push(Burst { signal, by_wrapper: 0, by_keeper: 0, due: now + KEEPER_LAG });
             self.0.len() - 1
         });
         let burst = &mut self.0[index];
-        match ear {
-            Ear::Wrapper => burst.by_wrapper += 1,
-            Ear::Keeper => burst.by_keeper += 1,
+        match receiver {
+            Receiver::Wrapper => burst.by_wrapper += 1,
+            Receiver::Keeper => burst.by_keeper += 1,
         }
         if burst.by_keeper > 0 {
-            burst.due = now + if burst.by_keeper > burst.by_wrapper { WHILE } else { MOMENT };
+            burst.due =
+                now + if burst.by_keeper > burst.by_wrapper { WRAPPER_LAG } else { KEEPER_LAG };
         }
     }
 
-    /// Puts off the verdicts that lack a copy from the wrapper, if that may yet report one.
+    /// Puts off the signals that lack a copy from the wrapper, if that may yet report one.
     pub fn wait_longer_if(&mut self, wrapper_is_behind: impl Fn() -> bool, now: Instant) {
         for burst in &mut self.0 {
             if burst.due <= now && burst.by_keeper > burst.by_wrapper && wrapper_is_behind() {
-                burst.due = now + WHILE;
+                burst.due = now + WRAPPER_LAG;
             }
         }
     }
 
-    /// How long until the next verdict.
+    /// How long until the next is due.
     pub fn next_due(&self, now: Instant) -> Option<Duration> {
         self.0.iter().map(|burst| burst.due.saturating_duration_since(now)).min()
     }
 
-    /// What is due. Without a wrapper to say otherwise, a signal is taken to be the group's.
-    pub fn verdicts(&mut self, has_wrapper: bool, now: Instant) -> Vec<Verdict> {
+    /// Takes out what is due.
+    pub fn due(&mut self, now: Instant) -> Vec<Relay> {
         let due = self.0.extract_if(.., |burst| burst.due <= now);
         due.flat_map(|Burst { signal, by_wrapper, by_keeper, .. }| {
-            let verdict = |reached_group| Verdict { signal, reached_group };
-            let (verdict, times) = match (by_wrapper, by_keeper) {
-                (_, 0) => (verdict(false), by_wrapper),
+            let relay = |reached_group| Relay { signal, reached_group };
+            let (relay, times) = match (by_wrapper, by_keeper) {
+                (_, 0) => (relay(false), by_wrapper),
                 // The wrapper's copy may have been cancelled, and by now this one is stale.
-                (0, _) if signal == SIGCONT || stops(signal) => (verdict(true), 0),
-                (0, _) => (verdict(!has_wrapper), by_keeper),
-                (_, _) => (verdict(true), by_keeper),
+                (0, _) if signal == SIGCONT || stops(signal) => (relay(true), 0),
+                (0, _) => (relay(false), by_keeper),
+                (_, _) => (relay(true), by_keeper),
             };
-            std::iter::repeat_n(verdict, times)
+            std::iter::repeat_n(relay, times)
         })
         .collect()
     }
@@ -102,19 +103,19 @@ pub fn stops(signal: Signal) -> bool {
 mod tests {
     use nix::libc::SIGTERM;
 
-    use super::Ear::{Keeper, Wrapper};
+    use super::Receiver::{Keeper, Wrapper};
     use super::*;
 
-    /// What is to be passed on to the group's members, given who heard what at which millisecond.
-    fn passed_on(events: &[(u64, Ear, Signal)]) -> Vec<Signal> {
-        let (mut witness, mut verdicts, start) = (Witness::default(), Vec::new(), Instant::now());
-        for &(time, ear, signal) in events {
+    /// What is to be passed on to the group's members, given who got what at which millisecond.
+    fn passed_on(events: &[(u64, Receiver, Signal)]) -> Vec<Signal> {
+        let (mut filter, mut relays, start) = (SignalFilter::default(), Vec::new(), Instant::now());
+        for &(time, receiver, signal) in events {
             let now = start + Duration::from_millis(time);
-            verdicts.extend(witness.verdicts(true, now));
-            witness.hear(signal, ear, now);
+            relays.extend(filter.due(now));
+            filter.note(signal, receiver, now);
         }
-        verdicts.extend(witness.verdicts(true, start + Duration::from_secs(60)));
-        verdicts.iter().filter(|it| !it.reached_group).map(|it| it.signal).collect()
+        relays.extend(filter.due(start + Duration::from_secs(60)));
+        relays.iter().filter(|it| !it.reached_group).map(|it| it.signal).collect()
     }
 
     #[test]
