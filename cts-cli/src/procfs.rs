@@ -35,14 +35,12 @@ pub fn is_stopped(process: Pid) -> bool {
 
 /// Whether a process has the file at `path` open. Of another user's, only a keeper is taken to.
 pub fn may_have_open(process: Pid, path: &Path) -> bool {
-    match fs::read_dir(format!("/proc/{process}/fd")) {
-        Ok(links) => {
-            links.flatten().any(|link| fs::read_link(link.path()).is_ok_and(|it| it == path))
-        }
-        Err(_) => {
-            fs::read(format!("/proc/{process}/comm")).is_ok_and(|name| name == b"cts-keeper\n")
-        }
+    let links = fs::read_dir(format!("/proc/{process}/fd")).into_iter().flatten().flatten();
+    let files: Vec<_> = links.flat_map(|link| fs::read_link(link.path())).collect();
+    if files.is_empty() {
+        return fs::read(format!("/proc/{process}/comm")).is_ok_and(|name| name == b"cts-keeper\n");
     }
+    files.iter().any(|file| file == path)
 }
 
 /// Whether a process is stopped or has work to do, so that a signal may be lying there unread.

@@ -7,7 +7,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::time::{Duration, SystemTime};
 
 use cts::{ErrorKind, Escaped, FileLock, Request, Take};
-use cts_command::{Failure, Format, Outcome, json_line, print, table, warn, words};
+use cts_command::{Failure, Format, Outcome, json_line, print, say, table, warn, words};
 use serde::Serialize;
 
 const EXAMPLES: &str = "\
@@ -33,26 +33,48 @@ pub struct Arguments {
     segment: Option<String>,
 }
 
+/// What there is to show of a lock.
+#[derive(Default)]
+struct Listing {
+    /// Each with the PID that ends it from here.
+    requests: Vec<(Request, Option<u32>)>,
+    disabled: Vec<usize>,
+}
+
 pub fn run(Arguments { lock, format, .. }: Arguments, timeout: Duration) -> Outcome {
-    let requests = match list(lock.to_str().unwrap_or_default(), timeout) {
+    let listing = match list(lock.to_str().unwrap_or_default(), timeout) {
         Err(error) if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::InvalidName) => {
             list_for_file(&lock, error, timeout)?
         }
-        requests => requests?,
+        listing => listing?,
     };
-    print(if format.json { as_json(&requests) } else { as_table(&requests) })
+    if format.json {
+        return print(as_json(&listing.requests));
+    }
+    print(as_table(&listing))?;
+    if listing.requests.iter().any(|(_, pid)| pid.is_none()) {
+        say(
+            "a request with PID none has no process that can be found from here; ask again as root, \
+             outside any container",
+        );
+    }
+    Ok(())
 }
 
-fn list(lock: &str, timeout: Duration) -> cts::Result<Vec<Request>> {
+fn list(lock: &str, timeout: Duration) -> cts::Result<Listing> {
     let requests = cts::wait_while_busy(timeout, || cts::queue(lock))?;
     if let Ok(Some(overflow)) = cts::overflow(lock) {
         warn(overflow);
     }
-    Ok(requests)
+    let pids = cts::local_pids(lock, &requests)?;
+    Ok(Listing {
+        requests: requests.into_iter().zip(pids).collect(),
+        disabled: cts::disabled(lock)?,
+    })
 }
 
 /// Those who wait for the file `name`. The error `no_lock` says why that is not a lock's name.
-fn list_for_file(name: &OsStr, no_lock: cts::Error, timeout: Duration) -> Outcome<Vec<Request>> {
+fn list_for_file(name: &OsStr, no_lock: cts::Error, timeout: Duration) -> Outcome<Listing> {
     let is_path = name.as_bytes().contains(&b'/');
     let file = match std::fs::metadata(name) {
         Ok(file) => file,
@@ -63,21 +85,21 @@ fn list_for_file(name: &OsStr, no_lock: cts::Error, timeout: Duration) -> Outcom
         Err(_) => return Err(Failure::from(no_lock).suggest_near(&name.to_string_lossy())),
     };
     match list(&FileLock::queue_name(&file), timeout) {
-        Ok(requests) => Ok(requests.into_iter().map(waiting_for_the_file).collect()),
+        Ok(mut listing) => {
+            // The holder of a file's queue is only the first of its waiters.
+            for (request, _) in &mut listing.requests {
+                (request.permit, request.permits, request.granted) = (None, Vec::new(), None);
+            }
+            Ok(listing)
+        }
         Err(error) if error.kind() != ErrorKind::NotFound => Err(error.into()),
-        Err(_) if is_path => Ok(Vec::new()),
+        Err(_) if is_path => Ok(Listing::default()),
         // A mistyped lock must not pass for an idle file.
         Err(_) => {
             let message = format!("{no_lock}; nobody waits for the file of that name");
             Err(Failure::new(Failure::NO_INPUT, message))
         }
     }
-}
-
-/// The holder of a file's queue is only the first of its waiters.
-fn waiting_for_the_file(mut request: Request) -> Request {
-    (request.permit, request.permits, request.granted) = (None, Vec::new(), None);
-    request
 }
 
 #[derive(Serialize)]
@@ -94,6 +116,7 @@ struct Object<'a> {
     take: Demand,
     stopped: bool,
     passed_over: bool,
+    local_pid: Option<u32>,
 }
 
 #[derive(Serialize)]
@@ -103,9 +126,9 @@ enum Demand {
     Word(&'static str),
 }
 
-fn as_json(requests: &[Request]) -> String {
+fn as_json(requests: &[(Request, Option<u32>)]) -> String {
     let rounded = |time: Duration| time.as_millis() as f64 / 1000.0;
-    let objects = requests.iter().map(|request| Object {
+    let objects = requests.iter().map(|&(ref request, local_pid)| Object {
         state: state(request),
         permit: request.permit,
         pid: request.pid,
@@ -122,32 +145,39 @@ fn as_json(requests: &[Request]) -> String {
         },
         stopped: request.stopped,
         passed_over: request.passed_over,
+        local_pid,
     });
     json_line(&objects.collect::<Vec<_>>())
 }
 
-fn as_table(requests: &[Request]) -> String {
+fn as_table(Listing { requests, disabled }: &Listing) -> String {
     let mut users = HashMap::new();
-    let rows = requests.iter().map(|request| {
+    let rows = requests.iter().map(|(request, pid)| {
         let stopped = if request.stopped { ", stopped" } else { "" };
         let passed_over = if request.passed_over { ", passed over" } else { "" };
         let permits = match (&request.permits[..], request.take) {
             ([], Take::ONE) => "-".into(),
             ([], take) => format!("wants {take}"),
-            (permits, _) if permits.len() > 8 => format!("{} of them", permits.len()),
-            (permits, _) => numbers(permits),
+            (permits, _) => summary(permits),
         };
         let user = |uid| users.entry(uid).or_insert_with(|| words::user(uid)).clone();
         [
             format!("{}{stopped}{passed_over}", state(request)),
             permits,
-            request.pid.to_string(),
+            pid.map_or("none".into(), |pid| pid.to_string()),
             request.uid.map_or("-".into(), user),
             words::duration(age(request)),
             Escaped(&request.command).to_string(),
         ]
     });
+    let out_of_service = ["disabled", &summary(disabled), "-", "-", "-", "-"].map(String::from);
+    let rows = rows.chain((!disabled.is_empty()).then_some(out_of_service));
     table(["STATE", "PERMIT", "PID", "USER", "TIME", "COMMAND"], rows)
+}
+
+/// As [`numbers`], unless that would be long.
+pub fn summary(permits: &[usize]) -> String {
+    if permits.len() > 8 { format!("{} of them", permits.len()) } else { numbers(permits) }
 }
 
 fn state(request: &Request) -> &'static str {

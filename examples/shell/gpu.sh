@@ -14,7 +14,6 @@ lock=$1 gpus=$2
 shift 2
 
 # shellcheck disable=SC2016 # The inner shell expands these, once it has the permit.
-exec cts-cli lock --permits "$gpus" "$lock" -- sh -c '
+exec cts-cli lock --permits "$gpus" --env CUDA_VISIBLE_DEVICES "$lock" -- sh -c '
     [ -z "${CTS_HOLDER_DIED-}" ] || echo "the last job on GPU $CTS_PERMIT was killed"
-    export CUDA_VISIBLE_DEVICES="$CTS_PERMIT"
     exec "$@"' gpu "$@"

@@ -77,13 +77,13 @@ fn share(mut lock: Lock, arguments: &Arguments) -> cts::Result<SharedLock> {
 
 fn open(arguments: &Arguments) -> Outcome<Lock> {
     let &Arguments { ref lock, permits, take, mode, group, no_create, .. } = arguments;
-    let _existing = no_create.then(|| Lock::open_existing(lock)).transpose();
-    let _existing = _existing.map_err(|error| Failure::from(error).suggest_near(lock))?;
     // Create no lock that this very request would not fit.
     if let Some(Take::Count(count @ 2..)) = take {
         let remedy = match permits {
             Some(permits) if permits < count => Some("take fewer, or give more `--permits`"),
-            None if cts::info(lock).is_err_and(|error| error.kind() == ErrorKind::NotFound) => {
+            None if !no_create
+                && cts::info(lock).is_err_and(|error| error.kind() == ErrorKind::NotFound) =>
+            {
                 Some("give `--permits` to create it with more")
             }
             _ => None,
@@ -94,14 +94,15 @@ fn open(arguments: &Arguments) -> Outcome<Lock> {
             return Err(Failure::new(Failure::USAGE, format!("{cause}; {remedy}")));
         }
     }
-    let config = permits.into_iter().fold(LockConfig::new(), LockConfig::permits);
+    let config =
+        permits.into_iter().fold(LockConfig::new().may_create(!no_create), LockConfig::permits);
     let config = mode.into_iter().fold(config, LockConfig::mode);
     let opened = match group.into_iter().fold(config, LockConfig::group).open(lock) {
         Err(error) if error.kind() == ErrorKind::InvalidName && lock.contains('/') => {
             let message = format!("{error}, or lock the file with `cts-cli flock`");
             return Err(Failure::new(Failure::USAGE, message));
         }
-        opened => opened?,
+        opened => opened.map_err(|error| Failure::from(error).suggest_near(lock))?,
     };
     warn_of_other_access(lock, mode, group);
     Ok(opened)

@@ -133,7 +133,7 @@ impl Progress {
                     Some(overflow) => overflow.to_string(),
                     None => format!("number {} in the queue", waiters.len() + 1),
                 };
-                format!("{place}; {}", obstacle(holders, waiters))
+                format!("{place}; {}", obstacle(&self.lock, holders, waiters))
             };
             if self.left().is_zero() {
                 return Ok(End::Late(situation()));
@@ -160,7 +160,7 @@ impl Progress {
         }
         let mut holders = request.ahead().unwrap_or_default();
         holders.retain(|holder| holder.permit.is_some());
-        let mut pids = holders.iter().map(|it| it.pid);
+        let mut pids = cts::local_pids(&self.lock, &holders).into_iter().flatten().flatten();
         if let Some(pid) = pids.find(|&pid| ancestors.contains(&Pid::from_raw(pid as i32))) {
             warn(format!(
                 "this job waits for lock \"{}\", which its own ancestor, pid {pid}, holds; locks are \
@@ -200,11 +200,17 @@ impl Progress {
     }
 }
 
-/// Who is in the way: the oldest holder, or else the first waiter.
-fn obstacle(holders: &[Request], waiters: &[Request]) -> String {
+/// What is in the way: disabled permits, and the oldest holder or else the first waiter.
+fn obstacle(lock: &str, holders: &[Request], waiters: &[Request]) -> String {
+    let disabled = cts::disabled(lock).ok().filter(|permits| !permits.is_empty());
+    let disabled =
+        disabled.map(|permits| format!("disabled permits: {}", queue::summary(&permits)));
     let Some(first) = holders.first().or(waiters.first()) else {
-        return "it is changing hands".into();
+        return disabled.unwrap_or_else(|| "it is changing hands".into());
     };
+    let disabled = disabled.map_or(String::new(), |text| text + "; ");
+    let pid = cts::local_pids(lock, std::slice::from_ref(first)).ok().and_then(|pids| pids[0]);
+    let pid = pid.map_or("no pid here".into(), |pid| format!("pid {pid}"));
     let time = words::duration(queue::age(first));
     let lead = match holders.len() {
         0 => format!("awaited for {time} by"),
@@ -213,7 +219,7 @@ fn obstacle(holders: &[Request], waiters: &[Request]) -> String {
     };
     let user = first.uid.map_or(String::new(), |uid| words::user(uid) + ", ");
     let stopped = if first.stopped { ", stopped" } else { "" };
-    format!("{lead} {user}pid {}{stopped}: {}", first.pid, Escaped(&first.command))
+    format!("{disabled}{lead} {user}{pid}{stopped}: {}", Escaped(&first.command))
 }
 
 /// Replaces the terminal's current line, unless we are in the background or it cannot do that.

@@ -8,7 +8,7 @@ use std::os::unix::process::ExitStatusExt;
 use std::process::ExitStatus;
 use std::sync::OnceLock;
 
-use cts::{Bequest, Escaped};
+use cts::{Escaped, SharedHold};
 use cts_command::Failure;
 use nix::errno::Errno;
 use nix::libc;
@@ -40,9 +40,9 @@ pub fn exec(words: &[OsString]) -> io::Error {
 }
 
 /// As [`exec`], for a keeper's child that is to share the hold.
-pub fn exec_sharing(words: &[OsString], bequest: &Bequest) -> io::Error {
+pub fn exec_sharing(words: &[OsString], shared: &SharedHold) -> io::Error {
     // SAFETY: the keeper had the descriptors when it forked, and we exec or exit next.
-    unsafe { bequest.accept() }.err().unwrap_or_else(|| exec(words))
+    unsafe { shared.accept() }.err().unwrap_or_else(|| exec(words))
 }
 
 /// The failure of a command that could not be started.
@@ -82,9 +82,9 @@ pub fn fork_to(work: impl FnOnce() -> u8) -> io::Result<Pid> {
 
 /// Makes a keeper of a copy from [`fork_to`]: it closes every descriptor but the hold and `kept`,
 /// and takes a name and a command line that nobody who looks for `cts-cli` will match.
-pub fn become_keeper(bequest: &Bequest, kept: &[RawFd]) {
+pub fn become_keeper(shared: &SharedHold, kept: &[RawFd]) {
     // SAFETY: the copy never returns to the owners of the other descriptors.
-    unsafe { bequest.keep_only(kept) };
+    unsafe { shared.keep_only(kept) };
     set_command_line(&["cts-keeper".into()]);
     let _ = nix::sys::prctl::set_name(c"cts-keeper");
 }

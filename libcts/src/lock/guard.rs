@@ -8,8 +8,8 @@ use crate::error::Result;
 use crate::lock::state::Handle;
 use crate::protocol::applications::lock::request::Ending;
 use crate::segment::{Access, liveness};
+use crate::sys::child_holder::{self, ChildHolders, SharedHold};
 use crate::sys::fork;
-use crate::sys::heir::{self, Bequest, Heirs};
 
 /// The permits that one request of a [`Lock`](crate::Lock) holds. Dropping it releases them.
 ///
@@ -68,7 +68,8 @@ impl Guard<'_> {
     /// A second child, `cts-keeper`, sees to this until the first exits or the guard is released.
     /// It is a fork of this process that `wait` does not see, and keeps the old copy of each page
     /// that is written meanwhile. If it is killed too, or Linux is older than 5.3, the hold rests
-    /// on one descriptor that the child inherits, and ends if the child closes that.
+    /// on one descriptor that the child inherits, and ends if the child closes that. Under
+    /// qemu-user, `wait` does see the keeper.
     ///
     /// ```
     /// # let name = &format!("doc-spawn-{}", std::process::id());
@@ -85,34 +86,34 @@ impl Guard<'_> {
     /// Those of [`Command::spawn`], or one that wraps an [`Error`](crate::Error) if the lock has
     /// been removed.
     pub fn spawn(&self, command: Command) -> io::Result<Child> {
-        let (child, keeper) = self.bequeath(|bequest| heir::spawn(command, bequest))?;
-        self.heirs()?.add(Some(keeper));
+        let (child, keeper) = self.share_hold(|shared| child_holder::spawn(command, shared))?;
+        self.child_holders()?.add(Some(keeper));
         Ok(child)
     }
 
-    /// Calls `start`, whose forks inherit the bequest's descriptors. Those of other threads do not.
+    /// Calls `start`, whose forks inherit the descriptors of the hold. Those of other threads do not.
     /// It is public for `cts-cli`, which has a keeper of its own, and is not a stable interface.
     #[doc(hidden)]
-    pub fn bequeath<T>(&self, start: impl FnOnce(Bequest) -> io::Result<T>) -> io::Result<T> {
+    pub fn share_hold<T>(&self, start: impl FnOnce(SharedHold) -> io::Result<T>) -> io::Result<T> {
         let segment = self.handle.lock.segment();
         let held = self.handle.holding().map_err(io::Error::other)?;
         let hold = segment.descriptor.file()?.as_raw_fd();
-        held.heirs.add(None);
+        held.child_holders.add(None);
         let slot = held.requester.slot();
         let control = self.handle.lock.view();
         let [parent_bytes, child_bytes] = liveness::parent_and_child(slot);
         segment.descriptor.unlock(child_bytes.clone())?;
-        let witness = (control.layout.ticket.of(slot).offset(), control.ticket(slot).0);
+        let ticket = (control.layout.ticket.of(slot).offset(), control.ticket(slot).0);
         // If the lock has lost its name, `verify` says how.
         let reopened = segment.reopen(Access::Read).or_else(|error| self.verify().and(Err(error)));
         let reopened = reopened.map_err(io::Error::other)?;
         let segment = reopened.file()?.as_raw_fd();
-        let bequest = Bequest { hold, segment, parent_bytes, child_bytes, witness };
-        fork::sparing([hold, segment], || start(bequest))
+        let shared = SharedHold { hold, segment, parent_bytes, child_bytes, ticket };
+        fork::sparing([hold, segment], || start(shared))
     }
 
-    fn heirs(&self) -> io::Result<&Heirs> {
-        Ok(&self.handle.holding().map_err(io::Error::other)?.heirs)
+    fn child_holders(&self) -> io::Result<&ChildHolders> {
+        Ok(&self.handle.holding().map_err(io::Error::other)?.child_holders)
     }
 }
 

@@ -26,6 +26,7 @@ mod guard;
 mod handle;
 mod host;
 mod listing;
+pub mod local_pid;
 mod note;
 mod overflow;
 mod procfs;

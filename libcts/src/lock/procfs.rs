@@ -1,6 +1,7 @@
 //! What `/proc` says of processes and their locks on files. Where it says nothing, there is nothing.
 
 use std::fs;
+use std::ops::RangeInclusive;
 use std::os::unix::fs::MetadataExt;
 
 /// A file's device and inode.
@@ -46,6 +47,8 @@ impl Status {
 pub struct KernelLock {
     /// Whether flock(2) made it, and not fcntl(2).
     pub is_flock: bool,
+    pub is_exclusive: bool,
+    pub bytes: RangeInclusive<i64>,
     /// Who took it, if the kernel says. That process may have ended and left it to others.
     pub taker: Option<u32>,
     /// The device as the file system knows it. On btrfs, for one, `stat` gives another.
@@ -57,11 +60,13 @@ impl KernelLock {
     /// word more.
     fn parse(line: &str) -> Option<Self> {
         let words: Vec<_> = line.split_whitespace().collect();
-        let [_, kind, _, _, taker, file, _, _] = words[..] else { return None };
+        let [_, kind, _, access, taker, file, first, last] = words[..] else { return None };
         let [major, minor, inode] = file.split(':').collect::<Vec<_>>()[..] else { return None };
         let [major, minor] = [major, minor].map(|it| u64::from_str_radix(it, 16).ok());
         Some(Self {
             is_flock: kind == "FLOCK",
+            is_exclusive: access == "WRITE",
+            bytes: first.parse().ok()?..=last.parse().unwrap_or(i64::MAX),
             taker: taker.parse().ok().filter(|&pid| pid != 0),
             file: (nix::sys::stat::makedev(major?, minor?), inode.parse().ok()?),
         })
@@ -80,7 +85,10 @@ pub fn locks_of(process: u32, file: Identity) -> Option<Vec<KernelLock>> {
     let mut locks = Vec::new();
     for link in fs::read_dir(format!("/proc/{process}/fd")).ok()?.flatten() {
         let info = format!("/proc/{process}/fdinfo/{}", link.file_name().display());
-        let info = fs::read_to_string(info).unwrap_or_default();
+        let info = match fs::read_to_string(info) {
+            Err(cause) if cause.kind() == std::io::ErrorKind::PermissionDenied => return None,
+            info => info.unwrap_or_default(),
+        };
         let lines = info.lines().filter_map(|line| line.strip_prefix("lock:"));
         // The inode is compared first, since a `stat` of just any file could hang.
         let is_on_file = |lock: &KernelLock| {

@@ -17,7 +17,7 @@ use crate::protocol::layout::Name;
 use crate::protocol::memory::Memory;
 use crate::segment::{Segment, liveness};
 use crate::sys::cancel::Postponed;
-use crate::sys::heir::Heirs;
+use crate::sys::child_holder::ChildHolders;
 
 /// The owner of a slot whose handle has closed.
 const NOBODY: u64 = 0;
@@ -68,7 +68,7 @@ pub enum Attach {
 pub struct Slot {
     pub requester: Requester,
     /// The processes that were [spawned](crate::Guard::spawn) to keep the slot alive.
-    pub heirs: Heirs,
+    pub child_holders: ChildHolders,
     is_spare: bool,
 }
 
@@ -96,7 +96,7 @@ impl Slot {
     /// this slot look alive.
     #[inline]
     pub fn is_for_one_request(&mut self) -> bool {
-        self.is_spare || self.heirs.any()
+        self.is_spare || self.child_holders.any()
     }
 
     /// Leaves the slot, which has no request.
@@ -177,7 +177,7 @@ fn occupy(lock: &MappedLock, slot: usize) -> Result<Attach> {
     lock.mapped.view().store(lock.layout.owner.of(slot), note::owner(), Relaxed);
     lock.canceller.aim_at(Some(slot));
     let is_spare = slot >= lock.layout.geometry.members - SPARE;
-    Ok(Attach::Done(Box::new(Slot { requester, heirs: Heirs::default(), is_spare })))
+    Ok(Attach::Done(Box::new(Slot { requester, child_holders: ChildHolders::default(), is_spare })))
 }
 
 fn why_none(lock: &MappedLock) -> Result<Overflow> {

@@ -174,7 +174,7 @@ impl Segment {
     pub fn is_held(&self, slot: usize) -> Result<bool> {
         let bytes = liveness::slot(slot);
         match self.kind {
-            // A holder's heirs share its slot. Elsewhere a shared lock is some other program's.
+            // A holder's children share its slot. Elsewhere a shared lock is some other program's.
             Kind::Lock => self.is_locked(bytes),
             _ => self.descriptor.is_exclusive(bytes).map_err(self.cannot("test a lock on")),
         }

@@ -3,11 +3,11 @@
 #![allow(unsafe_code)]
 
 pub mod cancel;
+pub mod child_holder;
 pub mod clock;
 pub mod descriptor;
 pub mod flock;
 pub mod fork;
-pub mod heir;
 pub mod mapping;
 pub mod notify;
 #[cfg(target_arch = "x86_64")]

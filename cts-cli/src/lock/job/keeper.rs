@@ -6,7 +6,7 @@ use std::os::unix::process::ExitStatusExt;
 use std::process::ExitStatus;
 use std::time::Instant;
 
-use cts::Bequest;
+use cts::SharedHold;
 use cts_command::Failure;
 use nix::libc::{EINVAL, SI_KERNEL, SIGCONT, SIGTSTP};
 use nix::sys::prctl::set_child_subreaper;
@@ -24,7 +24,7 @@ use crate::sys::signals::{self, Inbox, Signal};
 pub struct Brief<'a> {
     pub job: &'a Job,
     pub limits: Limits,
-    pub bequest: &'a Bequest,
+    pub shared: &'a SharedHold,
     pub inbox: &'a Inbox,
     pub wrapper: Pid,
 }
@@ -36,7 +36,7 @@ pub fn run(brief: Brief<'_>, channel: Channel) {
         Err(cause) => return channel.send(failed(&cause)),
     };
     let kept = [channel.if_alive().unwrap_or(inbox.as_fd()), inbox.as_fd()];
-    child::become_keeper(brief.bequest, &kept.map(|fd| fd.as_raw_fd()));
+    child::become_keeper(brief.shared, &kept.map(|fd| fd.as_raw_fd()));
     // SIGSTOP to the whole group must not put off the deadline.
     let _alarm = brief.limits.deadline.map(signals::continue_at);
 
@@ -53,7 +53,7 @@ pub fn run(brief: Brief<'_>, channel: Channel) {
 
 /// Returns our own inbox, the command, and the signals that came before that could run.
 fn start(brief: &Brief<'_>, channel: &Channel) -> io::Result<(Inbox, Pid, Vec<Signal>)> {
-    let &Brief { job, bequest, .. } = brief;
+    let &Brief { job, shared, .. } = brief;
     // An emulator may refuse. Then only the command itself keeps the lock.
     let _ = set_child_subreaper(true);
     let (inbox, (mut gate, latch)) = (brief.inbox.for_child()?, io::pipe()?);
@@ -64,7 +64,7 @@ fn start(brief: &Brief<'_>, channel: &Channel) -> io::Result<(Inbox, Pid, Vec<Si
         channel.send(Message::Started(getpid()));
         let _ = gate.read(&mut [0]);
         channel.send(failed(&match inbox.restore_settings() {
-            Ok(()) if job.has_descriptor => child::exec_sharing(&job.words, bequest),
+            Ok(()) if job.has_descriptor => child::exec_sharing(&job.words, shared),
             Ok(()) => child::exec(&job.words),
             Err(cause) => cause,
         }));

@@ -52,14 +52,11 @@ pub fn run(job: &Job, guard: &Guard<'_>) -> io::Result<Ending> {
         );
     }
     child::set_command_line(&job.title);
-    let wrapper = guard.bequeath(|bequest| {
+    let wrapper = guard.share_hold(|shared| {
         let inbox = Inbox::open()?;
         let keeper = child::fork_to(|| {
             drop(ours.take());
-            keeper::run(
-                Brief { job, limits, bequest: &bequest, inbox: &inbox, wrapper: me },
-                theirs,
-            );
+            keeper::run(Brief { job, limits, shared: &shared, inbox: &inbox, wrapper: me }, theirs);
             0
         })?;
         Ok(Wrapper { inbox, keeper, limits, has_timed_out: false, saw_ctrl_c: false })

@@ -185,8 +185,7 @@ fn a_code_that_tells_of_work_cut_short_keeps_the_lock_for_survivors_and_no_other
 #[test]
 fn a_stopped_group_whose_parent_is_killed_is_hung_up() {
     // The parent is the command, or a process under it.
-    const PARENT: &str =
-        r#"set -m; sh -c 'kill -STOP $$; exec sleep 100' &
+    const PARENT: &str = r#"set -m; sh -c 'kill -STOP $$; exec sleep 100' &
         until grep -q ') T ' /proc/$!/stat; do sleep 0.01; done; kill -9 $BASHPID"#;
     for script in [PARENT.into(), format!("({PARENT}); exit")] {
         let lock = Scratch::name();

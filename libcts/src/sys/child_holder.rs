@@ -28,7 +28,7 @@ const OUT_OF_THE_WAY: libc::c_int = 50;
 
 /// What a keeper and a child need to stand in for their parent.
 #[derive(Clone)]
-pub struct Bequest {
+pub struct SharedHold {
     /// The description that holds the slot.
     pub(crate) hold: RawFd,
     /// A read-only description of the segment that holds no lock.
@@ -36,16 +36,16 @@ pub struct Bequest {
     pub(crate) parent_bytes: Range<i64>,
     pub(crate) child_bytes: Range<i64>,
     /// A word of the segment, by offset and value, that changes once the parent's turn is over.
-    pub(crate) witness: (usize, u64),
+    pub(crate) ticket: (usize, u64),
 }
 
-impl Bequest {
+impl SharedHold {
     /// Takes the child's lock. It succeeds only if that was in place while the parent's still was.
     /// It does not allocate, and changes nothing in memory that a parent could share.
     ///
     /// # Safety
     ///
-    /// The caller has inherited the bequest's descriptors, and goes on to `exec` or `_exit`.
+    /// The caller has inherited the descriptors of the hold, and goes on to `exec` or `_exit`.
     pub unsafe fn accept(&self) -> io::Result<()> {
         // SAFETY: the caller has inherited it.
         let segment = unsafe { BorrowedFd::borrow_raw(self.segment) };
@@ -60,7 +60,7 @@ impl Bequest {
         };
         fcntl(kept, FcntlArg::F_SETLK(&request(libc::F_RDLCK, self.child_bytes.clone())))?;
 
-        let ((offset, expected), mut word) = (self.witness, [0; 8]);
+        let ((offset, expected), mut word) = (self.ticket, [0; 8]);
         let parent_lives = is_exclusive(kept, self.parent_bytes.clone())?;
         nix::sys::uio::pread(kept, &mut word, offset as _)?;
         let in_time = parent_lives && u64::from_ne_bytes(word) == expected;
@@ -101,18 +101,18 @@ unsafe fn close_all(fds: Range<RawFd>) {
     }
 }
 
-/// The keepers of one turn, which end when this is dropped. `None` until something is bequeathed.
+/// The keepers of one turn, which end when this is dropped. `None` until the hold is shared.
 #[derive(Default)]
-pub struct Heirs(Mutex<Option<Vec<Keeper>>>);
+pub struct ChildHolders(Mutex<Option<Vec<Keeper>>>);
 
-impl Heirs {
+impl ChildHolders {
     /// Whether another process may be keeping the slot alive.
     #[inline]
     pub fn any(&mut self) -> bool {
         self.0.get_mut().unwrap_or_else(PoisonError::into_inner).is_some()
     }
 
-    /// Notes that there is an heir, and its keeper unless that is the caller's own affair.
+    /// Notes that a child shares the hold, and its keeper unless the caller manages that.
     pub fn add(&self, keeper: Option<Keeper>) {
         let mut keepers = self.0.lock().unwrap_or_else(PoisonError::into_inner);
         let keepers = keepers.get_or_insert_default();
@@ -121,14 +121,14 @@ impl Heirs {
     }
 }
 
-/// Spawns `command`, which runs only if it could accept `bequest`, and a keeper for it.
-pub fn spawn(mut command: Command, bequest: Bequest) -> io::Result<(Child, Keeper)> {
+/// Spawns `command`, which runs only if it could accept `shared`, and a keeper for it.
+pub fn spawn(mut command: Command, shared: SharedHold) -> io::Result<(Child, Keeper)> {
     let (reader, writer) = io::pipe()?;
-    let keeper = Keeper::start(&bequest, &reader)?;
+    let keeper = Keeper::start(&shared, &reader)?;
     let prepare = move || {
         (&writer).write_all(&std::process::id().to_ne_bytes())?;
         // SAFETY: this is the child, and it execs next.
-        unsafe { bequest.accept() }
+        unsafe { shared.accept() }
     };
     // SAFETY: the closure runs between `fork` and `exec`, and does not allocate.
     Ok((unsafe { command.pre_exec(prepare) }.spawn()?, keeper))
@@ -140,7 +140,7 @@ pub struct Keeper(libc::pid_t);
 
 impl Keeper {
     /// Starts a keeper for the process whose ID will come through `pipe`.
-    fn start(bequest: &Bequest, mut pipe: &PipeReader) -> io::Result<Self> {
+    fn start(shared: &SharedHold, mut pipe: &PipeReader) -> io::Result<Self> {
         // SAFETY: without flags but a signal, `clone` is a `fork`. The copy has lost the program's other threads,
         // so it only makes system calls, and it never returns. All zeros are a set of signals.
         unsafe {
@@ -165,7 +165,7 @@ impl Keeper {
 
             libc::setsid();
             libc::prctl(libc::PR_SET_NAME, c"cts-keeper".as_ptr());
-            bequest.keep_only(&[pipe.as_raw_fd()]);
+            shared.keep_only(&[pipe.as_raw_fd()]);
             let mut child = [0; 4];
             if pipe.read_exact(&mut child).is_ok() {
                 let fd = libc::syscall(libc::SYS_pidfd_open, i32::from_ne_bytes(child), 0) as RawFd;
