@@ -83,8 +83,9 @@ class Timeout(Error, TimeoutError):
     errno = errno.ETIMEDOUT
     _lock_file: str | None = None
 
-    def __init__(self, lock_file: str) -> None:
-        super().__init__(f"The file lock '{lock_file}' could not be acquired.")
+    def __init__(self, lock_file: str, holder: str | None = None) -> None:
+        held = f" It is held by {holder}, which this host cannot probe." if holder else ""
+        super().__init__(f"The file lock '{lock_file}' could not be acquired.{held}")
         self._lock_file = lock_file
 
     @property

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import errno
 import math
 import os
 import sys
@@ -71,6 +72,15 @@ def is_same_file(file: FileHold, path: str) -> bool:
     return False
 
 
+def refuse_planted_link(descriptor: int, path: str) -> None:
+    """Another user could have a callback write to any file of ours, by linking it here."""
+    if os.fstat(descriptor).st_nlink > 1:
+        folder = os.stat(os.path.dirname(path) or os.curdir)
+        if folder.st_mode & 0o022 or folder.st_uid not in (0, os.geteuid()):
+            cause = "it has another hard link, where others can write; on_acquired cannot take it"
+            raise PermissionError(errno.EACCES, cause, path)
+
+
 class Option(Generic[T]):
     """A read-only attribute that shows the option of its name."""
 
@@ -121,6 +131,10 @@ class BaseFileLock(metaclass=Singletons):
     on_acquired = Option[Callable[[int], None] | None](
         "What is called with the descriptor each time that the file is locked."
     )
+
+    # For a singleton: where it last locked a file, and what another spelling of its path meant.
+    _locked_path: str | None = None
+    _promised_path: str | None = None
 
     def __init__(self, lock_file: str | os.PathLike[str], options: Options) -> None:
         self._lock_file = os.fspath(lock_file)
@@ -176,7 +190,8 @@ class BaseFileLock(metaclass=Singletons):
         return self._pid != os.getpid()
 
     def _path(self) -> str:
-        return _file_options.identity(self.lock_file)
+        """Which file it holds, or else would lock."""
+        return (self._holders and self._locked_path) or _file_options.identity(self.lock_file)
 
     def _log(self, message: str) -> None:
         """Write what filelock would, to its logger. Without `logging`, nobody is listening."""
@@ -230,14 +245,18 @@ class BaseFileLock(metaclass=Singletons):
                 raise self._timeout(patience)
             if self._reenter(hold, caller, level):
                 return
+            claimed: list[FileHold] = []
             try:
                 hold.first, hold.is_settling = weakref.ref(caller), True
-                await self._lock(hold, scheduler, patience, caller)
+                await self._lock(claimed, scheduler, patience, caller)
                 self._holders[hold], holds[id(hold)] = thread(), hold
-                hold.levels.append(level)
-                self._announce(hold)
+                with hold.mutex:
+                    hold.file, hold.levels = claimed[0], [level]
+                await self._announce(hold, claimed[0], scheduler)
             except BaseException:
                 self._drop(hold, list.clear)
+                for file in claimed:
+                    file.release()
                 raise
             finally:
                 hold.is_settling = False
@@ -253,16 +272,25 @@ class BaseFileLock(metaclass=Singletons):
 
     async def _lock(
         self,
-        hold: Hold,
+        claimed: list[FileHold],
         scheduler: _schedulers.Scheduler,
         patience: _waiting.Patience,
         caller: object,
     ) -> None:
+        """Lock the file and put it in `claimed`, where the caller finds it whatever is raised."""
         if b"\0" in (path := os.fsencode(self.lock_file)):
             raise InvalidArgument(f"embedded null byte in {self.lock_file!r}")
+        if self.is_singleton:
+            self._locked_path = _file_options.identity(self.lock_file)
+            if self._promised_path not in (None, self._locked_path):
+                raise Misuse(
+                    f"singleton lock path changed after sharing: {self.lock_file}; "
+                    "give an absolute path"
+                )
 
         def claim(waiter: Waiter) -> None:
-            hold.file = FileHold.claim(waiter)
+            if file := FileHold.claim(waiter):
+                claimed.append(file)
 
         def before_waiting() -> None:
             if patience.deadline == math.inf:
@@ -279,12 +307,16 @@ class BaseFileLock(metaclass=Singletons):
         except OSError as error:
             name_file(error, self.lock_file)
             raise
-        if hold.file is None:
+        if not claimed:
             raise self._timeout(patience)
 
-    def _announce(self, hold: Hold) -> None:
-        if hold.options.on_acquired and hold.file:
-            hold.options.on_acquired(hold.file.fileno())
+    async def _announce(self, hold: Hold, file: FileHold, scheduler: _schedulers.Scheduler) -> None:
+        if callback := hold.options.on_acquired:
+            refuse_planted_link(descriptor := file.fileno(), self.lock_file)
+            if hold.options.run_in_executor:
+                await scheduler.offload(lambda: callback(descriptor), hold.options.executor)
+            else:
+                callback(descriptor)
             if self._is_inherited():
                 raise Forked(f"the lock on {self.lock_file} was inherited across fork")
             if not hold.levels:
@@ -320,8 +352,15 @@ class BaseFileLock(metaclass=Singletons):
 
     def _leave(self, force: bool) -> None:
         hold = self._hold()
-        if hold.levels:
+        levels = hold.levels[:] if force else hold.levels[-1:]
+        try:
             self._drop(hold, list.clear if force else pop_one)
+        except BaseException:
+            # A signal handler may have raised before the work was done.
+            if any(level in hold.levels for level in levels):
+                self._drop(hold, list.clear if force else pop_one)
+            self._drop(hold, lambda levels: None)
+            raise
         if force and self._common is None:
             for other, owner in self._holders.copy().items():
                 if has_ended(owner):
@@ -335,12 +374,14 @@ class BaseFileLock(metaclass=Singletons):
             remove(hold.levels)
             if hold.levels or (file := hold.file) is None:
                 return
-            hold.file = None
             self._holders.pop(hold, None)
+            hold.file = None
         try:
             self._log("Attempting to release lock %s on %s")
-        finally:
             file.release()
+        except BaseException:
+            file.release()
+            raise
         self._log("Lock %s released on %s")
 
     def _failed_to_release(self, in_block: BaseException | None, error: BaseException) -> None:

@@ -128,14 +128,14 @@ class AsyncFileLock(BaseFileLock, AsyncContextDecorator):
     """A `FileLock` for tasks of asyncio or trio, in place of `filelock.AsyncFileLock`.
 
     As there, tasks that share an object share its hold. To exclude each other, they need an object
-    each. `loop`, `run_in_executor` and `executor` are not needed, since no wait runs on the loop.
+    each. The file is opened on the loop, and a wait has a thread of its own.
     """
 
     _defaults = Options(thread_local=False)
 
     loop = Option["AbstractEventLoop | None"]("Unused: any loop can await the lock.")
-    run_in_executor = Option[bool]("Unused: a wait has a thread of its own.")
-    executor = MutableOption["Executor | None"]("Unused: a wait has a thread of its own.")
+    run_in_executor = Option[bool]("Whether `on_acquired` runs on another thread than the loop.")
+    executor = MutableOption["Executor | None"]("Where it then runs, under asyncio.")
 
     def __init__(
         self,

@@ -67,9 +67,7 @@ class Options:
         lines = []
         for name in OPTIONS:
             ours, theirs = getattr(self, name), getattr(wanted, name)
-            both_for_ever = name == "timeout" and is_for_ever(ours) and is_for_ever(theirs)
-            both_nan = name == "timeout" and math.isnan(ours) and math.isnan(theirs)
-            if ours != theirs and name != "is_singleton" and not (both_for_ever or both_nan):
+            if not is_same(name, ours, theirs):
                 lines.append(f"{name} (existing lock has {ours} but {theirs} was passed)")
         return lines
 
@@ -78,8 +76,15 @@ OPTIONS = [field.name for field in dataclasses.fields(Options)]
 POSITIONAL = OPTIONS[:3]
 
 
-def is_for_ever(timeout: float) -> bool:
-    return timeout < 0 or timeout == math.inf
+def is_same(option: str, ours: Any, theirs: Any) -> bool:
+    if option == "timeout":
+        return (
+            len({"for ever" if it < 0 or it == math.inf else str(it) for it in (ours, theirs)}) == 1
+        )
+    # A method is bound anew each time. Any other callback may be equal and yet have other state.
+    if option == "on_acquired" and not hasattr(ours, "__self__"):
+        return ours is theirs
+    return option == "is_singleton" or bool(ours == theirs)
 
 
 def seconds(name: str, value: Any) -> float:
@@ -156,7 +161,7 @@ class Singletons(ABCMeta):
         if not given.get("is_singleton"):
             return make(*arguments, **keywords)
 
-        path = identity(arguments[0] if arguments else keywords["lock_file"])
+        path = identity(spelling := arguments[0] if arguments else keywords["lock_file"])
         with Singletons.mutex:
             lock = cls._instances.get(path)
             # A change of directory or of a symlink can lead the old one elsewhere.
@@ -169,6 +174,8 @@ class Singletons(ABCMeta):
                 "Singleton lock instances cannot be initialized with differing arguments\n"
                 "Non-matching arguments: " + "".join(f"\n\t{line}" for line in lines)
             )
+        if os.path.normpath(spelling) != os.path.normpath(lock.lock_file):
+            lock._promised_path = path
         return lock  # type: ignore[no-any-return]
 
     def _fit(

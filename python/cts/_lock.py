@@ -112,6 +112,20 @@ class Lock(LockBase):
         """As `acquire`, for a task of asyncio or trio. A cancelled task leaves the queue."""
         return await self._wait(_schedulers.for_await(), take, timeout, None)
 
+    if sys.version_info >= (3, 14):
+        # These versions run signal handlers between a native `__enter__` and its block, so one that
+        # raises would leave the permit held. They do not after one that is written in Python.
+        def __enter__(self) -> Grant:
+            entered: list[Grant] = []
+            frame = sys._getframe().f_back
+            try:
+                self._enter(frame, entered)
+                return entered[0]
+            except BaseException:
+                if entered:
+                    self._leave(frame)
+                raise
+
     async def __aenter__(self) -> Grant:
         here = sys._getframe
         grant = await self._wait(_schedulers.for_await(), 1, None, here().f_back or here())

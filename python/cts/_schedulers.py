@@ -50,6 +50,10 @@ class Scheduler:
     async def checkpoint(self) -> None:
         """What an operation does in place of the wait that it did not need."""
 
+    async def offload(self, call: Callable[[], None], executor: Any) -> None:
+        """Make a call that may block, away from any event loop. A cancellation waits for it."""
+        call()
+
 
 class ThreadEvent:
     def __init__(self, event: threading.Event) -> None:
@@ -93,6 +97,16 @@ class Asyncio(Scheduler):
             del watch
             event.loop.remove_reader(descriptor)
 
+    async def offload(self, call: Callable[[], None], executor: Any) -> None:
+        asyncio = sys.modules["asyncio"]
+        future = asyncio.get_running_loop().run_in_executor(executor, call)
+        try:
+            await asyncio.shield(future)
+        finally:
+            while not future.done():
+                with suppress(asyncio.CancelledError):  # The first one is on its way up.
+                    await asyncio.wait([future])
+
 
 class AsyncioEvent:
     def __init__(self) -> None:
@@ -127,6 +141,9 @@ class Trio(Scheduler):
 
     async def checkpoint(self) -> None:
         await sys.modules["trio"].lowlevel.checkpoint()
+
+    async def offload(self, call: Callable[[], None], executor: Any) -> None:
+        await sys.modules["trio"].to_thread.run_sync(call)
 
 
 class TrioEvent:

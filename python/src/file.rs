@@ -7,6 +7,8 @@ use std::os::fd::{AsRawFd, RawFd};
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{OpenOptionsExt, PermissionsExt};
 use std::path::{Path, PathBuf};
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use nix::libc::{O_NOCTTY, O_NOFOLLOW, O_NONBLOCK};
@@ -20,8 +22,10 @@ use crate::waiter::{Granted, Request, Waiter};
 const MOST_RACES: usize = 100;
 
 /// Opens a lock file as filelock does: for writing, and not through a symlink. A missing one is
-/// made with its folders, and with exactly `mode` if there is one.
-fn open(path: &Path, mode: Option<u32>) -> io::Result<File> {
+/// made, with exactly `mode` if there is one.
+///
+/// Only a request's first call makes folders. One that was renamed meanwhile still has the holder.
+fn open(path: &Path, mode: Option<u32>, is_first: bool) -> io::Result<File> {
     let mut options = OpenOptions::new();
     options.read(true).write(true).custom_flags(O_NOFOLLOW | O_NONBLOCK | O_NOCTTY);
     for _ in 0..MOST_RACES {
@@ -37,7 +41,7 @@ fn open(path: &Path, mode: Option<u32>) -> io::Result<File> {
             }
             Err(error) => match (error.kind(), path.parent()) {
                 (ErrorKind::AlreadyExists, _) => {}
-                (ErrorKind::NotFound, Some(folder)) => fs::create_dir_all(folder)?,
+                (ErrorKind::NotFound, Some(folder)) if is_first => fs::create_dir_all(folder)?,
                 _ => return Err(error),
             },
         }
@@ -54,7 +58,9 @@ pub fn request_file(py: Python<'_>, path: &[u8], mode: Option<u32>) -> Result<Wa
         if path.is_relative() && !path.as_os_str().is_empty() {
             path = std::env::current_dir()?.join(path);
         }
-        let lock = cts::FileLock::with_opener(path, move |path| open(path, mode));
+        let is_first = AtomicBool::new(true);
+        let opener = move |path: &Path| open(path, mode, is_first.swap(false, Relaxed));
+        let lock = cts::FileLock::with_opener(path, opener);
         let mut request = lock.request(cts::Sharing::Exclusive)?;
         let granted = request.poll(Duration::ZERO)?.map(Granted::File);
         Ok(Waiter::new(Request::File(request), granted))

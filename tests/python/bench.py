@@ -24,6 +24,9 @@ ROUNDS = 9
 ROUND_SECONDS = 0.05
 CONTENDED_SECONDS = 0.25
 DATA_SIZE = 64
+FILE_CONTENDERS = 8
+FILE_HOLD_SECONDS = 0.001
+FILE_CONTENDED_SECONDS = 1.0
 
 FORK = multiprocessing.get_context("fork")
 
@@ -32,6 +35,7 @@ Loop = Callable[[int], None]
 Measure = Callable[[], float]
 """Runs one round, and returns the seconds that an operation took."""
 AnyLock = AbstractContextManager[Any, Any]
+MakeLock = Callable[[str], AnyLock]
 
 
 def timed(loop: Loop) -> Measure:
@@ -44,12 +48,16 @@ def timed(loop: Loop) -> Measure:
     return partial(seconds_each, max(10, int(ROUND_SECONDS / seconds_each(50))))
 
 
+def duration(seconds: float) -> str:
+    return f"{seconds * 1e6:.2f} µs" if seconds < 1e-3 else f"{seconds * 1e3:.1f} ms"
+
+
 def compare(case: str, ours: Measure, rivals: dict[str, Measure]) -> None:
     rounds = [[measure() for measure in (ours, *rivals.values())] for _ in range(ROUNDS)]
     own, *others = zip(*rounds, strict=True)
     for rival, theirs in zip(rivals, others, strict=True):
         ratios = [a / b for a, b in zip(own, theirs, strict=True)]
-        times = [f"{statistics.median(each) * 1e6:.2f} µs" for each in (own, theirs)]
+        times = [duration(statistics.median(each)) for each in (own, theirs)]
         ratio = f"{statistics.median(ratios):.3g} ({min(ratios):.3g} to {max(ratios):.3g})"
         print(f"| {case} | {times[0]} | {rival} | {times[1]} | {ratio} |", flush=True)
 
@@ -92,6 +100,15 @@ def uncontended_lock() -> None:
         compare("lock, uncontended", timed(partial(enter_and_leave, cts.Lock(name))), rivals)
 
 
+def run_together(contender: Callable[[int], None], count: int) -> None:
+    processes = [FORK.Process(target=contender, args=(me,)) for me in range(count)]
+    for process in processes:
+        process.start()
+    for process in processes:
+        process.join()
+        assert process.exitcode == 0
+
+
 def contend(lock: AnyLock, processes: int, repeats: list[float]) -> float:
     """Also notes the share of grants that went to whoever had the one before."""
     ready = FORK.Barrier(processes)
@@ -108,12 +125,7 @@ def contend(lock: AnyLock, processes: int, repeats: list[float]) -> float:
                 shared[repeated] += shared[last] == me
                 shared[last] = me
 
-    contenders = [FORK.Process(target=contender, args=(me,)) for me in range(processes)]
-    for process in contenders:
-        process.start()
-    for process in contenders:
-        process.join()
-        assert process.exitcode == 0
+    run_together(contender, processes)
     repeats.append(shared[repeated] / shared[grants])
     return CONTENDED_SECONDS / int(shared[grants])
 
@@ -132,6 +144,49 @@ def contended_lock(processes: int) -> str:
         f"{statistics.median(ours):.0%} of the time with cts, "
         f"and {statistics.median(theirs):.0%} with `multiprocessing.Lock`."
     )
+
+
+def lock_fresh_objects(make: MakeLock, path: str, count: int) -> None:
+    for _ in range(count):
+        with make(path):
+            pass
+
+
+def longest_wait(make: MakeLock, path: str) -> float:
+    """Of processes that each hold the file for a moment, and ask again at once."""
+    ready = FORK.Barrier(FILE_CONTENDERS)
+    longest = FORK.RawArray("d", FILE_CONTENDERS)
+
+    def contender(me: int) -> None:
+        lock = make(path)
+        ready.wait()
+        end = time.perf_counter() + FILE_CONTENDED_SECONDS
+        while (asked := time.perf_counter()) < end:
+            with lock:
+                longest[me] = max(longest[me], time.perf_counter() - asked)
+                time.sleep(FILE_HOLD_SECONDS)
+
+    run_together(contender, FILE_CONTENDERS)
+    return float(max(longest))
+
+
+def file_lock() -> None:
+    with tempfile.TemporaryDirectory(dir="/dev/shm") as directory:
+        path = f"{directory}/lock"
+        compare(
+            "`FileLock`, a fresh object",
+            timed(partial(lock_fresh_objects, cts.FileLock, path)),
+            {"filelock": timed(partial(lock_fresh_objects, filelock.FileLock, path))},
+        )
+        eager = partial(filelock.FileLock, poll_interval=FILE_HOLD_SECONDS)
+        compare(
+            f"`FileLock`, longest wait of {FILE_CONTENDERS}",
+            partial(longest_wait, cts.FileLock, path),
+            {
+                "filelock": partial(longest_wait, filelock.FileLock, path),
+                "filelock, polling each ms": partial(longest_wait, eager, path),
+            },
+        )
 
 
 def board(manager: SyncManager, size: int) -> None:
@@ -183,6 +238,7 @@ def main() -> None:
     print("| Case | cts | Rival | Its time | cts ÷ rival |\n|---|--:|---|--:|--:|")
     uncontended_lock()
     fairness = [contended_lock(processes) for processes in (2, 8)]
+    file_lock()
     with FORK.Manager() as manager:
         for size in (8, 64):
             board(manager, size)

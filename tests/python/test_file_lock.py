@@ -117,6 +117,24 @@ def test_a_singleton_is_made_once_for_each_class_and_path(library, path):
         Counted(path, is_singleton=True)
 
 
+def test_a_singleton_stays_with_its_file_across_a_change_of_directory(library, path, monkeypatch):
+    monkeypatch.chdir(path.parent)
+    with library.FileLock("lock", is_singleton=True) as lock:
+        monkeypatch.chdir(path.parent.parent)
+        assert library.FileLock(path, is_singleton=True) is lock
+    with pytest.raises(RuntimeError, match="path changed"):
+        lock.acquire()
+
+
+def test_a_hook_is_not_given_a_link_that_another_user_could_have_made(library, path):
+    path.parent.chmod(0o777)
+    path.with_name("precious").touch()
+    path.hardlink_to(path.with_name("precious"))
+    with pytest.raises(PermissionError, match="hard link"):
+        library.FileLock(path, on_acquired=print).acquire()
+    assert is_free(path)
+
+
 def test_waiting_for_oneself_through_another_object_is_an_error(library, path):
     with library.FileLock(path), pytest.raises(RuntimeError, match="is_singleton=True"):
         library.FileLock(path).acquire()
@@ -240,6 +258,23 @@ def test_tasks_wait_in_order_and_a_cancelled_one_leaves(path):
 
     asyncio.run(main())
     assert served == [1, 2, 3] and queue_name(path) not in cts.segments()
+
+
+def test_a_hook_runs_beside_the_loop_and_keeps_the_file_until_it_returns(library, path):
+    started, may_return = threading.Event(), threading.Event()
+    lock = library.AsyncFileLock(path, on_acquired=lambda _: (started.set(), may_return.wait()))
+
+    async def main():
+        task = asyncio.create_task(lock.acquire())
+        await asyncio.to_thread(started.wait)
+        task.cancel()
+        await asyncio.sleep(0.01)
+        was_free = is_free(path)
+        may_return.set()
+        await asyncio.wait([task])
+        assert task.cancelled() and not was_free and is_free(path)
+
+    asyncio.run(main())
 
 
 def test_tasks_that_share_an_object_share_one_wait(library, path):

@@ -4,9 +4,7 @@ import textwrap
 
 import pytest
 
-from support import FREE_THREADED, output
-
-pytestmark = pytest.mark.skipif(FREE_THREADED, reason="its environment has no gevent")
+from support import output
 
 # A server may patch after the program has imported cts, or not at all.
 PATCHES = ["gevent.monkey.patch_all()", ""]
@@ -16,6 +14,8 @@ PATCHES = ["gevent.monkey.patch_all()", ""]
 def greenlets(python, tmp_path):
     def run(code, patch=PATCHES[0]):
         prelude = f"""
+            import warnings
+            warnings.filterwarnings("ignore", "The global interpreter lock")  # gevent needs it.
             import gevent, gevent.monkey
             path = {str(tmp_path / "lock")!r}
             made_before_patching = cts.FileLock(path)

@@ -33,7 +33,6 @@ def test_importing_it_brings_no_scheduler_and_no_gil(python):
     assert output(python(code)) == f"set()\n{not FREE_THREADED}\n"
 
 
-@pytest.mark.skipif(FREE_THREADED, reason="its environment has no mypy")
 def test_the_stubs_match_the_module(tmp_path):
     assert "Success" in run("-m", "mypy.stubtest", "cts", cwd=tmp_path)
 

@@ -8,7 +8,7 @@ mod holds;
 use std::time::Duration;
 
 use pyo3::prelude::*;
-use pyo3::types::PyBool;
+use pyo3::types::{PyBool, PyList};
 
 pub use by_name::{ensure_lock, overflow, queue, resize};
 pub use grant::Grant;
@@ -153,6 +153,15 @@ impl LockBase {
         _traceback: &Bound<'_, PyAny>,
     ) -> Result<()> {
         self._leave(&calling_frame(py)?)
+    }
+
+    /// Enters a block for the `with` statement in `frame`, and puts its grant in `entered`.
+    fn _enter(
+        this: &Bound<'_, Self>,
+        frame: Bound<'_, PyAny>,
+        entered: &Bound<'_, PyList>,
+    ) -> Result<()> {
+        Ok(entered.append(Self::obtain(this, cts::Take::ONE, Duration::MAX, Some(frame))?)?)
     }
 
     /// Ends the block of the `with` statement in `frame`.
