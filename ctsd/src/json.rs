@@ -1,7 +1,7 @@
 //! The JSON of `list`, `status` and `check`. Scripts rely on these fields: add, but never change.
 
 use cts::{Problem, SlotStatus, Status};
-use cts_command::json_line;
+use cts_command::{json_line, seconds};
 use serde::Serialize;
 
 use crate::survey::{self, Survey};
@@ -64,6 +64,7 @@ struct Slot<'a> {
     scans: u64,
     pool_in_use: usize,
     interrupted: bool,
+    age: Option<f64>,
 }
 
 #[derive(Serialize)]
@@ -148,5 +149,6 @@ fn slot(slot: &SlotStatus) -> Slot<'_> {
         scans: slot.scans,
         pool_in_use: slot.pool_in_use,
         interrupted: slot.interrupted,
+        age: slot.age.map(seconds),
     }
 }

@@ -97,6 +97,17 @@ static void flags_choose_times_notify_and_evict(void) {
     FAILS(CTS_ERR_INVALID, "NULL", cts_get_features(segment, NULL));
 }
 
+static void a_new_name_evicts_the_detached_but_not_the_attached(void) {
+    OK(cts_create_with(segment, 1, 0, 0, CTS_OWN_GROUP, CTS_TIMES | CTS_NOTIFY | CTS_EVICT));
+    cts_handle *h = attach("a"), *other;
+    OK(label(h, "1"));
+    FAILS(CTS_ERR_FULL, "live", cts_attach(segment, "b", &other));
+    cts_detach(h);
+    h = attach("b");
+    CHECK(scans_as(h, ""));
+    cts_detach(h);
+}
+
 static void exist_ok_compares_only_what_was_given(void) {
     const uint32_t own = CTS_OWN_GROUP;
     OK(cts_create_with(segment, 3, 0, 0660, (uint32_t)getegid(), CTS_EXIST_OK));
@@ -232,6 +243,7 @@ void test_segments(void) {
     RUN(flags_choose_the_format_and_the_memory);
     RUN(flags_that_cannot_be_obeyed_create_nothing);
     RUN(flags_choose_times_notify_and_evict);
+    RUN(a_new_name_evicts_the_detached_but_not_the_attached);
     RUN(exist_ok_compares_only_what_was_given);
     RUN(limits_serve_a_program_built_for_a_later_release);
     RUN(a_segment_of_1024_slots_grows_under_its_handles);

@@ -2,6 +2,9 @@
 
 #include "check.h"
 
+#include <pthread.h>
+#include <time.h>
+
 static void scans_list_those_who_labelled_oldest_first(void) {
     cts_entry entry = {NULL, NULL, 77, 77};
     OK(cts_create(segment, 0, 0, 0));
@@ -152,10 +155,93 @@ static void any_mix_of_calls_agrees_with_a_list(void) {
     cts_detach(guest);
 }
 
+static void an_observer_reads_without_a_slot_but_not_an_old_format(void) {
+    cts_handle *observers[20], *other;
+    cts_entry entry;
+    RETURNS(CTS_ERR_NOT_FOUND, cts_observe(segment, &other));
+    OK(cts_create(segment, 0, 0, 0));
+    FAILS(CTS_ERR_INVALID, "NULL", cts_observe(NULL, &other));
+    FAILS(CTS_ERR_INVALID, "NULL", cts_observe(segment, NULL));
+    cts_handle *a = attach("a"), *b = attach("b");
+    for (int i = 0; i < 20; i++)
+        OK(cts_observe(segment, &observers[i]));
+    RETURNS(CTS_ERR_EMPTY, cts_latest(observers[0], &entry));
+    OK(label(b, "1"));
+    OK(label(a, "2"));
+    for (int i = 0; i < 20; i++) {
+        CHECK(scans_as(observers[i], "b=1 a=2 "));
+        OK(cts_latest(observers[i], &entry));
+        CHECK(has(&entry, "a", "2"));
+        RETURNS(CTS_ERR_INVALID, label(observers[i], "3"));
+        OK(cts_verify(observers[i]));
+        cts_detach(observers[i]);
+    }
+    cts_detach(a);
+    cts_detach(b);
+    OK(cts_destroy(segment));
+
+    OK(cts_create_with(segment, 0, 0, 0, CTS_OWN_GROUP, CTS_FORMAT_2));
+    FAILS(CTS_ERR_MISMATCH, "format 3", cts_observe(segment, &other));
+}
+
+static void pause_briefly(void) {
+    nanosleep(&(struct timespec){0, 60000000}, NULL);
+}
+
+static void an_entry_has_an_age_if_the_segment_has_times(void) {
+    const cts_entry *entries, stranger = {"nobody", "", 0, UINT32_MAX};
+    size_t count;
+    double older, newer;
+    OK(cts_create_with(segment, 0, 0, 0, CTS_OWN_GROUP, CTS_TIMES));
+    cts_handle *a = attach("a"), *b = attach("b");
+    OK(label(a, "1"));
+    pause_briefly();
+    OK(label(b, "2"));
+    OK(cts_scan(b, &entries, &count));
+    OK(cts_age(b, &entries[1], &newer));
+    OK(cts_age(b, &entries[0], &older));
+    CHECK(newer >= 0 && older - newer > 0.03 && older < 120);
+    RETURNS(CTS_ERR_INVALID, cts_age(b, &stranger, &older));
+    FAILS(CTS_ERR_INVALID, "NULL", cts_age(NULL, entries, &older));
+    FAILS(CTS_ERR_INVALID, "NULL", cts_age(b, NULL, &older));
+    FAILS(CTS_ERR_INVALID, "NULL", cts_age(b, entries, NULL));
+    cts_detach(a);
+    cts_detach(b);
+    OK(cts_destroy(segment));
+
+    OK(cts_create(segment, 0, 0, 0));
+    a = attach("a");
+    OK(label(a, "1"));
+    OK(cts_scan(a, &entries, &count));
+    FAILS(CTS_ERR_MISMATCH, "times", cts_age(a, entries, &older));
+    cts_detach(a);
+}
+
+static void *detach_soon(void *member) {
+    pause_briefly();
+    cts_detach(member);
+    return NULL;
+}
+
+static void attaching_can_wait_for_a_busy_member(void) {
+    pthread_t thread;
+    OK(cts_create(segment, 0, 0, 0));
+    cts_handle *first = attach("a"), *second;
+    FAILS(CTS_ERR_BUSY, "live", cts_attach_timeout(segment, "a", 20, &second));
+    FAILS(CTS_ERR_INVALID, "below -1", cts_attach_timeout(segment, "a", -2, &second));
+    CHECK(pthread_create(&thread, NULL, detach_soon, first) == 0);
+    OK(cts_attach_timeout(segment, "a", -1, &second));
+    CHECK(pthread_join(thread, NULL) == 0);
+    cts_detach(second);
+}
+
 void test_timestamps(void) {
     RUN(scans_list_those_who_labelled_oldest_first);
     RUN(the_largest_data_arrives_byte_for_byte);
     RUN(a_result_outlasts_labels_and_a_change_of_tenant);
     RUN(a_result_can_go_straight_into_a_label);
     RUN(any_mix_of_calls_agrees_with_a_list);
+    RUN(an_observer_reads_without_a_slot_but_not_an_old_format);
+    RUN(an_entry_has_an_age_if_the_segment_has_times);
+    RUN(attaching_can_wait_for_a_busy_member);
 }

@@ -26,6 +26,7 @@ type Labels = Vec<(&'static str, String)>;
 const UP: Descriptor = ("cts_segment_up", Gauge, "Whether the segment can be read.");
 const INFO: Descriptor = ("cts_segment_info", Gauge, "The kind of the segment. Always 1.");
 const STATES: Descriptor = ("cts_members", Gauge, "Member slots in use, by their state.");
+const AGE: Descriptor = ("cts_member_age_seconds", Gauge, "The age of the member's label.");
 const DEATHS: Descriptor = ("cts_member_deaths", Counter, "Handles in the slot that died.");
 
 const OF_SEGMENTS: [Metric<Status>; 6] = [
@@ -115,6 +116,8 @@ impl Collector for Scrape {
             let members = segments().flat_map(named_members);
             family(encoder, descriptor, members.map(|(labels, slot)| (labels, value(slot))))?;
         }
+        let members = segments().flat_map(named_members);
+        times(encoder, AGE, members.filter_map(|(labels, slot)| Some((labels, slot.age?))))?;
         // A counter must never dip, so this one comes from the rounds, and not from this look.
         let deaths = segments().flat_map(|s| {
             let counted = |slot| self.tallies.get(&s.info.name)?.deaths.get(&slot).copied();

@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::os::unix::fs::MetadataExt;
+use std::time::Duration;
 
 use crate::error::Result;
 use crate::protocol::layout::Head;
@@ -86,6 +87,9 @@ pub struct SlotStatus {
     pub labelings: u64,
     /// How many scans have run in the slot.
     pub scans: u64,
+    /// How long ago its member's label was made, if it has one and the segment has
+    /// [times](crate::Config::times).
+    pub age: Option<Duration>,
     /// How many symbols were in use at its last renewal, out of [`Info::pool`].
     pub pool_in_use: usize,
     /// Whether its holder died inside a write, which its successor or [`repair`](crate::repair)
@@ -177,6 +181,7 @@ pub(crate) fn slot_status(segment: &Segment, slot: usize) -> Result<Option<SlotS
     let interrupted =
         state == SlotState::Died && Head(record.c).is_unfinished(format, record.labelings);
     let in_use = if has_names { tenant != SlotName::Vacant } else { record.session != 0 };
+    let age = if has_names && in_use { segment.age(slot)? } else { None };
     Ok(in_use.then(|| SlotStatus {
         slot,
         name: match tenant {
@@ -190,6 +195,7 @@ pub(crate) fn slot_status(segment: &Segment, slot: usize) -> Result<Option<SlotS
         deaths: u64::from(record.deaths) + u64::from(state == SlotState::Died),
         labelings: record.labelings,
         scans: record.scans,
+        age,
         pool_in_use: record.symbols_in_use as usize,
         interrupted,
     }))

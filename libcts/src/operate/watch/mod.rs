@@ -4,12 +4,16 @@ mod roll_call;
 
 use std::fmt;
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd, RawFd};
+use std::os::unix::fs::FileExt;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
+
+use bytemuck::Zeroable;
 
 use self::roll_call::RollCall;
 use super::status::{SlotState, slot_status};
 use crate::error::{Error, ErrorKind, Result};
+use crate::protocol::layout::records::SlotRecord;
 use crate::segment::{Access, Kind, Segment, SegmentName};
 use crate::sys::notify::{Timer, Wakeup};
 use crate::timestamps::scan::Entry;
@@ -212,20 +216,25 @@ impl Watcher {
     /// Brings `seen` up to date, and returns whether it has changed.
     fn read_progress(&mut self) -> Result<bool> {
         let (segment, has_states, polls) = (&self.segment, self.roll_call.is_some(), self.polls());
-        let heads = (0..segment.roster()?.members())
-            .map(|slot| Ok(segment.record(slot)?.c))
-            .collect::<Result<Vec<_>>>()?;
+        let members = segment.roster()?.members();
+        let is_dense = !segment.layout.dense().is_empty();
+        let heads = is_dense.then(|| segment.heads(members)).transpose()?;
         let read = |slot: usize| -> Result<Progress> {
-            let record = segment.record(slot)?;
+            // `Segment::record` would read each of those heads again.
+            let mut record = SlotRecord::zeroed();
+            let (bytes, offset) = (bytemuck::bytes_of_mut(&mut record), segment.layout.slot(slot));
+            let file = segment.descriptor.file();
+            let copied = file.and_then(|file| file.read_exact_at(bytes, offset as u64));
+            copied.map_err(segment.cannot("read"))?;
+            let head = heads.as_ref().map_or(record.c, |heads| heads[slot]);
             let session = if has_states { record.session } else { 0 };
-            Ok(Progress { head: heads[slot], labelings: record.labelings, session })
+            Ok(Progress { head, labelings: record.labelings, session })
         };
         // A new head is answer enough. A record that this leaves stale costs one more yes later.
-        if let Some(seen) = self.seen.as_mut().filter(|seen| seen.len() == heads.len())
-            && !polls
-            && heads.len() > MANY_MEMBERS
+        if let (Some(seen), Some(heads)) = (&mut self.seen, &heads)
+            && (!polls && members > MANY_MEMBERS && members == seen.len())
         {
-            let moved: Vec<_> = (0..heads.len()).filter(|&at| seen[at].head != heads[at]).collect();
+            let moved: Vec<_> = (0..members).filter(|&at| seen[at].head != heads[at]).collect();
             for &slot in &moved {
                 seen[slot] = read(slot)?;
             }
@@ -233,7 +242,7 @@ impl Watcher {
                 return Ok(true);
             }
         }
-        let now = (0..heads.len()).map(read).collect::<Result<_>>()?;
+        let now = (0..members).map(read).collect::<Result<_>>()?;
         Ok(self.seen.replace(now) != self.seen)
     }
 

@@ -40,11 +40,11 @@ fn status_has_these_fields_and_values() {
     let mut status = summary;
     status["members"] = json!([{
         "slot": 0, "member": "a", "state": "attached", "pid": pid, "attaches": 1, "deaths": 0,
-        "labelings": 3, "scans": 2, "pool_in_use": 1, "interrupted": false,
+        "labelings": 3, "scans": 2, "pool_in_use": 1, "interrupted": false, "age": null,
     }]);
     status["guests"] = json!([{
         "slot": 3, "member": null, "state": "detached", "pid": pid, "attaches": 1, "deaths": 0,
-        "labelings": 0, "scans": 1, "pool_in_use": 0, "interrupted": false,
+        "labelings": 0, "scans": 1, "pool_in_use": 0, "interrupted": false, "age": null,
     }]);
     assert_eq!(json(&["status", &segment]), status);
 }

@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use cts::{Guest, Lock, LockConfig, Member};
+use cts::{Config, Guest, Lock, LockConfig, Member};
 use cts_system::{Run, Scratch, cli, ctsd, eventually, repository};
 
 use crate::server::{SERVE, Server};
@@ -49,6 +49,23 @@ fn a_scrape_has_the_figures_of_that_moment() {
 fn value(metrics: &str, metric: &str) -> Option<f64> {
     let line = metrics.lines().find(|line| line.starts_with(&format!("{metric}{{")))?;
     Some(line.rsplit_once(' ').unwrap().1.parse().unwrap())
+}
+
+#[test]
+fn a_member_has_an_age_if_it_has_labelled_on_a_board_with_times() {
+    let (timed, plain) = (Scratch::segment(Config::new().times(true)), segment());
+    let server = Server::start(ctsd(&SERVE).args([&*timed, &plain]));
+    let age = || value(&server.metrics(), "cts_member_age_seconds");
+    let [mut member, mut other] = [&timed, &plain].map(|it| Member::attach(it, "a").unwrap());
+    other.label(b"").unwrap();
+    assert_eq!(age(), None);
+    for _ in 0..2 {
+        let start = Instant::now();
+        member.label(b"").unwrap();
+        std::thread::sleep(Duration::from_millis(150));
+        let age = age().unwrap();
+        assert!(age > 0.1 && age < start.elapsed().as_secs_f64() + 0.05, "{age}");
+    }
 }
 
 #[test]
