@@ -30,7 +30,8 @@ fn each_manual_page_has_examples() {
 
 #[test]
 fn the_reference_has_each_subcommand_and_flag() {
-    let manual = std::fs::read_to_string(repository().join("docs/commands.md")).unwrap();
+    let read = |page| std::fs::read_to_string(repository().join("docs").join(page)).unwrap();
+    let manual = ["commands.md", "jobs.md"].map(read).concat();
     let programs: [fn(&[&str]) -> Command; 2] = [ctsd, cli];
     let mut flags = 0;
     for program in programs {
