@@ -45,6 +45,7 @@
  * - pthread_cancel. No call is a cancellation point: the request stays pending until the call has
  *   returned, perhaps with a permit. To end a wait, use cts_lock_cancel or cts_watch_cancel. Do
  *   not call the library with asynchronous cancellation on.
+ * - Core dumps leave segments out, so a debugger cannot show data that a scan has lent.
  * - Stack. Every call takes less than 16 KiB of it.
  * - Signals. The library installs no handler. Only cts_lock_cancel and cts_watch_cancel are meant
  *   to be called from one.
@@ -58,12 +59,14 @@
  *   errors      CTS_OK, CTS_ERR_*, cts_strerror, cts_last_error
  *   segments    cts_create, cts_create_with, cts_get_limits, cts_get_features, cts_destroy,
  *               cts_force_destroy
- *   timestamps  cts_attach, cts_label, cts_scan, cts_latest, cts_verify, cts_detach, cts_forget
+ *   timestamps  cts_attach, cts_attach_timeout, cts_observe, cts_label, cts_scan, cts_latest,
+ *               cts_age, cts_verify, cts_detach, cts_forget
  *   boards      cts_watch_open, _wait, _fd, _cancel, _state, _close
- *   locks       cts_lock_create, _resize, _open, _reopen, _acquire, _take, _poll, _withdraw,
- *               _held, _release, _abandon, _cancel, _verify, _close
+ *   locks       cts_lock_create, _resize, _disable, _enable, _disabled, _open, _open_existing,
+ *               _reopen, _set_command, _acquire, _take, _poll, _withdraw, _held, _release,
+ *               _hand_back, _abandon, _cancel, _verify, _close
  *   queues      cts_queue_list, _get, _overflow, _free
- *   consensus   cts_propose
+ *   consensus   cts_propose, cts_decision
  *
  * Conventions
  *

@@ -6,7 +6,13 @@ use cts::{ErrorKind, Escaped, Kind};
 
 /// Each command, and the subcommands that only it has.
 const SUBCOMMANDS: [(&str, &[&str]); 2] = [
-    ("ctsd", &["init", "list", "status", "check", "resize", "destroy", "prune", "serve"]),
+    (
+        "ctsd",
+        &[
+            "init", "list", "status", "check", "resize", "disable", "enable", "destroy", "prune",
+            "serve",
+        ],
+    ),
     (
         "cts-cli",
         &["label", "scan", "latest", "watch", "forget", "lock", "flock", "queue", "propose"],

@@ -88,8 +88,8 @@ Examples:
         allow_negative_numbers = true,
         after_long_help = "\
 Examples:
-  # Two of the four GPUs are out for repair
-  ctsd resize gpus 2"
+  # The host now has eight GPUs
+  ctsd resize gpus 8"
     )]
     Resize {
         /// The lock
@@ -98,6 +98,24 @@ Examples:
         #[arg(value_name = "K", value_parser = count::<usize>)]
         permits: usize,
     },
+    /// Take permits of a lock out of service
+    ///
+    /// A holder keeps its permit to the end. A request that cannot fit meanwhile keeps its place and
+    /// holds up nobody. With `all`, running jobs end and the queue stands, in order.
+    #[command(after_long_help = "\
+Examples:
+  # GPU 1 is broken
+  ctsd disable gpus 1
+
+  # Drain the host for a driver upgrade
+  ctsd disable gpus all")]
+    Disable(ServiceArguments),
+    /// Bring disabled permits of a lock back into service
+    #[command(after_long_help = "\
+Examples:
+  ctsd enable gpus 1
+  ctsd enable gpus all")]
+    Enable(ServiceArguments),
     /// Remove segments, locks or decisions, even damaged ones
     ///
     /// It goes on past any that it cannot remove, and exits with the code of the first.
@@ -118,8 +136,9 @@ Examples:
     },
     /// Remove the locks that nobody holds, waits for or has open, and print their names
     ///
-    /// It passes over those that you may not remove. A lock's settings go with it, even if it was
-    /// made by `ctsd init --lock`, and so does the news that its last holder died.
+    /// It spares those with a disabled permit, and those that you may not remove. A lock's settings
+    /// go with it, even if it was made by `ctsd init --lock`, and so does the news that its last
+    /// holder died.
     #[command(after_long_help = "\
 Examples:
   # See what would go, then remove it
@@ -228,6 +247,22 @@ pub struct InitArguments {
 }
 
 #[derive(Args)]
+#[command(allow_negative_numbers = true)]
+pub struct ServiceArguments {
+    /// The lock
+    pub lock: String,
+    /// The permits' numbers, counted from 0 as in CTS_PERMIT, or `all`
+    #[arg(value_name = "PERMIT", required = true, value_delimiter = ',', value_parser = permit)]
+    pub permits: Vec<Permit>,
+}
+
+#[derive(Clone, Copy)]
+pub enum Permit {
+    Number(usize),
+    All,
+}
+
+#[derive(Args)]
 pub struct ServeArguments {
     /// The segments to supervise [default: all]
     #[arg(value_name = "NAME")]
@@ -239,6 +274,16 @@ pub struct ServeArguments {
     #[arg(long, value_name = "SECS", value_parser = interval, default_value = "0.5")]
     #[arg(allow_negative_numbers = true)]
     pub interval: Duration,
+}
+
+fn permit(text: &str) -> Result<Permit, &'static str> {
+    match text {
+        "all" => Ok(Permit::All),
+        _ => text
+            .parse()
+            .map(Permit::Number)
+            .map_err(|_| "expected a permit's number, from 0, or all"),
+    }
 }
 
 fn memory(text: &str) -> Result<Memory, &'static str> {

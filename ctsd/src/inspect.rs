@@ -1,6 +1,6 @@
 //! The output of `list` and `status`.
 
-use cts::{Kind, SlotState, SlotStatus, Status};
+use cts::{Info, Kind, SlotState, SlotStatus, Status};
 use cts_command::words::{self, group, memory, user};
 use cts_command::{Format, Outcome, print, table};
 
@@ -65,6 +65,7 @@ fn settings(Status { info, members, guests, .. }: &Status) -> String {
         ("Segment", Some(words::name(&info.name))),
         ("Kind", Some(format!("{}, format {}", info.kind, info.format))),
         ("Permits", info.permits.map(|permits| permits.to_string())),
+        ("Disabled", disabled(info)),
         ("Slots", Some(format!("{} of {} used", members.len(), info.slots))),
         ("Guests", is_board.then(|| format!("{guests} of {} attached", info.guest_slots))),
         ("Data size", is_board.then(|| format!("{} bytes", info.data_size))),
@@ -73,6 +74,15 @@ fn settings(Status { info, members, guests, .. }: &Status) -> String {
         ("Owner", Some(format!("{}:{}, mode {:04o}", user(info.uid), group(info.gid), info.mode))),
     ];
     lines.into_iter().filter_map(|(key, value)| Some(format!("{key:11}{}\n", value?))).collect()
+}
+
+fn disabled(Info { permits, disabled, .. }: &Info) -> Option<String> {
+    let numbers = disabled.iter().map(usize::to_string).collect::<Vec<_>>().join(",");
+    match disabled.len() {
+        0 => None,
+        count if Some(count) == *permits => Some(format!("all ({numbers})")),
+        _ => Some(numbers),
+    }
 }
 
 fn row(slot: &SlotStatus, name: String, labels: String) -> [String; 8] {

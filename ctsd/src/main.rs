@@ -7,6 +7,7 @@ mod inspect;
 mod json;
 mod remove;
 mod serve;
+mod service;
 mod survey;
 
 use std::process::ExitCode;
@@ -33,6 +34,8 @@ fn dispatch(Arguments { command }: Arguments) -> Outcome {
         Command::Resize { lock, permits } => {
             cts::resize(&lock, permits).map_err(|error| Failure::from(error).suggest_near(&lock))
         }
+        Command::Disable(arguments) => service::disable(&arguments),
+        Command::Enable(arguments) => service::enable(&arguments),
         Command::Destroy { names, force } => remove::destroy(&names, force),
         Command::Prune { dry_run, keep } => remove::prune(dry_run, &keep),
         Command::Serve(arguments) => serve::run(arguments),

@@ -4,7 +4,7 @@ use std::fmt;
 use std::time::Duration;
 
 use cts::SlotState::{Attached, Detached, Died};
-use cts::{SlotStatus, Status};
+use cts::{Info, Kind, SlotStatus, Status};
 use cts_command::seconds;
 use prometheus_client::collector::Collector;
 pub use prometheus_client::encoding::prometheus_text::CONTENT_TYPE;
@@ -56,7 +56,10 @@ const OF_MEMBERS: [Metric<SlotStatus>; 5] = [
     }),
 ];
 
-const PERMITS: Descriptor = ("cts_lock_permits", Gauge, "Permits, in service or not.");
+const OF_LOCKS: [Metric<Info>; 2] = [
+    (("cts_lock_permits", Gauge, "Permits, in service or not."), |i| i.permits.unwrap_or(0) as u64),
+    (("cts_lock_permits_disabled", Gauge, "Permits out of service."), |i| i.disabled.len() as u64),
+];
 
 const OF_LOADS: [Metric<Load>; 2] = [
     (("cts_lock_permits_held", Gauge, "Permits that are held."), |l| l.permits_held as u64),
@@ -134,11 +137,11 @@ impl Collector for Scrape {
 
 impl Scrape {
     fn encode_locks(&self, encoder: &mut DescriptorEncoder) -> fmt::Result {
-        let locks = || {
+        for (descriptor, value) in OF_LOCKS {
             let infos = self.survey.values().flatten().map(|status| &status.info);
-            infos.filter_map(|info| Some((labels(&info.name, []), info.permits?, info)))
-        };
-        family(encoder, PERMITS, locks().map(|(labels, permits, _)| (labels, permits as u64)))?;
+            let locks = infos.filter(|info| info.kind == Kind::Lock);
+            family(encoder, descriptor, locks.map(|info| (labels(&info.name, []), value(info))))?;
+        }
         let loads = || self.loads.iter().map(|(name, load)| (labels(name, []), load));
         for (descriptor, value) in OF_LOADS {
             family(encoder, descriptor, loads().map(|(labels, load)| (labels, value(load))))?;

@@ -4,7 +4,7 @@ use nix::unistd::geteuid;
 
 use super::status::{SlotState, Status, info, status};
 use crate::error::{ErrorKind, Result};
-use crate::segment::destroy::destroy;
+use crate::segment::destroy::destroy_if;
 use crate::segment::path::list;
 use crate::segment::{Kind, SegmentName};
 
@@ -17,9 +17,9 @@ pub fn prunable() -> Result<Vec<String>> {
 
 /// Removes a lock if nobody holds it, waits for it or has it open, and returns whether it did.
 ///
-/// It leaves anything else alone: a segment of another kind or a damaged one, and a lock of another
-/// user's, unless the caller is root. A lock's settings go with it, and so does the news that its
-/// last holder died.
+/// It leaves anything else alone: a segment of another kind or a damaged one, a lock with a
+/// [disabled](crate::disable) permit, and another user's, unless the caller is root. A lock's
+/// settings go with it, and so does the news that its last holder died.
 ///
 /// ```no_run
 /// for lock in cts::prunable()?.iter().filter(|&lock| lock != "gpus") {
@@ -33,18 +33,23 @@ pub fn prune(lock: &str) -> Result<bool> {
     if !is_prunable(lock) {
         return Ok(false);
     }
-    // Only `destroy` can tell for certain that a lock is idle: it keeps newcomers out.
-    match destroy(name, false) {
+    // Only while `destroy_if` keeps everybody out is it certain that the lock is idle, and that no
+    // permit has just been disabled.
+    match destroy_if(name, || is_dispensable(lock)) {
         Err(error) if matches!(error.kind(), Busy | NotFound | PermissionDenied) => Ok(false),
-        outcome => outcome.map(|()| true),
+        outcome => outcome,
     }
 }
 
 fn is_prunable(name: &str) -> bool {
-    let is_ours = |uid| [0, uid].contains(&geteuid().as_raw());
     let is_idle = |Status { members, guests, .. }| {
         members.iter().chain(&guests).all(|slot| slot.state != SlotState::Attached)
     };
-    info(name).is_ok_and(|info| info.kind == Kind::Lock && is_ours(info.uid))
-        && status(name).is_ok_and(is_idle)
+    is_dispensable(name) && status(name).is_ok_and(is_idle)
+}
+
+/// Whether it is a lock that the caller may remove, with all its permits in service.
+fn is_dispensable(name: &str) -> bool {
+    let is_ours = |uid| [0, uid].contains(&geteuid().as_raw());
+    info(name).is_ok_and(|it| it.kind == Kind::Lock && is_ours(it.uid) && it.disabled.is_empty())
 }

@@ -38,6 +38,8 @@ pub struct Info {
     pub ticks: u32,
     /// How many permits it has, if it is a lock.
     pub permits: Option<usize>,
+    /// Those of its permits that are [out of service](crate::disable), in ascending order.
+    pub disabled: Vec<usize>,
     /// The bound on how many symbols one member has in use.
     pub pool: usize,
     /// The permission bits of its file.
@@ -150,6 +152,7 @@ fn describe(segment: &Segment) -> Result<Info> {
         data_size: geometry.data_size,
         ticks: geometry.ticks,
         permits: (segment.kind == Kind::Lock).then_some(segment.permits()?),
+        disabled: segment.disabled()?,
         pool: geometry.pool(),
         mode: metadata.mode() & 0o777,
         uid: metadata.uid(),

@@ -31,6 +31,7 @@ fn status_has_these_fields_and_values() {
     let summary = json!({
         "name": &*segment, "kind": "timestamps", "format": 3, "slots": 3, "slots_used": 1,
         "guest_slots": 8, "attached": 1, "data_size": 32, "ticks": 7, "permits": null,
+        "disabled": null,
         "pool": cts::info(&segment).unwrap().pool, "mode": "0640", "uid": file.uid(),
         "gid": file.gid(), "size": file.len(), "bytes_used": file.blocks() * 512,
         "memory": "reserved", "times": false, "notify": false, "evict": false,

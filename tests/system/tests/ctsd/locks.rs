@@ -1,10 +1,10 @@
-//! `init --lock`, `resize` and `prune`.
+//! `init --lock`, `resize`, `disable`, `enable` and `prune`.
 
-use cts::{Config, Kind, Lock};
+use cts::{Config, Kind, Lock, LockConfig};
 use cts_system::{Run, Scratch, ctsd, products, with_private_shm};
 use nix::unistd::{getegid, geteuid};
 
-use crate::support::{after, segment};
+use crate::support::{after, json, segment};
 
 #[test]
 fn init_makes_a_lock_for_a_group_in_one_step() {
@@ -72,6 +72,48 @@ fn resize_changes_a_busy_lock() {
 }
 
 #[test]
+fn disable_and_enable_take_numbers_or_all_and_status_shows_the_result() {
+    let name = Scratch::name();
+    LockConfig::new().permits(4).create(&name).unwrap();
+    for (words, disabled, shown) in [
+        (&["disable", "1"][..], &[1][..], Some("1")),
+        (&["disable", "3,1", "0"], &[0, 1, 3], Some("0,1,3")),
+        (&["enable", "0", "2"], &[1, 3], Some("1,3")),
+        (&["disable", "all"], &[0, 1, 2, 3], Some("all (0,1,2,3)")),
+        (&["enable", "all"], &[], None),
+    ] {
+        assert_eq!(ctsd(&[words[0], &name]).args(&words[1..]).finish().expect_success(), "");
+        assert_eq!(json(&["status", &name])["disabled"], serde_json::json!(disabled));
+        let table = ctsd(&["status", &name]).finish().expect_success();
+        assert_eq!(table.lines().find_map(|line| line.strip_prefix("Disabled   ")), shown);
+    }
+}
+
+#[test]
+fn a_bad_permit_or_lock_disables_nothing() {
+    let [name, old] = [3, 2].map(|format| {
+        let name = Scratch::name();
+        LockConfig::new().permits(4).format(format).create(&name).unwrap();
+        name
+    });
+    for command in ["disable", "enable"] {
+        for (permits, phrase) in [
+            (&[][..], "PERMIT"),
+            (&["1", "4"], "from 0 to 3"),
+            (&["-1"], "from 0"),
+            (&["one"], "or all"),
+            (&["1", "all"], "not both"),
+        ] {
+            ctsd(&[command, &name]).args(permits).finish().expect_failure(64, &[phrase]);
+        }
+        ctsd(&[command, &old, "1"]).finish().expect_failure(64, &["format 2", "format 3"]);
+        ctsd(&[command, &Scratch::name(), "1"]).finish().expect_failure(66, &["no lock"]);
+        ctsd(&[command, &segment(), "1"]).finish().expect_failure(65, &["not a lock"]);
+    }
+    assert_eq!(cts::disabled(&name).unwrap(), [0; 0]);
+}
+
+#[test]
 fn prune_removes_idle_locks_and_nothing_else() {
     products();
     with_private_shm("size=16m", || {
@@ -81,6 +123,11 @@ fn prune_removes_idle_locks_and_nothing_else() {
         let [mut held, _open, idle] = ["held", "open", "idle"].map(|it| Lock::open(it).unwrap());
         let _guard = held.acquire().unwrap();
         drop(idle);
+        LockConfig::new().permits(2).create("repair").unwrap();
+        cts::disable("repair", &[1]).unwrap();
+        for spared in ["board", "decision", "junk", "held", "open", "repair", "missing"] {
+            assert!(!cts::prune(spared).unwrap(), "{spared}");
+        }
 
         assert_eq!(
             ctsd(&["prune", "--keep", "x", "--keep", "/idle"]).finish().expect_success(),
@@ -88,7 +135,7 @@ fn prune_removes_idle_locks_and_nothing_else() {
         );
         assert_eq!(ctsd(&["prune", "--dry-run"]).finish().expect_success(), "idle\n");
         assert_eq!(ctsd(&["prune"]).finish().expect_success(), "idle\n");
-        assert_eq!(cts::list().unwrap(), ["board", "decision", "held", "junk", "open"]);
+        assert_eq!(cts::list().unwrap(), ["board", "decision", "held", "junk", "open", "repair"]);
         assert_eq!(ctsd(&["prune"]).finish().expect_success(), "");
     });
 }

@@ -91,6 +91,10 @@ fn a_lock_shows_its_permits_its_waiters_and_the_oldest_of_each() {
     });
     assert_eq!((permits, held), (3.0, 2.0));
     assert!(hold - wait > 0.05 && hold < start.elapsed().as_secs_f64() + 0.05, "{hold} {wait}");
+
+    assert_eq!(value(&server.metrics(), "cts_lock_permits_disabled"), Some(0.0));
+    cts::disable(&name, &[0, 2]).unwrap();
+    assert_eq!(value(&server.metrics(), "cts_lock_permits_disabled"), Some(2.0));
 }
 
 #[test]
