@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Literal, overload
 
 from . import _command, _schedulers, _waiting
 from ._errors import Error, NotFound
-from ._native import Grant, LockBase, ensure_lock, seconds
+from ._native import Grant, LockBase, disabled, ensure_lock, seconds
 from ._records import Take, info, queue
 
 if TYPE_CHECKING:
@@ -87,15 +87,18 @@ class Lock(LockBase):
 
     def _state(self) -> tuple[bool, int, int, int]:
         """Whether it is locked, the permits held, those that exist, and the waiters."""
-        permits, requests = self.permits, queue(self.name)
-        held = sum(len(request.permits) for request in requests)
-        waiting = sum(not request.permits for request in requests)
-        wanted = sum(
-            permits if request.take == "all" else request.take
-            for request in requests
-            if not request.passed_over
-        )
-        return wanted >= permits, held, permits, waiting
+        permits, requests, out = self.permits, queue(self.name), set(disabled(self.name))
+        held = [permit for request in requests for permit in request.permits]
+        waiters = [request for request in requests if not request.permits]
+        in_service = permits - sum(permit < permits for permit in out)
+        taken = len(set(held) - out)
+        for request in requests:
+            if request.take == "all":
+                taken += in_service * (not request.passed_over)
+            # One that cannot fit while permits are disabled holds up nobody.
+            elif not (request.permits or request.passed_over) and request.take <= in_service:
+                taken += request.take
+        return taken >= in_service, len(held), permits, len(waiters)
 
     @property
     def permits(self) -> int:

@@ -70,6 +70,19 @@ pub fn take(take: Option<&Bound<'_, PyAny>>) -> Result<cts::Take> {
     }
 }
 
+/// The number of a permit, or several. "all" is `None`.
+pub fn permits(permits: &Bound<'_, PyAny>) -> Result<Option<Vec<usize>>> {
+    if permits.is_instance_of::<PyString>() {
+        let refusal = format!("`permits` is {permits:?}; give a number, a list of them, or 'all'");
+        return if permits.eq("all")? { Ok(None) } else { Err(Error::invalid(refusal)) };
+    }
+    let numbers = match permits.try_iter() {
+        Ok(numbers) => numbers.collect::<PyResult<_>>()?,
+        Err(_) => vec![permits.clone()],
+    };
+    numbers.iter().map(|number| natural("permits", number)).collect::<Result<_>>().map(Some)
+}
+
 /// The reverse of [`take`].
 pub fn take_object(py: Python<'_>, take: cts::Take) -> PyResult<Py<PyAny>> {
     match take {

@@ -56,7 +56,9 @@ mod _native {
     #[pymodule_export]
     use crate::file::{FileHold, request_file};
     #[pymodule_export]
-    use crate::lock::{Grant, LockBase, ensure_lock, overflow, queue, resize};
+    use crate::lock::{
+        Grant, LockBase, disable, disabled, enable, ensure_lock, overflow, queue, resize,
+    };
     #[pymodule_export]
     use crate::segments::{
         check, create, decision, destroy, forget, info, propose, prune, repair, segments, status,

@@ -113,6 +113,18 @@ def test_locked_and_the_repr_tell_the_state(name, python):
     assert name not in cts.segments()
 
 
+def test_a_disabled_permit_is_not_granted(name):
+    lock = cts.Lock(name, permits=3)
+    cts.disable(name, 0), cts.disable(name, [2])
+    with lock as grant:
+        assert (grant.permit, cts.disabled(name), lock.locked()) == (1, [0, 2], True)
+    assert not lock.locked()
+    cts.disable(name, "all")
+    assert lock.locked() and not lock.acquire(False)
+    cts.enable(name, "all")
+    assert cts.disabled(name) == [] and lock.acquire(False, take=3)
+
+
 def test_without_create_a_missing_lock_stays_missing(name):
     cts.Lock(name, permits=2)
     lock = pickle.loads(pickle.dumps(cts.Lock(name, create=False)))

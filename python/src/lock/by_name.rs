@@ -51,6 +51,32 @@ pub fn resize(lock: String, permits: &Bound<'_, PyAny>) -> Result<()> {
     aside(permits.py(), move || cts::resize(&lock, count))
 }
 
+/// Take permits out of service: one, several, or "all", which drains the lock.
+///
+/// Their holders keep them to the end. A request that cannot fit meanwhile keeps its place.
+#[pyfunction]
+pub fn disable(lock: String, permits: &Bound<'_, PyAny>) -> Result<()> {
+    match arguments::permits(permits)? {
+        Some(some) => aside(permits.py(), move || cts::disable(&lock, &some)),
+        None => aside(permits.py(), move || cts::disable_all(&lock)),
+    }
+}
+
+/// Bring permits back into service: one, several, or "all".
+#[pyfunction]
+pub fn enable(lock: String, permits: &Bound<'_, PyAny>) -> Result<()> {
+    match arguments::permits(permits)? {
+        Some(some) => aside(permits.py(), move || cts::enable(&lock, &some)),
+        None => aside(permits.py(), move || cts::enable_all(&lock)),
+    }
+}
+
+/// Return the permits that are out of service, ascending. Read permission is enough.
+#[pyfunction]
+pub fn disabled(lock: &str) -> Result<Vec<usize>> {
+    Ok(cts::disabled(lock)?)
+}
+
 /// The fields of each `cts.Request`.
 #[pyfunction]
 pub fn queue(py: Python<'_>, lock: String) -> Result<Vec<Bound<'_, PyDict>>> {

@@ -10,7 +10,7 @@ use std::time::Duration;
 use pyo3::prelude::*;
 use pyo3::types::{PyBool, PyList};
 
-pub use by_name::{ensure_lock, overflow, queue, resize};
+pub use by_name::{disable, disabled, enable, ensure_lock, overflow, queue, resize};
 pub use grant::Grant;
 
 use self::holds::{Holds, Waits};
