@@ -249,7 +249,7 @@ impl Watcher {
     fn time_to_next_look(&self) -> Duration {
         match &self.roll_call {
             _ if self.polls() => self.pause(),
-            Some(roll_call) => roll_call.time_left(false),
+            Some(roll_call) => roll_call.time_left(false).min(QUIET_PAUSE),
             None => QUIET_PAUSE,
         }
     }

@@ -5,7 +5,6 @@
 
 use std::time::{Duration, Instant};
 
-use super::QUIET_PAUSE;
 use crate::error::Result;
 use crate::segment::Segment;
 
@@ -17,7 +16,7 @@ const REST_PER_MEMBER: Duration = Duration::from_micros(15);
 
 /// When to ask after a close, in milliseconds. The kernel reports the close just before it drops
 /// the dying process's locks, and the watcher that it wakes can take that process's processor.
-const AFTER_A_CLOSE: [u64; 4] = [0, 2, 12, 100];
+const AFTER_A_CLOSE: [u64; 5] = [0, 2, 12, 100, 2000];
 
 #[derive(Default)]
 pub struct RollCall {
@@ -34,7 +33,7 @@ impl RollCall {
         self.closed = Some(Instant::now());
     }
 
-    /// The time until the next one.
+    /// The time until the next one. Without polling, only a close calls for one.
     pub fn time_left(&self, polls: bool) -> Duration {
         let Some((last, asked)) = self.last else { return Duration::ZERO };
         let due = if polls {
@@ -42,7 +41,8 @@ impl RollCall {
         } else {
             let times = |closed| AFTER_A_CLOSE.map(|delay| closed + Duration::from_millis(delay));
             let next = self.closed.into_iter().flat_map(times).find(|&time| time > last);
-            next.unwrap_or(last + QUIET_PAUSE).max(last + REST_PER_MEMBER * asked)
+            let Some(next) = next else { return Duration::MAX };
+            next.max(last + REST_PER_MEMBER * asked)
         };
         due.saturating_duration_since(Instant::now())
     }
