@@ -10,7 +10,7 @@ scratch=$(mktemp -d)
 segment=test-script-$$-$RANDOM
 export target
 trap 'rm -rf "$scratch" "/dev/shm/cts.$segment" "/dev/shm/cts.$segment"-*' EXIT
-trap 'echo "$script: line $LINENO failed: $BASH_COMMAND" >&2' ERR
+trap 'echo "$script: line $LINENO failed, in ${FUNCNAME[*]:-main}: $BASH_COMMAND" >&2' ERR
 
 fail() {
     echo "$script: $*" >&2

@@ -39,15 +39,16 @@ static void take_a_turn(cts_lock *l) {
     ok(cts.lock_release(l));
 }
 
-static cts_lock *own_handle(void) {
-    static cts_lock *l;
-    if (!l)
-        ok(cts.lock_open(segment, 0, &l));
-    return l;
+static cts_lock *own;
+
+static void take_a_turn_with_the_own_handle(void) {
+    if (!own)
+        ok(cts.lock_open(segment, 0, &own));
+    take_a_turn(own);
 }
 
 void step_on_a_lock(void) {
-    take_a_turn(own_handle());
+    take_a_turn_with_the_own_handle();
     ledger->steps[release]++;
 }
 
@@ -61,9 +62,20 @@ static long blocks(void) {
 }
 
 /* A step counts only if the lock shrank while this worker was closing a handle. */
+static void close_and_count(cts_lock *l) {
+    long before = blocks();
+    cts.lock_close(l);
+    ledger->steps[release] += blocks() < before;
+}
+
+/* The second release shrinks a lock under idle handles. Later ones wait until none is open. */
 void step_on_a_shrinking_lock(void) {
-    take_a_turn(own_handle());
-    usleep(rand() % 4000);
+    take_a_turn_with_the_own_handle();
+    if (!ledger->keeps_handles) {
+        close_and_count(own);
+        own = NULL;
+    }
+    usleep(rand() % 8000);
     if (rand() % 8 != 0 || atomic_exchange(&ledger->has_crowd, true))
         return;
 
@@ -72,12 +84,8 @@ void step_on_a_shrinking_lock(void) {
         ok(cts.lock_open(segment, 0, &crowd[index]));
         take_a_turn(crowd[index]);
     }
-    bool shrank = false;
-    for (int index = 0; index < CROWD; index++) {
-        long before = blocks();
-        cts.lock_close(crowd[index]);
-        shrank |= blocks() < before;
-    }
-    ledger->steps[release] += shrank;
+    for (int index = 0; index < CROWD; index++)
+        close_and_count(crowd[index]);
+    ledger->keeps_handles = rand() % 2;
     ledger->has_crowd = false;
 }

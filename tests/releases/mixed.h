@@ -42,6 +42,8 @@ extern struct ledger {
     atomic_int holders[WORKERS];
     /* Whether a worker has opened many handles. A second crowd would keep the lock large. */
     atomic_bool has_crowd;
+    /* Whether workers keep their handles open between turns. */
+    atomic_bool keeps_handles;
 } * ledger;
 
 extern const char *segment;
