@@ -70,7 +70,7 @@ Examples:
     },
     /// Validate a segment, and exit 65 if it is damaged
     ///
-    /// It is safe while the segment is in use. Like any scan, it needs write permission.
+    /// It is safe while the segment is in use. It scans as a guest, so it needs write permission.
     #[command(after_long_help = "\
 Examples:
   ctsd check jobs || echo \"jobs needs attention\"")]

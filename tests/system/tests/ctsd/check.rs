@@ -85,11 +85,15 @@ fn a_truncated_segment_exits_65() {
 
 /// What `check` says as each word of a segment in turn is damaged.
 fn findings(format: u32) -> BTreeSet<String> {
-    let segment = Scratch::segment(Config::new().format(format).slots(2).data_size(8).ticks(1));
+    // In format 3, only data that is too large to copy is sure to leave handshakes and pins.
+    let data = vec![0; if format == 3 { 300 } else { 8 }];
+    let config = Config::new().format(format).slots(2).data_size(data.len()).ticks(1);
+    let segment = Scratch::segment(config);
     let mut members = ["a", "b"].map(|name| Member::attach(&segment, name).unwrap());
     for turn in 0..8 {
-        members[turn % 2].label(b"x").unwrap();
+        members[turn % 2].label(&data).unwrap();
         Guest::attach(&segment).unwrap().scan().unwrap();
+        members[1 - turn % 2].scan().unwrap();
     }
     drop(members);
 
@@ -120,11 +124,13 @@ fn every_invariant_is_one_that_some_damage_breaks() {
         "handshake",
         "no member can issue",
     ];
-    for (format, own) in
-        [(1, ["has lent", "one of its orders"]), (2, ["does not place", "more of its slot"])]
-    {
+    for (format, own) in [
+        (1, &["has lent", "one of its orders"][..]),
+        (2, &["does not place", "more of its tables"]),
+        (3, &["does not place", "more of its tables", "has borrowed"]),
+    ] {
         let found = findings(format);
-        for phrase in shared.iter().chain(&own) {
+        for phrase in shared.iter().chain(own) {
             assert!(found.iter().any(|found| found.contains(phrase)), "{phrase} in {found:#?}");
         }
     }
