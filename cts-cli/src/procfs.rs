@@ -25,6 +25,12 @@ pub fn parent(process: Pid) -> Option<Pid> {
     Some(stat(process)?.1)
 }
 
+/// This process's children, if the kernel lists them.
+pub fn children() -> Option<Vec<Pid>> {
+    let list = fs::read_to_string("/proc/thread-self/children").ok()?;
+    Some(list.split_whitespace().flat_map(str::parse).map(Pid::from_raw).collect())
+}
+
 pub fn is_zombie(process: Pid) -> bool {
     stat(process).is_some_and(|(state, _)| state == 'Z')
 }

@@ -5,7 +5,7 @@
 //! under the numbers that are valid here.
 
 use std::cell::LazyCell;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
 use crate::error::Result;
@@ -25,7 +25,7 @@ pub fn local_pids(lock: &str, requests: &[Request]) -> Result<Vec<Option<u32>>> 
     let file = procfs::identity(&segment.metadata()?);
     // The /proc of another namespace would name strangers.
     let is_usable = procfs::this_process() == Some(std::process::id());
-    let census = LazyCell::new(|| Census::take(file));
+    let census = LazyCell::new(|| Census::take(file, requests));
     let find = |request: &Request| {
         let own = procfs::locks_of(request.pid, file).unwrap_or_default();
         let is_here = own.iter().any(|lock| is_parents(lock, request));
@@ -56,25 +56,32 @@ struct Process {
     /// Its PID in its own namespace.
     own_pid: u32,
     is_contained: bool,
+    is_keeper: bool,
     uid: Option<u32>,
-    /// `None` if they cannot be seen.
+    /// `None` if they cannot be seen, or it is neither a keeper nor has the PID of a request.
     locks: Option<Vec<KernelLock>>,
 }
 
 impl Census {
-    fn take(file: Identity) -> Self {
+    fn take(file: Identity, requests: &[Request]) -> Self {
         // gVisor shows no locks at all.
         let shows_locks = Path::new("/proc/locks").exists();
+        let askers: BTreeSet<_> = requests.iter().map(|request| request.pid).collect();
         let describe = |pid| {
             let status = Status::of(pid)?;
             // Zombies and the kernel's threads have no memory.
             status.numbers("VmSize:").next()?;
+            let own_pid = status.numbers("NSpid:").last().unwrap_or(pid);
+            let is_keeper = status.field("Name:") == "cts-keeper";
+            // A host can have millions of descriptors.
+            let is_inspected = shows_locks && (is_keeper || askers.contains(&own_pid));
             let process = Process {
                 parent: status.numbers("PPid:").next(),
-                own_pid: status.numbers("NSpid:").last().unwrap_or(pid),
+                own_pid,
+                is_keeper,
                 is_contained: status.numbers("NSpid:").count() > 1,
                 uid: status.numbers("Uid:").nth(1),
-                locks: procfs::locks_of(pid, file).filter(|_| shows_locks),
+                locks: is_inspected.then(|| procfs::locks_of(pid, file)).flatten(),
             };
             Some((pid, process))
         };
@@ -101,9 +108,7 @@ impl Census {
         let ancestors = || procfs::lineage(Some(child)).skip(1);
         let is_asker =
             |pid: &u32| self.processes.get(pid).is_some_and(|it| it.own_pid == request.pid);
-        let is_keeper = |pid: &u32| {
-            std::fs::read(format!("/proc/{pid}/comm")).is_ok_and(|name| name == b"cts-keeper\n")
-        };
+        let is_keeper = |pid: &u32| self.processes.get(pid).is_some_and(|it| it.is_keeper);
         ancestors().take(2).find(is_asker).or(ancestors().next().filter(is_keeper)).or(Some(child))
     }
 

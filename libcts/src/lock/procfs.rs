@@ -37,9 +37,12 @@ impl Status {
         Some(Self(String::from_utf8_lossy(&text).into()))
     }
 
-    pub fn numbers(&self, field: &str) -> impl Iterator<Item = u32> {
-        let line = self.0.lines().find_map(|line| line.strip_prefix(field));
-        line.unwrap_or_default().split_whitespace().filter_map(|word| word.parse().ok())
+    pub fn field(&self, name: &str) -> &str {
+        self.0.lines().find_map(|line| line.strip_prefix(name)).unwrap_or_default().trim()
+    }
+
+    pub fn numbers(&self, name: &str) -> impl Iterator<Item = u32> {
+        self.field(name).split_whitespace().filter_map(|word| word.parse().ok())
     }
 }
 
@@ -78,6 +81,11 @@ impl KernelLock {
 pub fn listed_locks(file: Identity) -> Vec<KernelLock> {
     let text = fs::read_to_string("/proc/locks").unwrap_or_default();
     text.lines().filter_map(KernelLock::parse).filter(|lock| lock.file == file).collect()
+}
+
+/// Whether a descriptor of this process is seen to have a lock of flock(2).
+pub fn has_flock(fd: std::os::fd::RawFd) -> bool {
+    fs::read_to_string(format!("/proc/self/fdinfo/{fd}")).is_ok_and(|info| info.contains("FLOCK"))
 }
 
 /// The locks that a process has on `file`, or `None` unless it is ours to inspect.

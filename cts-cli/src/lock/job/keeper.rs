@@ -118,7 +118,7 @@ impl Keeper {
             if self.channel.if_alive().is_none() && !std::mem::replace(&mut is_alone, true) {
                 let _ = setsid();
             }
-            let timeouts = [self.filter.next_due(Instant::now()), self.tree.next_due()];
+            let timeouts = [self.filter.next_due(Instant::now()), Some(self.tree.next_due())];
             inbox.sleep(self.channel.if_alive(), timeouts.into_iter().flatten().min());
         }
     }

@@ -12,6 +12,7 @@
 mod channel;
 mod filter;
 mod keeper;
+mod orphans;
 mod tree;
 mod wrapper;
 

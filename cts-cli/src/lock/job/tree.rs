@@ -5,16 +5,19 @@ use std::os::unix::process::ExitStatusExt;
 use std::process::ExitStatus;
 use std::time::{Duration, Instant};
 
-use nix::libc::{SIGCONT, SIGHUP, SIGKILL, SIGRTMAX, SIGTERM};
+use nix::libc::{SIGCONT, SIGKILL, SIGRTMAX, SIGTERM};
 use nix::unistd::{Pid, getpgid, getpgrp, getpid, getsid};
 
-use super::filter::Relay;
+use super::filter::{Relay, stops};
+use super::orphans::Orphans;
 use crate::procfs;
 use crate::sys::child;
 use crate::sys::signals::{self, Signal};
 
 /// How often to look for survivors, since nothing announces that one has left the session.
 const SURVEY_INTERVAL: Duration = Duration::from_millis(200);
+/// How often to look for orphans while the command runs, since nothing announces an adoption.
+const ADOPTION_INTERVAL: Duration = Duration::from_secs(1);
 /// The time between SIGTERM and SIGKILL.
 const GRACE: Duration = Duration::from_secs(5);
 /// The exit code of timeout(1), and ours, when the time is up.
@@ -44,6 +47,7 @@ pub struct ProcessTree {
     group: Pid,
     session: nix::Result<Pid>,
     limits: Limits,
+    start: Instant,
     /// Once all have had SIGTERM, when SIGKILL follows.
     kill_time: Option<Instant>,
     /// The signals that were meant for the job, and those of them that we sent.
@@ -51,6 +55,7 @@ pub struct ProcessTree {
     passed_on: BTreeSet<Signal>,
     /// Those that have refused SIGKILL.
     unkillable: BTreeSet<Pid>,
+    orphans: Orphans,
     notices: Vec<Notice>,
 }
 
@@ -62,10 +67,12 @@ impl ProcessTree {
             group: getpgrp(),
             session: getsid(None),
             limits,
+            start: Instant::now(),
             kill_time: None,
             received: BTreeSet::new(),
             passed_on: BTreeSet::new(),
             unkillable: BTreeSet::new(),
+            orphans: Orphans::new(command),
             notices: Vec::new(),
         }
     }
@@ -102,8 +109,14 @@ impl ProcessTree {
 
     /// Reaps children until the command has ended, stopped or continued, and returns which.
     pub fn next_change(&mut self) -> Option<ExitStatus> {
-        let is_command = |&(child, _): &_| child == self.command && self.status.is_none();
-        let (_, change) = std::iter::from_fn(child::next_change).find(is_command)?;
+        let change = loop {
+            let (child, change) = child::next_change()?;
+            if child == self.command && self.status.is_none() {
+                break change;
+            } else if change.stopped_signal().is_some_and(stops) {
+                self.orphans.note_job_control_stop(child);
+            }
+        };
         if change.code().is_some() || change.signal().is_some() {
             self.status = Some(change);
         }
@@ -131,13 +144,27 @@ impl ProcessTree {
                     signals::send(process, SIGCONT);
                 }
             }
-            None if self.status.is_some_and(was_cut_short) => self.hang_up_stopped_orphans(),
+            None => self.tend_orphans(),
             Some(time) if time <= now => {
                 descendants().into_iter().for_each(|process| self.send(process, SIGKILL));
             }
-            _ => {}
+            Some(_) => {}
         }
         std::mem::take(&mut self.notices)
+    }
+
+    fn tend_orphans(&mut self) {
+        // A short job that leaves nothing behind reads nothing in /proc.
+        let is_due = self.status.is_some() || self.start.elapsed() >= ADOPTION_INTERVAL;
+        // Once we have left the session, the kernel sees to them.
+        if is_due
+            && child::has_children()
+            && getsid(None) == self.session
+            && self.orphans.may_have_changed()
+        {
+            let survivors = self.survivors();
+            self.orphans.hang_up_stopped(survivors);
+        }
     }
 
     /// Whether the job's processes have been told to end, and none has refused SIGKILL.
@@ -159,11 +186,12 @@ impl ProcessTree {
     }
 
     /// How soon there may be something to do without a `SIGCHLD`.
-    pub fn next_due(&self) -> Option<Duration> {
+    pub fn next_due(&self) -> Duration {
         if self.status.is_some() || self.kill_time.is_some() {
-            return Some(SURVEY_INTERVAL);
+            return SURVEY_INTERVAL;
         }
-        self.limits.deadline.map(|deadline| deadline.saturating_duration_since(Instant::now()))
+        let left = self.limits.deadline.map(|it| it.saturating_duration_since(Instant::now()));
+        left.map_or(ADOPTION_INTERVAL, |left| left.min(ADOPTION_INTERVAL))
     }
 
     /// Our descendants in the command's first session, or in one that the command itself began.
@@ -178,32 +206,6 @@ impl ProcessTree {
         };
         let in_session = |&process: &Pid| sessions.contains(&getsid(Some(process)));
         procfs::processes().filter(in_session).filter(survives).collect()
-    }
-
-    /// The kernel sends SIGHUP and SIGCONT to a process group with a stopped member, once no member
-    /// has a parent elsewhere in the session that could continue it. As long as we are in the
-    /// session, it takes us for such a parent of those that we adopt. So we do it in its place.
-    fn hang_up_stopped_orphans(&self) {
-        if getsid(None) != self.session || !child::has_children() {
-            return;
-        }
-        let group_of = |process| getpgid(Some(process)).ok();
-        let in_session = |process| getsid(Some(process)) == self.session;
-        let mut members = self.survivors();
-        members.retain(|&process| in_session(process) && group_of(process) != Some(self.group));
-        let has_controller = |&process: &Pid| {
-            procfs::parent(process).is_some_and(|parent| {
-                parent != getpid() && in_session(parent) && group_of(parent) != group_of(process)
-            })
-        };
-        let stopped = members.iter().copied().filter(|&process| procfs::is_stopped(process));
-        for group in stopped.filter_map(group_of).collect::<BTreeSet<_>>() {
-            if !members.iter().filter(|&&it| group_of(it) == Some(group)).any(has_controller) {
-                for signal in [SIGHUP, SIGCONT] {
-                    signals::send(Pid::from_raw(-group.as_raw()), signal);
-                }
-            }
-        }
     }
 }
 

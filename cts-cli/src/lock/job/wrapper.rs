@@ -130,7 +130,7 @@ impl Wrapper {
             tree.enforce().into_iter().for_each(|notice| self.tell(notice));
             match tree.status() {
                 Some(status) if tree.is_over() => return status,
-                _ => self.inbox.sleep(None, tree.next_due()),
+                _ => self.inbox.sleep(None, Some(tree.next_due())),
             }
         }
     }

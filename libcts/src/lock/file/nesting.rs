@@ -27,7 +27,10 @@ pub fn holder(target: &Target) -> Holder {
     if lineage.any(|process| takers.contains(&process) || holds(process, file)) {
         Holder::Ancestor
     } else if takers.into_iter().filter(is_other).any(|taker| Status::of(taker).is_some())
-        || procfs::processes().filter(is_other).any(|process| holds(process, file))
+        || procfs::processes()
+            .filter(is_other)
+            .filter(may_be_shell)
+            .any(|process| holds(process, file))
     {
         Holder::Stranger
     } else {
@@ -38,6 +41,12 @@ pub fn holder(target: &Target) -> Holder {
 /// Whether `process` or an ancestor of it is seen to hold the file.
 pub fn runs_under_holder(process: u32, file: Identity) -> bool {
     procfs::lineage(Some(process)).any(|process| holds(process, file))
+}
+
+/// A shell holds a lock that `flock 9` took for it. To search larger tables of descriptors than a
+/// shell has could take minutes.
+fn may_be_shell(&process: &u32) -> bool {
+    Status::of(process).and_then(|it| it.numbers("FDSize:").next()).is_some_and(|size| size <= 256)
 }
 
 fn holds(process: u32, file: Identity) -> bool {

@@ -100,10 +100,8 @@ impl FileRequest {
             self.canceller.check()?;
             self.stage = match std::mem::replace(&mut self.stage, Stage::Unordered) {
                 Stage::New => {
-                    // A holder that asks again must not wait behind those who wait for it. Trying
-                    // overtakes none of them if no newcomer could have the file.
-                    let may_try = !queue::exists(target.identity)
-                        || target.is_given() && !target.admits(target.sharing);
+                    // A holder that asks again must not wait behind those who wait for it.
+                    let may_try = !queue::exists(target.identity) || target.may_be_held();
                     if may_try && target.try_lock()? {
                         return Ok(true);
                     } else if may_try && limit.is_final && limit.has_passed() {

@@ -13,7 +13,7 @@ use nix::errno::Errno;
 use nix::libc::{LOCK_EX, LOCK_NB, LOCK_SH, LOCK_UN, O_CREAT, O_NOCTTY, O_NONBLOCK};
 
 use super::canceller::{FileCanceller, Waker};
-use crate::lock::procfs::{Identity, identity};
+use crate::lock::procfs::{self, Identity, identity};
 use crate::sys::descriptor::Descriptor;
 use crate::sys::flock::{self, Alarm, Extent};
 
@@ -110,6 +110,13 @@ impl Target {
 
     pub fn is_given(&self) -> bool {
         matches!(self.opened, Opened::Given(_))
+    }
+
+    /// Whether the caller may have locked it before. Where `/proc` does not say, it is enough that
+    /// no newcomer could have the file: trying it then overtakes nobody.
+    pub fn may_be_held(&self) -> bool {
+        let Opened::Given(file) = &self.opened else { return false };
+        procfs::has_flock(file.as_raw_fd()) || !self.admits(self.sharing)
     }
 
     /// Takes the lock if that needs no waiting.

@@ -126,6 +126,14 @@ fn a_holder_does_not_wait_behind_those_who_wait_for_it() {
 }
 
 #[test]
+fn a_reader_may_ask_again_through_its_descriptor_after_it_has_started_a_writer() {
+    const SCRIPT: &str = r#"exec 9<"$1"; "$0" flock -s 9; "$0" flock "$1" true 9<&- &
+        until "$0" queue "$1" | grep -q all; do sleep 0.01; done
+        "$0" flock -sn 9 || exit; exec 9<&-; wait"#;
+    crate::shell(SCRIPT, Locked::new().path()).expect_success();
+}
+
+#[test]
 fn a_stopped_waiter_at_the_head_holds_up_nobody() {
     let file = Locked::new();
     let mut holder = file.holder("-x");

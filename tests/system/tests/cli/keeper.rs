@@ -195,6 +195,19 @@ fn a_stopped_group_whose_parent_is_killed_is_hung_up() {
 }
 
 #[test]
+fn while_the_command_runs_only_a_group_that_was_stopped_before_it_was_orphaned_is_hung_up() {
+    // The substitution ends only when the stopped process has, and the first orphan is known by then.
+    const SCRIPT: &str = r#"early=$(set -m; sleep 100 >/dev/null & echo $!)
+        hang() { : $(set -m; sh -c 'kill -STOP $$' &
+            until grep -q ') T ' /proc/$!/stat; do sleep 0.01; done; kill -9 $BASHPID); }
+        hang; kill -STOP $early; hang; grep -c ') T ' /proc/$early/stat; kill -9 $early"#;
+    let lock = Scratch::name();
+    let mut job = start_bash(&lock, &format!("exec 2>/dev/null; {SCRIPT}"));
+    assert_eq!(job.line(), "1");
+    assert!(job.end().success());
+}
+
+#[test]
 fn with_close_the_command_has_no_descriptor_of_the_lock() {
     let lock = Scratch::name();
     let has_one = |flags: &[&str]| {
