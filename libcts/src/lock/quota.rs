@@ -19,10 +19,13 @@ pub fn allows_growth(lock: &Segment, control: Control<'_, impl Memory>, bytes: u
 /// Whether `slot` may come into use. It answers for all that those before it will need after some
 /// turns, so requests that arrive together do not each count on the same room.
 pub fn has_room_for_slot(lock: &Segment, slot: usize) -> bool {
-    if slot < FEW_REQUESTS {
+    let slots = slot + 1;
+    // Adding up the pages takes time for each slot, and is needless where there is plenty of room.
+    if slots <= FEW_REQUESTS
+        || lock.layout.geometry.on_demand && has_room(slots as u64 * PER_HANDLE)
+    {
         return true;
     }
-    let slots = slot + 1;
     let usual = Usage { readers: slots, buffers: USUAL_BUFFERS, symbols: 2, ..Usage::default() };
     let needed = Pages::of_members(&lock.layout, slots, usual).bytes();
     has_room(needed.saturating_sub(lock.bytes_used().unwrap_or(0)))

@@ -35,8 +35,7 @@ pub fn if_unused(lock: &MappedLock) -> Result<Shrink> {
     };
     while is_wanted()? && start.elapsed() < SHRINK_PATIENCE {
         if segment.try_lock(liveness::ENTRANCE)? {
-            // A child that stands in for a holder has a slot but not the attach lock, and so has a
-            // handle of format 2's first release.
+            // Somebody may have taken a slot since we looked.
             let outcome = is_wanted().and_then(|is_wanted| match is_wanted {
                 true => wipe(lock).map(|()| Shrink::Done),
                 false => Ok(Shrink::Skipped),

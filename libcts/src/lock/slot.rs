@@ -1,7 +1,8 @@
 //! Taking a slot of a lock, and leaving it.
 //!
-//! A handle shares the [attach lock](liveness::ENTRANCE) for as long as it has a slot, so nobody
-//! shrinks the lock under it.
+//! Nobody shrinks a lock while a slot is held, or while somebody shares the
+//! [attach lock](liveness::ENTRANCE) to take one. Format 2's first release heeds only the latter, so
+//! there a handle keeps sharing it for as long as it has a slot.
 
 use std::fmt;
 use std::sync::atomic::Ordering::Relaxed;
@@ -14,6 +15,7 @@ use crate::protocol::applications::lock::reaper::{self, Claim};
 use crate::protocol::applications::lock::request::Requester;
 use crate::protocol::applications::lock::tuning::slots::{PROBES, SPARE};
 use crate::protocol::layout::Name;
+use crate::protocol::layout::control::Ability;
 use crate::protocol::memory::Memory;
 use crate::segment::{Segment, liveness};
 use crate::sys::cancel::Postponed;
@@ -107,7 +109,11 @@ impl Slot {
         lock.canceller.aim_at(None);
         lock.mapped.vacate(slot);
         lock.mapped.view().store(lock.layout.owner.of(slot), NOBODY, Relaxed);
-        lock.mapped.release(slot).and(lock.segment().unlock(liveness::ENTRANCE))
+        lock.mapped.release(slot)?;
+        match lock.layout.can(Ability::ShrinkInUse) {
+            true => lock.segment().unlock(liveness::ENTRANCE),
+            false => Ok(()),
+        }
     }
 }
 
@@ -122,7 +128,7 @@ fn try_attach(lock: &MappedLock, purpose: Purpose) -> Result<Attach> {
         Some(slot) => occupy(lock, slot).or_else(|error| lock.mapped.release(slot).and(Err(error))),
         None => why_none(lock).map(Attach::Refused),
     });
-    if !matches!(outcome, Ok(Attach::Done(_))) {
+    if !(matches!(outcome, Ok(Attach::Done(_))) && lock.layout.can(Ability::ShrinkInUse)) {
         segment.unlock(liveness::ENTRANCE)?;
     }
     outcome
@@ -132,7 +138,7 @@ fn try_attach(lock: &MappedLock, purpose: Purpose) -> Result<Attach> {
 fn claim_any(lock: &MappedLock, purpose: Purpose) -> Result<Option<usize>> {
     let (segment, control) = (lock.segment(), lock.control());
     let slots = lock.layout.geometry.members;
-    let end = if purpose == Purpose::Open { slots - SPARE } else { slots };
+    let end = if purpose == Purpose::Open { first_spare(lock) } else { slots };
     let used = segment.roster()?.members().min(end);
 
     let (closed, mut owned): (Vec<_>, Vec<_>) =
@@ -143,21 +149,34 @@ fn claim_any(lock: &MappedLock, purpose: Purpose) -> Result<Option<usize>> {
         owned.rotate_left(start);
     }
     let (probed, others) = owned.split_at(PROBES.min(owned.len()));
-    let new = (used..end).take_while(|&slot| {
-        quota::has_room_for_slot(segment, slot)
-            || purpose == Purpose::Request && quota::has_few_requests(segment, lock.view())
-    });
     // The waiters end the requests of the dead, so the last resort leaves those slots to them.
     let is_worth_a_try =
         |&slot: &usize| purpose == Purpose::Request && !control.ticket(slot).is_raised();
-    let last_resort = others.iter().copied().filter(is_worth_a_try);
+    let mut last_resort = others.iter().copied().filter(is_worth_a_try);
 
-    for slot in closed.iter().chain(probed).copied().chain(new).chain(last_resort) {
-        if reaper::claim(control, slot, |claim| set_claim(segment, slot, claim))? == Claim::Held {
-            return Ok(Some(slot));
+    let claim_first = |slots: &mut dyn Iterator<Item = usize>| -> Result<Option<usize>> {
+        for slot in slots {
+            if reaper::claim(control, slot, |claim| set_claim(segment, slot, claim))? == Claim::Held
+            {
+                return Ok(Some(slot));
+            }
         }
+        Ok(None)
+    };
+    let may_grow_to = |slot| {
+        quota::has_room_for_slot(segment, slot)
+            || purpose == Purpose::Request && quota::has_few_requests(segment, lock.view())
+    };
+    match claim_first(&mut closed.iter().chain(probed).copied().chain(used..end))? {
+        Some(slot) if slot < control.members() || may_grow_to(slot) => return Ok(Some(slot)),
+        Some(slot) => segment.unlock(liveness::slot(slot))?,
+        None => {}
     }
-    Ok(None)
+    claim_first(&mut last_resort)
+}
+
+fn first_spare(lock: &MappedLock) -> usize {
+    lock.layout.geometry.members.saturating_sub(SPARE)
 }
 
 fn set_claim(segment: &Segment, slot: usize, claim: Claim) -> Result<Claim> {
@@ -176,7 +195,7 @@ fn occupy(lock: &MappedLock, slot: usize) -> Result<Attach> {
     let requester = Requester::take_over(lock.control(), process)?;
     lock.mapped.view().store(lock.layout.owner.of(slot), note::owner(), Relaxed);
     lock.canceller.aim_at(Some(slot));
-    let is_spare = slot >= lock.layout.geometry.members - SPARE;
+    let is_spare = slot >= first_spare(lock);
     Ok(Attach::Done(Box::new(Slot { requester, child_holders: ChildHolders::default(), is_spare })))
 }
 

@@ -11,7 +11,7 @@ use crate::lock::overflow::SlotWait;
 use crate::lock::shrink::{self, Shrink};
 use crate::lock::slot::{Attach, Overflow, Purpose, Slot, is_no_space};
 use crate::lock::take::{Take, never_fits};
-use crate::protocol::applications::lock::backoff::Stage;
+use crate::protocol::applications::lock::backoff::Role;
 use crate::protocol::applications::lock::capacity::Size;
 use crate::protocol::applications::lock::permits::HeldPermits;
 use crate::protocol::applications::lock::request::{Ending, Progress, Refusal};
@@ -142,7 +142,7 @@ impl Handle {
                     if outcome == Ok(Progress::Waiting) && then == TimeUp::Leave {
                         outcome = last_try(&mut slot.requester, lock.control());
                     }
-                    let has_parked = slot.requester.backoff.stage > Stage::Awake;
+                    let has_parked = slot.requester.backoff.role != Role::Newcomer;
                     if outcome == Ok(Progress::Granted) && has_parked {
                         self.verify_name()?;
                         date = note::now();

@@ -16,8 +16,8 @@ pub const DESTROYER: Range<i64> = 1..2;
 /// Held by an unforced `destroy`, which so proves that nobody is attached and keeps it that way.
 pub const EVERYTHING: Range<i64> = 1..i64::MAX;
 
-/// The *attach lock* of a lock: shared by all who have a slot of it, read it or change it, and held
-/// alone by one who shrinks it.
+/// The *attach lock* of a lock: shared by those who take a slot of it, read it or change it, and
+/// held alone by one who shrinks it.
 pub const ENTRANCE: Range<i64> = 2..3;
 
 /// Shared by the requests that wait for a place in a lock's queue, by the reason.

@@ -9,8 +9,9 @@ use super::open::{Access, Segment};
 use super::space::{self, Pages};
 use crate::error::Result;
 use crate::protocol::Fault;
+use crate::protocol::layout::Roster;
+use crate::protocol::layout::control::{self, Ability};
 use crate::protocol::layout::records::Header;
-use crate::protocol::layout::{Format, Roster, control};
 use crate::protocol::memory::{Growable, Memory};
 use crate::sys::cancel::Postponed;
 use crate::sys::fork;
@@ -67,7 +68,7 @@ impl Mapped {
     /// under open handles.
     pub fn make_whole(&self) -> Result<()> {
         let (segment, geometry) = (&self.segment, &self.segment.layout.geometry);
-        let can_shrink_in_use = geometry.permits > 0 && geometry.format == Format::Compact;
+        let can_shrink_in_use = geometry.permits > 0 && Ability::ShrinkInUse.is_in(geometry.format);
         if !can_shrink_in_use && segment.has_other_members()? {
             return Ok(());
         }

@@ -124,7 +124,13 @@ pub const MUTATIONS: &[Mutation] = &[
         name: "nobody_is_woken_to_watch",
         scenario: "LongQueue",
         symptoms: &["lay unused"],
-        edits: &[(WAKE, "is_slow()", "false")],
+        edits: &[(WAKE, "is_asleep()", "false")],
+    },
+    Mutation {
+        name: "a_watcher_far_back_leaves_the_front_asleep",
+        scenario: "LongQueue",
+        symptoms: &["lay unused"],
+        edits: &[(WAKE, "recruit == Recruit::Always", "false")],
     },
     Mutation {
         name: "a_request_that_can_never_fit_waits_on",
@@ -215,8 +221,8 @@ pub const MUTATIONS: &[Mutation] = &[
         symptoms: &["overtook"],
         edits: &[(
             DOORWAY,
-            "control.ticket(slot).continues(ticket)",
-            "control.ticket(slot).continues(ticket) && holders.is_in_line(control, slot) | holders.contains(slot)",
+            "control.ticket(slot) != *noted",
+            "control.ticket(slot) != *noted || !holders.is_in_line(control, slot) && !holders.contains(slot)",
         )],
     },
     Mutation {

@@ -9,8 +9,10 @@ use loom::cell::UnsafeCell;
 
 use crate::explore::{Case, Pass};
 use crate::protocol::applications::lock::admin::{self, Service};
+use crate::protocol::applications::lock::capacity::Size;
 use crate::protocol::applications::lock::control::Control;
 use crate::protocol::applications::lock::host::Host;
+use crate::protocol::applications::lock::permits::holdings;
 pub use crate::protocol::applications::lock::request::Ending;
 use crate::protocol::applications::lock::request::{Progress, Requester};
 pub use crate::protocol::applications::lock::ticket::ALL;
@@ -18,6 +20,7 @@ use crate::protocol::applications::lock::wait::wait;
 use crate::protocol::layout::control::ControlLayout;
 use crate::protocol::layout::{Geometry, Name};
 use crate::segment::Segment;
+use crate::site::{Line, Site};
 use crate::view::View;
 
 /// One operation. A slot that nobody holds is joined first.
@@ -33,7 +36,7 @@ pub enum Step {
     Leave(Ending),
     /// Sets the number of permits.
     Resize(usize),
-    /// Takes a permit out of service.
+    /// Takes a permit out of service, and works on what it guards unless it finds a holder.
     Disable(usize),
     /// Brings it back.
     Enable(usize),
@@ -54,6 +57,8 @@ pub struct Lock {
     pub scene: &'static [(usize, Step)],
     /// The steps of each member's thread.
     pub threads: &'static [&'static [Step]],
+    /// A fence on both sides of which the others get to run.
+    pub pause: Option<Site>,
     /// See [`Case::preemptions`].
     pub preemptions: usize,
 }
@@ -64,6 +69,7 @@ impl Case for Lock {
     }
 
     fn prepare(self) -> impl Fn(&Arc<Pass>) + Send + Sync + 'static {
+        let pause = self.pause.map(Site::locate);
         move |pass| {
             let members = self.threads.len();
             let geometry = Geometry { members, permits: self.permits, ..pass.geometry() };
@@ -71,6 +77,7 @@ impl Case for Lock {
                 segment: Segment::new(pass, geometry),
                 guarded: (0..members).map(|_| Default::default()).collect(),
                 entered: RefCell::default(),
+                pause,
             }));
         }
     }
@@ -105,6 +112,7 @@ struct World {
     guarded: Vec<(UnsafeCell<()>, Cell<bool>)>,
     /// The members, in the order of their last turns.
     entered: RefCell<Vec<u16>>,
+    pause: Option<Line>,
 }
 
 impl World {
@@ -126,7 +134,7 @@ struct Actor {
 impl Actor {
     fn take(&mut self, step: Step) {
         let (world, me) = (&*self.world, self.slot as u16);
-        let host = View::new(&world.segment, self.slot);
+        let host = View { pause: world.pause, ..View::new(&world.segment, self.slot) };
         let layout = &ControlLayout::new(&world.segment.layout.geometry);
         let control = Control { host, layout };
         let user = self.user.get_or_insert_with(|| {
@@ -169,7 +177,12 @@ impl Actor {
             }
             Step::Resize(permits) => admin::resize(control, permits).expect("resize"),
             Step::Disable(permit) => {
-                admin::set_service(control, &[permit], Service::Disabled).expect("disable")
+                admin::set_service(control, &[permit], Service::Disabled).expect("disable");
+                let mut held = holdings(control, Size::load(control).expect("size"));
+                if !held.any(|holding| holding.permit == permit) {
+                    world.write_guarded([permit].into_iter(), true);
+                    world.write_guarded([permit].into_iter(), false);
+                }
             }
             Step::Enable(permit) => {
                 admin::set_service(control, &[permit], Service::Enabled).expect("enable")

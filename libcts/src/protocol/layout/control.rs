@@ -20,13 +20,15 @@ use crate::protocol::memory::{Address, Column, Run, Word};
 /// How many slots have their fields side by side.
 const GROUP: usize = 64;
 
-/// What only the locks of some formats can do. Every process on such a lock knows of it.
+/// What only the locks of some formats can do.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Ability {
     TakeSeveral,
     Resize,
     PassOver,
     Shrink,
+    /// Its first release shrinks it under open handles.
+    ShrinkInUse,
     Disable,
     /// Waiters publish when they arrived, so that nobody needs a scan to find whom to wake.
     WakeByArrival,
@@ -34,11 +36,13 @@ pub enum Ability {
 
 impl Ability {
     pub fn is_in(self, format: Format) -> bool {
-        let since = match self {
-            Self::TakeSeveral | Self::Resize | Self::PassOver | Self::Shrink => Format::Compact,
-            Self::Disable | Self::WakeByArrival => Format::Dense,
-        };
-        format >= since
+        match self {
+            Self::TakeSeveral | Self::Resize | Self::PassOver | Self::Shrink => {
+                format >= Format::Compact
+            }
+            Self::ShrinkInUse => format == Format::Compact,
+            Self::Disable | Self::WakeByArrival => format >= Format::Dense,
+        }
     }
 }
 
@@ -167,7 +171,7 @@ impl ControlLayout {
             ticket: wide(0),
             granted: wide(8),
             futex: narrow(16),
-            busy: (format == Format::Compact).then(|| narrow(20)),
+            busy: Ability::ShrinkInUse.is_in(format).then(|| narrow(20)),
             owner: wide(24),
             heartbeat: wide(32),
         }

@@ -25,12 +25,12 @@ const fn millis(count: u64) -> Duration {
 
 /// The counts are scaled down, so that each takes effect in a queue of ten.
 pub const TUNING: Tuning = Tuning {
+    crowd: 4,
     spinners: 2,
     most_waste: Duration::from_micros(200),
     stall: Duration::from_micros(100),
     front_paces: &[millis(8), millis(16), millis(72)],
     many_holders: 2,
-    first_park_per_waiter: millis(3),
     back_pace_per_waiter: millis(35),
     back_paces: [millis(150), millis(240)],
     patrol_gap: millis(30),

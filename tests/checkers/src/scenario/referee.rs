@@ -204,21 +204,21 @@ impl Referee {
             !excused.contains(other) && least.can_serve(self.requests[*other].demand)
         };
         earlier.retain(|other| holders.contains(other) || counts(other));
-        let claim = |&other: &usize| self.claim(&self.requests[other], least.disabled);
-        let claimed: usize = earlier.iter().map(claim).sum();
-        // One that waited when this began may have got a permit since, which was then disabled.
-        let spare = (least.disabled & !most.disabled).count_ones() as usize;
+        let others = || earlier.iter().map(|&other| &self.requests[other]);
+        let claimed: usize = others().map(|other| other.demand).sum();
+        // A permit that was disabled during an earlier request may be in its hands, and no longer
+        // counts against the rest.
+        let lost = |other: &Request| {
+            let [least, most] = Service::bounds(&other.services);
+            least.disabled & !most.disabled
+        };
+        let spare = others().fold(0, |mask, other| mask | lost(other)).count_ones() as usize;
         if claimed > 0 && claimed + demand > most.count() + spare {
             fail(format!("slot {slot} overtook the slots {earlier:?}"));
         }
         for other in earlier {
             self.requests[other].sleeps_while_enabled.get_or_insert(0);
         }
-    }
-
-    /// How many permits a request counts for. Those that it holds and are `disabled` do not.
-    fn claim(&self, request: &Request, disabled: u64) -> usize {
-        request.demand - (mask(&request.held) & disabled).count_ones() as usize
     }
 
     /// Whatever earlier requests left behind, even by dying, one that is alone succeeds.
@@ -368,16 +368,14 @@ impl Referee {
         machine.measure(measure, self.wasted.as_micros() as u64);
     }
 
-    /// The longest that those at the front park, who all survive one mishap but one.
+    /// The longest that a watcher parks.
     fn first_watch(&self) -> Duration {
-        let members = self.requests.len();
         let most_holders =
             self.requests.iter().flat_map(|it| &it.services).map(|it| it.permits).max();
         let slowdown = (most_holders.unwrap_or(1).max(self.layout.geometry.permits)
             / TUNING.many_holders)
             .max(1);
-        let pace = TUNING.front_paces[TUNING.watchers - 1] * slowdown as u32;
-        pace.max(TUNING.first_park_per_waiter * (members - 1) as u32)
+        TUNING.front_paces[TUNING.watchers - 1] * slowdown as u32
     }
 
     /// The stopped processes that may keep a permit from use. Only a request of its own excuses

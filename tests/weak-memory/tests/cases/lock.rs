@@ -28,8 +28,14 @@ const LEAVE: Step = Leave(Ending::Release);
 const ABANDON: Step = Leave(Ending::Abandon);
 const TURN: &[Step] = &[ENTER, LEAVE];
 
-const MUTEX: Lock =
-    Lock { permits: 1, regulars: 2, scene: &[], threads: &[TURN, TURN], preemptions: 2 };
+const MUTEX: Lock = Lock {
+    permits: 1,
+    regulars: 2,
+    scene: &[],
+    threads: &[TURN, TURN],
+    pause: None,
+    preemptions: 2,
+};
 check! {
     two_contend in [Paper, OnDemand, DenseOnDemand]: MUTEX,
     needs_the_fence_after_raising_a_ticket: doorway("pass_doorway", SeqCst),
@@ -48,7 +54,12 @@ check! {
 
 // No permit is given back, so only the ticket orders the two critical sections.
 check! {
-    both_abandon in [OnDemand]: Lock { threads: &[&[ENTER, ABANDON] as &[_]; 2], ..MUTEX },
+    both_abandon in [DenseOnDemand]: Lock {
+        scene: &[(0, ENTER), (1, Arrive(1))],
+        threads: &[&[ABANDON], &[ENTER, ABANDON]],
+        pause: Some(wake("wake_successors", SeqCst)),
+        ..MUTEX
+    },
     needs_the_ticket_released: Site::new("applications/lock/request.rs", "leave", Release),
 }
 
@@ -81,7 +92,6 @@ check! {
 check! {
     an_abandoned_permit_passes_on in [Paper, OnDemand]:
         Lock { threads: &[&[ENTER, ABANDON], TURN], ..SHARED },
-    needs_the_ended_ticket_acquired: permits("holder", Acquire).next(),
 }
 
 /// What member 0 does with the permit stands for its last holder's use, which it has acquired.
@@ -118,7 +128,6 @@ check! {
         preemptions: 1,
         ..MUTEX
     },
-    needs_the_fence_after_taking_all: permits("take", SeqCst),
 }
 check! {
     a_third_adds_the_permit in [OnDemand]: Lock {
@@ -128,7 +137,13 @@ check! {
         preemptions: 0,
         ..MUTEX
     },
+}
+
+check! {
+    a_permit_is_disabled_as_it_is_taken in [DenseOnDemand]:
+        Lock { threads: &[&[Disable(0)], &[Try(1)]], ..MUTEX },
     needs_the_fence_after_taking: permits("take", SeqCst),
+    needs_the_fence_after_disabling: wake("wake_all", SeqCst),
 }
 
 /// The waiter finds no permit in service, unless the other is quicker.

@@ -4,24 +4,23 @@ use std::time::Duration;
 
 use crate::protocol::applications::lock::tuning::Tuning;
 
-/// How far a wait has gone. It only moves down this list.
-#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Stage {
-    /// It has not parked.
+/// How a waiter parks.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum Role {
+    /// It has not parked yet.
     #[default]
-    Awake,
-    /// Its parks are short. A busy queue moves before one ends, so nobody has to wake it merely
-    /// because it has come to the front.
-    Parked,
-    /// A park has timed out, so the queue is slow, and its position sets its pace.
-    Settled,
+    Newcomer,
+    /// It patrols at the pace of the first waiters.
+    Watcher,
+    /// Its position sets its pace.
+    Sleeper,
 }
 
 /// What a handle has learnt from waiting.
 #[derive(Default)]
 pub struct Backoff {
     /// These three are of the present request.
-    pub stage: Stage,
+    pub role: Role,
     pub(super) spin: Spin,
     predecessors: usize,
 
@@ -55,7 +54,7 @@ pub struct LastPatrol {
 impl Backoff {
     #[inline]
     pub(super) fn begin_wait(&mut self, predecessors: usize) {
-        (self.stage, self.spin, self.predecessors) = (Stage::Awake, Spin::NotYet, predecessors);
+        (self.role, self.spin, self.predecessors) = (Role::Newcomer, Spin::NotYet, predecessors);
     }
 
     /// Whether the request ran before its turn, and got in without parking.
@@ -65,7 +64,7 @@ impl Backoff {
     /// where the kernel has put it, and soon the two orders agree.
     #[inline]
     pub fn is_out_of_step(&self) -> bool {
-        self.spin == Spin::OutOfStep && self.stage == Stage::Awake
+        self.spin == Spin::OutOfStep && self.role == Role::Newcomer
     }
 
     pub(super) fn begin_spin(&mut self, tuning: &Tuning) {
@@ -81,23 +80,17 @@ impl Backoff {
         self.waste += spent.min(tuning.most_waste);
     }
 
-    /// Whether a waiter at `position` parks so briefly that it need not be woken to move up.
-    pub(super) fn parks_briefly(&self, tuning: &Tuning, position: usize) -> bool {
-        self.stage < Stage::Settled || position < tuning.watchers
-    }
-
     /// The time between two patrols of a waiter at `position`.
     pub(super) fn pace(&self, tuning: &Tuning, position: usize) -> Duration {
-        let crowd = self.predecessors as u32;
         let slowdown = (self.last_patrol.holders / tuning.many_holders).max(1) as u32;
-        if self.stage < Stage::Settled {
-            let pace = tuning.front_paces[position.min(tuning.watchers - 1)] * slowdown;
-            return pace.max(tuning.first_park_per_waiter * crowd);
-        }
+        let position = match self.role {
+            Role::Newcomer | Role::Watcher => position.min(tuning.watchers - 1),
+            Role::Sleeper => position,
+        };
         let [least, most] = tuning.back_paces;
         let pace = match tuning.front_paces.get(position) {
             Some(&pace) => (pace * slowdown).min(most),
-            None => (tuning.back_pace_per_waiter * crowd).clamp(least, most),
+            None => (tuning.back_pace_per_waiter * self.predecessors as u32).clamp(least, most),
         };
         if self.last_patrol.found_a_permit_unused { pace.min(tuning.alert_pace) } else { pace }
     }

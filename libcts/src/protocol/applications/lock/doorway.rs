@@ -17,22 +17,24 @@ pub struct Predecessor {
     pub ticket: Ticket,
 }
 
-/// Who is ahead of a request. They are in no order, and are struck off only when it matters.
+/// Who is ahead of a request. They are struck off only when it matters.
 #[derive(Default)]
 pub struct Predecessors {
-    /// Their labels are earlier than ours, and stay so (P1).
-    pub earlier: Vec<Predecessor>,
+    /// By slot. A queued ticket here has an earlier label than ours, which stays so (P1).
+    earlier: Vec<Ticket>,
+    /// How many of those there were at first.
+    met: usize,
     /// Their doorways overlapped ours, so only a comparison of the labels can tell.
     pub unplaced: Vec<Predecessor>,
 }
 
 impl Predecessors {
-    /// The doorway: raises `ticket`, labels with `note`, marks the ticket as queued, and notes who
-    /// is ahead. Returns the [counts](arrival::count) around the label.
+    /// The doorway: raises `ticket`, labels with `note`, notes who is ahead, and marks the ticket
+    /// as queued. Returns the [counts](arrival::count) around the label.
     #[inline]
-    pub fn pass_doorway(
+    pub fn pass_doorway<H: Host>(
         &mut self,
-        control: Control<'_, impl Host>,
+        control: Control<'_, H>,
         process: &mut Process,
         ticket: Ticket,
         note: &[u8],
@@ -40,10 +42,21 @@ impl Predecessors {
         let (host, me) = (control.host, process.place.me);
         let address = control.layout.ticket.of(me);
 
+        // A handle's first label gets its memory from the kernel, and may sleep for that. A crowd
+        // that did so inside the doorway would all overlap, and have to compare every pair.
+        if self.earlier.is_empty() && control.members() >= H::TUNING.crowd {
+            process.labeling(host, note)?;
+        }
+
         // A request that is queued by now has finished its label before ours begins.
-        self.earlier.clear();
-        let queued = control.raised(control.members()).filter(|(_, ticket)| ticket.is_queued());
-        queued.for_each(|(slot, ticket)| self.earlier.push(Predecessor { slot, ticket }));
+        let members = control.members();
+        self.earlier.resize(members, Ticket::NONE);
+        let (earlier, mut met) = (&mut self.earlier[..], 0);
+        control.sweep(control.layout.ticket, members).for_each(|(slot, word)| {
+            earlier[slot] = Ticket(word);
+            met += usize::from(Ticket(word).is_queued());
+        });
+        self.met = met;
         let before = arrival::count(control);
 
         // Release: whoever sees this ticket does not go by the heartbeat of an earlier one.
@@ -55,28 +68,35 @@ impl Predecessors {
         let after = arrival::count(control);
         // A labeling that has put off its last steps has not looked at the roster since its fence.
         process.refresh(host)?;
-        // Release: whoever sees us queued finds this request's label.
-        host.store(address, ticket.queued().0, Release);
 
+        let members = process.place.roster.members().max(members);
+        self.earlier.resize(members, Ticket::NONE);
         self.unplaced.clear();
-        let mut known = &self.earlier[..];
-        control.raised(process.place.roster.members()).for_each(|(slot, ticket)| {
-            while known.first().is_some_and(|other| other.slot < slot) {
-                known = &known[1..];
-            }
-            let is_known = known.first().is_some_and(|it| it.slot == slot && it.ticket == ticket);
-            if !is_known && slot != me {
-                self.unplaced.push(Predecessor { slot, ticket });
+        let (earlier, unplaced) = (&self.earlier[..], &mut self.unplaced);
+        control.sweep(control.layout.ticket, members).for_each(|(slot, word)| {
+            let ticket = Ticket(word);
+            let is_new = (ticket != earlier[slot]) | ticket.is_arriving();
+            if is_new && ticket.is_raised() && slot != me {
+                unplaced.push(Predecessor { slot, ticket });
             }
         });
-        // Acquire: what was done under a request that we found ended comes before our turn.
-        host.fence(Acquire);
+        // Release: whoever sees us queued finds this request's label, and has not been noted.
+        host.store(address, ticket.queued().0, Release);
         Ok([before, after])
     }
 
+    /// How many the doorway found.
     #[inline]
     pub fn count(&self) -> usize {
-        self.earlier.len() + self.unplaced.len()
+        self.met + self.unplaced.len()
+    }
+
+    /// Those that have not been struck off. Some may have ended.
+    pub fn iter(&self) -> impl Iterator<Item = Predecessor> {
+        let earlier = (0..).zip(&self.earlier).filter(|(_, ticket)| ticket.is_queued());
+        earlier
+            .map(|(slot, &ticket)| Predecessor { slot, ticket })
+            .chain(self.unplaced.iter().copied())
     }
 
     /// Where a request for `demand` permits stands. It stops counting at the position `far`, so a
@@ -90,39 +110,40 @@ impl Predecessors {
         far: usize,
     ) -> Result<Standing, Fault> {
         let mut line = Line::behind(holders);
-        for index in (0..self.earlier.len()).rev() {
-            let Predecessor { slot, ticket } = self.earlier[index];
-            if line.waiting >= far {
-                break;
-            } else if !control.ticket(slot).continues(ticket) {
-                self.earlier.swap_remove(index);
+        for (slot, noted) in (0..).zip(&mut self.earlier).filter(|(_, noted)| noted.is_queued()) {
+            if control.ticket(slot) != *noted {
+                *noted = Ticket::NONE;
             } else if holders.is_in_line(control, slot) {
-                line.add(ticket.demand());
+                line.add(noted.demand());
+                if line.waiting >= far {
+                    break;
+                }
             }
         }
         self.unplaced.retain_mut(|other| {
             let noted = std::mem::replace(&mut other.ticket, control.ticket(other.slot));
             other.ticket.continues(noted)
         });
-        // Acquire: as in the doorway, and we find the labels of the queued, or later ones.
+        // Acquire: a comparison finds the labels of those that are queued, or later ones.
         control.host.fence(Acquire);
 
-        // Labels are compared only if the outcome can keep us out.
+        // Labels are compared only if that can keep us out, or show that we are far back.
         let mut at_worst = line;
         let waits = |other: &Predecessor| holders.is_in_line(control, other.slot);
         self.unplaced.iter().filter(|it| waits(it)).for_each(|it| at_worst.add(it.ticket.demand()));
-        if line.standing(demand) == Standing::Admitted
-            && at_worst.standing(demand) != Standing::Admitted
-        {
+        let is_admitted = |line: Line| line.standing(demand) == Standing::Admitted;
+        if is_admitted(line) != is_admitted(at_worst) || at_worst.waiting - line.waiting >= far {
             for index in (0..self.unplaced.len()).rev() {
                 let other = self.unplaced[index];
-                if !process.is_after(control.host, other.slot)? {
+                if line.waiting >= far {
+                    break;
+                } else if !process.is_after(control.host, other.slot)? {
                     self.unplaced.swap_remove(index);
                     continue;
                 }
                 // One that is still arriving may have been judged by the label of its last request.
                 if other.ticket.is_queued() {
-                    self.earlier.push(self.unplaced.swap_remove(index));
+                    self.earlier[other.slot] = self.unplaced.swap_remove(index).ticket;
                 }
                 if waits(&other) {
                     line.add(other.ticket.demand());

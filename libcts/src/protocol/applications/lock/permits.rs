@@ -49,8 +49,6 @@ fn holder(control: Control<'_, impl Memory>, word: u64) -> Option<(usize, Ticket
     control.host.fence(Acquire);
     let slot = (word % (1 << control.layout.stamp_bits)) as usize;
     let ticket = (slot < control.members()).then(|| control.ticket(slot))?;
-    // Acquire: if the request has ended, what it did with the permit comes before our turn.
-    control.host.fence(Acquire);
     (ticket.is_queued() && stamp(control, slot, ticket) == word).then_some((slot, ticket))
 }
 
@@ -107,6 +105,7 @@ impl HeldPermits {
         // Pairs with the fence after a change of capacity: either we see the change, or whoever
         // has made it sees us hold. Pairs also with itself, in a request that has seen permits
         // added: either that finds the stamps of one who took all, or this finds the new size.
+        // And it acquires what was done under each request that we have found ended.
         control.host.fence(SeqCst);
         if self.numbers.len() == wanted && Size::load(control) == Ok(size) {
             let is_out_of_service = |permit| permit >= size.permits || is_disabled(control, permit);

@@ -120,8 +120,7 @@ impl<H: Host> Patrol<'_, H> {
     }
 
     fn in_line(&self) -> impl Iterator<Item = usize> {
-        let Predecessors { earlier, unplaced } = self.predecessors;
-        let all = earlier.iter().chain(unplaced);
+        let all = self.predecessors.iter();
         let lasting = all.filter(|other| self.control.ticket(other.slot).continues(other.ticket));
         let served = lasting.filter(|other| self.holders.capacity.can_serve(other.ticket.demand()));
         served.map(|other| other.slot).filter(|&slot| self.holders.is_in_line(self.control, slot))

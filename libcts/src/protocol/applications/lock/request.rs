@@ -11,7 +11,7 @@ use crate::protocol::applications::lock::doorway::Predecessors;
 use crate::protocol::applications::lock::host::Host;
 use crate::protocol::applications::lock::permits::{HeldPermits, Taken};
 use crate::protocol::applications::lock::ticket::{ALL, Ticket};
-use crate::protocol::applications::lock::wake::{AWAKE, wake_successors};
+use crate::protocol::applications::lock::wake::{self, AWAKE, Recruit};
 use crate::protocol::applications::lock::{arrival, heartbeat};
 use crate::protocol::timestamps::Process;
 
@@ -117,8 +117,11 @@ impl Requester {
             }
         }
         arrival::publish(control, me, counts);
-        // Someone may have parked while we were in the doorway, unable to strike us off.
-        wake_successors(control, &mut self.process)?;
+        // One whose doorway overlapped ours may have parked, unable to strike us off. In the older
+        // formats so may any other, for their first releases note tickets after they have queued.
+        if !self.predecessors.unplaced.is_empty() || control.layout.arrivals.is_none() {
+            self.wake_successors(control)?;
+        }
         self.try_enter(control)
     }
 
@@ -156,10 +159,15 @@ impl Requester {
     fn take(&mut self, control: Control<'_, impl Host>, size: Size) -> Result<Progress, Fault> {
         match self.held.take(control, self.process.place.me, self.ticket, size) {
             Taken::All => return Ok(Progress::Granted),
-            Taken::PutBack => wake_successors(control, &mut self.process)?,
+            Taken::PutBack => self.wake_successors(control)?,
             Taken::Nothing => {}
         }
         Ok(Progress::Waiting)
+    }
+
+    #[inline]
+    pub(super) fn wake_successors(&mut self, control: Control<'_, impl Host>) -> Result<(), Fault> {
+        wake::wake_successors(control, &mut self.process, Recruit::IfNeeded)
     }
 
     /// Ends the request, whether it holds or waits. It has ended even if this fails.
@@ -174,6 +182,6 @@ impl Requester {
         self.ticket = self.ticket.ended();
         // Release: the critical section comes before the next one.
         control.host.store(control.layout.ticket.of(self.slot()), self.ticket.0, Release);
-        wake_successors(control, &mut self.process)
+        self.wake_successors(control)
     }
 }

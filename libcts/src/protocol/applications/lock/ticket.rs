@@ -17,6 +17,8 @@ const SERIAL: u64 = ((1 << DEMAND_SHIFT) - 1) & !PHASE;
 pub struct Ticket(pub u64);
 
 impl Ticket {
+    pub const NONE: Self = Self(0);
+
     /// The next request, for `demand` permits, from 1 to [`ALL`].
     #[inline]
     pub fn arriving(self, demand: usize) -> Self {
@@ -36,6 +38,11 @@ impl Ticket {
     #[inline]
     pub fn is_raised(self) -> bool {
         self.0 & PHASE != 0
+    }
+
+    #[inline]
+    pub fn is_arriving(self) -> bool {
+        self.0 & PHASE == ARRIVING
     }
 
     #[inline]

@@ -13,6 +13,9 @@ const fn millis(count: u64) -> Duration {
 /// The constants of the protocol. The scheduler scales them down, so that each takes effect among
 /// a few processes.
 pub struct Tuning {
+    /// From so many slots in use on, a handle rehearses its first label before the doorway.
+    pub crowd: usize,
+
     /// How many waiters at the front spin before they park.
     pub spinners: usize,
     /// Spinning is waste where holds are long, and does harm where other work takes the processor
@@ -25,15 +28,12 @@ pub struct Tuning {
 
     /// The time between the patrols of each waiter at the *front*, by its position.
     pub front_paces: &'static [Duration],
-    /// How many of those are woken when they move up, so that they take up their pace at once.
-    /// With two, a holder and the first waiter can die together and still be noticed in time.
+    /// How many waiters keep the pace of the first ones, wherever they stand. With two, a holder
+    /// and one of them can die together and still be noticed in time.
     pub watchers: usize,
     /// The front slows down by the number of holders over this, since the kernel answers each
     /// probe for life by a walk over all their locks.
     pub many_holders: usize,
-    /// A first park lasts at least this long for each predecessor. That outlasts a busy queue's
-    /// round, so its waiters are woken just once, for their turn.
-    pub first_park_per_waiter: Duration,
     /// The others park this long for each predecessor, which keeps their joint load level...
     pub back_pace_per_waiter: Duration,
     /// ...but within these limits, for any one of them may be the only one left running.
@@ -62,6 +62,7 @@ pub struct Tuning {
 
 impl Tuning {
     pub const SHIPPED: Self = Self {
+        crowd: 16,
         spinners: 16,
         waste_per_wait: micros(2),
         most_waste: millis(8),
@@ -69,7 +70,6 @@ impl Tuning {
         front_paces: &[millis(8), millis(16), millis(72), millis(224), millis(520)],
         watchers: 2,
         many_holders: 128,
-        first_park_per_waiter: micros(50),
         back_pace_per_waiter: millis(25),
         back_paces: [millis(1000), millis(3000)],
         patrol_gap: millis(250),

@@ -1,19 +1,19 @@
 //! Waiting for a grant: a request spins while the queue moves, and then parks.
 //!
 //! Whoever makes way wakes it. It also wakes by itself, to keep up its heartbeat and to patrol:
-//! often at the front of the queue, and seldom further back.
+//! often if it is at the front of the queue or one of the few *watchers*, and otherwise seldom.
 
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::time::Duration;
 
 use crate::protocol::applications::lock::admission::{Holders, Line, Standing};
-use crate::protocol::applications::lock::backoff::{LastPatrol, Spin, Stage};
+use crate::protocol::applications::lock::backoff::{Backoff, Role, Spin};
 use crate::protocol::applications::lock::control::Control;
 use crate::protocol::applications::lock::heartbeat;
 use crate::protocol::applications::lock::host::{Host, Wakeup};
 use crate::protocol::applications::lock::reaper::{Finding, Patrol};
 use crate::protocol::applications::lock::request::{Progress, Refusal, Requester};
-use crate::protocol::applications::lock::wake::{AWAKE, LONG_PARK, SHORT_PARK, wake_successors};
+use crate::protocol::applications::lock::wake::{self, AWAKE, Recruit, SLEEPING, WATCHING};
 
 /// Waits up to `period` to enter. If it has not, the request stands.
 #[inline(never)]
@@ -33,12 +33,7 @@ pub fn wait<H: Host>(
     loop {
         waiter.patrol_if_due()?;
         let now = control.host.now();
-        let span = deadline.min(waiter.next_wake(now)).saturating_sub(now);
-        if waiter.park(span)? == Progress::Granted {
-            if requester.backoff.stage == Stage::Settled {
-                // Whoever made way may have died before it woke those behind us.
-                wake_successors(control, &mut requester.process)?;
-            }
+        if waiter.park(deadline.saturating_sub(now))? == Progress::Granted {
             return Ok(Progress::Granted);
         } else if now >= deadline {
             return Ok(Progress::Waiting);
@@ -115,38 +110,52 @@ impl<H: Host> Waiter<'_, H> {
         Ok(Progress::Waiting)
     }
 
-    /// Sets the futex word and takes a last check. Unless that lets it in, it sleeps for up to
-    /// `span`, and checks again.
-    fn park(&mut self, span: Duration) -> Result<Progress, Refusal> {
+    /// Sets the futex word and takes a last check. Unless that lets it in, it sleeps until its next
+    /// patrol or for `at_most`, and checks again.
+    fn park(&mut self, at_most: Duration) -> Result<Progress, Refusal> {
         let (control, host, before) = (self.control, self.control.host, self.position());
-        let (me, backoff) = (self.requester.slot(), &mut self.requester.backoff);
+        let (me, span) = (self.requester.slot(), self.take_role().min(at_most));
         let futex = control.layout.futex.of(me);
-        let state = if backoff.parks_briefly(H::TUNING, before) { SHORT_PARK } else { LONG_PARK };
-        backoff.stage = backoff.stage.max(Stage::Parked);
+        let state = if self.requester.backoff.role == Role::Watcher { WATCHING } else { SLEEPING };
         host.store(futex, state, Relaxed);
         // After the futex word, so that a stop in between does not leave us passed over and unwoken.
         heartbeat::beat(control, me, host.date().saturating_add(span.as_nanos() as u64));
         // Pairs with the fence of whoever wakes: either it sees the word, or we see its change.
         host.fence(SeqCst);
 
-        let outcome = match host.is_cancelled() {
+        let mut outcome = match host.is_cancelled() {
             true => Err(Refusal::Cancelled),
             false => self.requester.try_enter(control),
         };
-        let has_new_pace = state == LONG_PARK && self.position() < before;
+        let has_new_pace = state == SLEEPING && self.position() < before;
         let wakeup = (outcome == Ok(Progress::Waiting) && !has_new_pace && !span.is_zero())
             .then(|| host.park(futex, state, span));
         host.store(futex, AWAKE, Relaxed);
-        if wakeup == Some(Wakeup::TimedOut) {
-            self.requester.backoff.stage = Stage::Settled;
+        if wakeup.is_some() {
+            outcome = self.requester.try_enter(control);
         }
-        if wakeup.is_some() { self.requester.try_enter(control) } else { outcome }
+        if outcome == Ok(Progress::Granted) && wakeup != Some(Wakeup::Woken) {
+            // Others may still count on us to watch, and whoever made way may have died before it
+            // woke those behind us.
+            self.requester.wake_successors(control)?;
+        }
+        outcome
     }
 
-    /// A first park is never cut short for a patrol, for its timeout would settle the wait.
-    fn next_wake(&self, now: Duration) -> Duration {
-        let backoff = &self.requester.backoff;
-        self.pace() + if backoff.stage == Stage::Awake { now } else { backoff.last_patrol.time }
+    /// Becomes a watcher or a sleeper, and returns the time until its next patrol.
+    ///
+    /// A newcomer watches even if that makes one too many, so a busy queue is never short of them.
+    fn take_role(&mut self) -> Duration {
+        let (watchers, &Backoff { role, last_patrol, .. }) =
+            (H::TUNING.watchers, &self.requester.backoff);
+        let enough = watchers + usize::from(role == Role::Newcomer);
+        let watches = self.requester.standing != Standing::Suspended
+            && (self.position() < watchers || !wake::has_watchers(self.control, enough));
+        self.requester.backoff.role = if watches { Role::Watcher } else { Role::Sleeper };
+        match role {
+            Role::Newcomer => self.pace(),
+            _ => (last_patrol.time + self.pace()).saturating_sub(self.control.host.now()),
+        }
     }
 
     fn patrol_if_due(&mut self) -> Result<(), Refusal> {
@@ -158,18 +167,13 @@ impl<H: Host> Waiter<'_, H> {
             (last.time, last.found_a_permit_unused) = (now, false);
             return Ok(());
         }
-        let date = host.date();
         if let Some(patrolled) = layout.patrolled {
+            let date = host.date();
+            self.requester.backoff.last_patrol.date = date;
             host.store(patrolled, date, Relaxed);
         }
         loop {
             let holders = self.requester.check(self.control)?;
-            self.requester.backoff.last_patrol = LastPatrol {
-                time: now,
-                date,
-                holders: holders.count,
-                found_a_permit_unused: Line::behind(&holders).free > 0,
-            };
             // If it has made way, those who are now at the front may be dead too.
             if self.patrol(&holders, H::TUNING.answer)? != Finding::MadeWay {
                 return Ok(());
@@ -177,8 +181,8 @@ impl<H: Host> Waiter<'_, H> {
         }
     }
 
-    /// The front always does. The others stand in for it only while nobody else has lately, so a
-    /// long queue costs little, and yet any one survivor clears the way.
+    /// The front and the watchers always do. The others stand in for them only while nobody else
+    /// has lately, so a long queue costs little, and yet any one survivor clears the way.
     fn has_to_patrol(&self) -> bool {
         let Control { host, layout } = self.control;
         let is_left_to_us = |patrolled| {
@@ -188,7 +192,9 @@ impl<H: Host> Waiter<'_, H> {
                 || age >= H::TUNING.patrol_gap.min(self.pace() / 2)
         };
         self.requester.standing != Standing::Suspended
-            && (self.is_in_front() || layout.patrolled.is_none_or(is_left_to_us))
+            && (self.is_in_front()
+                || self.requester.backoff.role == Role::Watcher
+                || layout.patrolled.is_none_or(is_left_to_us))
     }
 
     fn is_in_front(&self) -> bool {
@@ -197,10 +203,15 @@ impl<H: Host> Waiter<'_, H> {
 
     fn patrol(&mut self, holders: &Holders, answer: Duration) -> Result<Finding, Refusal> {
         let (control, me, is_in_front) = (self.control, self.requester.slot(), self.is_in_front());
+        let (last, is_idle) =
+            (&mut self.requester.backoff.last_patrol, Line::behind(holders).free > 0);
+        (last.time, last.holders, last.found_a_permit_unused) =
+            (control.host.now(), holders.count, is_idle);
+
         let predecessors = &self.requester.predecessors;
         let finding = Patrol { control, me, holders, predecessors, is_in_front, answer }.run();
-        if finding == Finding::MadeWay {
-            wake_successors(control, &mut self.requester.process)?;
+        if finding == Finding::MadeWay || is_idle && !is_in_front {
+            wake::wake_successors(control, &mut self.requester.process, Recruit::Always)?;
         }
         Ok(finding)
     }

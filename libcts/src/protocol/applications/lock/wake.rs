@@ -13,10 +13,29 @@ use crate::protocol::timestamps::Process;
 
 /// The futex word of one who needs no waking.
 pub const AWAKE: u32 = 0;
-/// Of one who will patrol soon in any case.
-pub const SHORT_PARK: u32 = 1;
-/// Of one who is far back in the queue, and seldom wakes.
-pub const LONG_PARK: u32 = 2;
+/// Of a *watcher*, who will wake soon in any case, to patrol.
+pub const WATCHING: u32 = 1;
+/// Of one who seldom wakes.
+pub const SLEEPING: u32 = 2;
+
+/// When the first waiters are woken to become watchers.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Recruit {
+    /// If there are too few. In a busy queue new arrivals fill the gaps, which costs no wake-up.
+    IfNeeded,
+    /// Something may be wrong at the front, and only the front can tell what.
+    Always,
+}
+
+/// Whether at least `count` waiters are parked as watchers.
+pub fn has_watchers(control: Control<'_, impl Host>, count: usize) -> bool {
+    let futexes = control.sweep(control.layout.futex, control.members());
+    let mut found = 0;
+    futexes.filter(|&(_, state)| state == WATCHING).any(|_| {
+        found += 1;
+        found == count
+    })
+}
 
 /// Should the waiter have begun a later park meanwhile, this costs it one more check.
 #[inline]
@@ -35,17 +54,22 @@ pub fn wake_all(control: Control<'_, impl Host>) {
     (0..control.members()).for_each(|slot| wake(control, slot));
 }
 
-/// Wakes those who are admitted, and any after them that should now patrol more often.
+/// Wakes those who are admitted, and perhaps the first ones after them.
 #[inline]
 pub fn wake_successors(
     control: Control<'_, impl Host>,
     process: &mut Process,
+    recruit: Recruit,
 ) -> Result<(), Fault> {
     // Pairs with the fence before a waiter's last check.
     control.host.fence(SeqCst);
     let outcome = process.refresh(control.host).and_then(|()| {
         let mut futexes = control.sweep(control.layout.futex, process.place.roster.members());
-        if futexes.all(|(_, state)| state == AWAKE) { Ok(()) } else { wake_front(control, process) }
+        if futexes.all(|(_, state)| state == AWAKE) {
+            Ok(())
+        } else {
+            wake_front(control, process, recruit)
+        }
     });
     // Those far back would not learn for seconds that the lock is destroyed.
     outcome.inspect_err(|_| wake_all(control))
@@ -62,7 +86,11 @@ struct Waiter {
 /// Counts before each waiter only those that surely arrived earlier. So it may wake one too many,
 /// and never one too few.
 #[inline(never)]
-fn wake_front<H: Host>(control: Control<'_, H>, process: &mut Process) -> Result<(), Fault> {
+fn wake_front<H: Host>(
+    control: Control<'_, H>,
+    process: &mut Process,
+    recruit: Recruit,
+) -> Result<(), Fault> {
     let holders = Holders::find(control)?;
     let mut line = Line::behind(&holders);
     let mut front = Front::new(control, &holders, line.free + H::TUNING.watchers);
@@ -74,18 +102,25 @@ fn wake_front<H: Host>(control: Control<'_, H>, process: &mut Process) -> Result
     let mut waiters = front.waiters;
     waiters.sort_unstable_by_key(|waiter| waiter.span.begin);
     let mut earlier = front.first_to_end.iter().peekable();
+    let mut recruits = Vec::new();
     for Waiter { slot, demand, span } in waiters {
         while let Some(other) = earlier.next_if(|other| other.span.end <= span.begin) {
             line.add(other.demand);
         }
-        let is_slow = || control.host.load(control.layout.futex.of(slot)) == LONG_PARK;
+        let is_asleep = || control.host.load(control.layout.futex.of(slot)) == SLEEPING;
         match line.standing(demand) {
             Standing::Admitted => wake(control, slot),
-            Standing::Behind(position) if position < H::TUNING.watchers && is_slow() => {
-                wake(control, slot);
+            Standing::Behind(position) if position < H::TUNING.watchers && is_asleep() => {
+                recruits.push(slot);
             }
             _ => {}
         }
+    }
+
+    // The first releases of the older formats count on the front to watch.
+    let is_forced = recruit == Recruit::Always || control.layout.arrivals.is_none();
+    if !recruits.is_empty() && (is_forced || !has_watchers(control, H::TUNING.watchers)) {
+        recruits.into_iter().for_each(|slot| wake(control, slot));
     }
     Ok(())
 }
