@@ -9,10 +9,10 @@ from contextlib import suppress
 from types import FrameType
 from typing import TYPE_CHECKING, Literal, overload
 
-from . import _command, _schedulers, _waiting
+from . import _command, _records, _schedulers, _waiting
 from ._errors import Error, NotFound
 from ._native import Grant, LockBase, disabled, ensure_lock, seconds
-from ._records import Take, info, queue
+from ._records import Take, info
 
 if TYPE_CHECKING:
     from typing_extensions import Self
@@ -87,7 +87,8 @@ class Lock(LockBase):
 
     def _state(self) -> tuple[bool, int, int, int]:
         """Whether it is locked, the permits held, those that exist, and the waiters."""
-        permits, requests, out = self.permits, queue(self.name), set(disabled(self.name))
+        permits, out = self.permits, set(disabled(self.name))
+        requests = _records.requests(self.name, local_pids=False)
         held = [permit for request in requests for permit in request.permits]
         waiters = [request for request in requests if not request.permits]
         in_service = permits - sum(permit < permits for permit in out)

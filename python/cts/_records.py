@@ -69,6 +69,9 @@ class Request:
     take: Take
     """What it asked for."""
     pid: int
+    """In its own PID namespace."""
+    local_pid: int | None = None
+    """The process to signal from here in order to end it, if there is one."""
     uid: int | None
     command: str
     arrived: float
@@ -95,4 +98,8 @@ def status(name: str) -> Status:
 
 def queue(lock: str) -> list[Request]:
     """Return a lock's holders, then its waiters, each in the order of their arrival."""
-    return [Request(**request) for request in _native.queue(lock)]
+    return requests(lock, local_pids=True)
+
+
+def requests(lock: str, *, local_pids: bool) -> list[Request]:
+    return [Request(**request) for request in _native.queue(lock, local_pids)]

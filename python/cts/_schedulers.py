@@ -13,7 +13,7 @@ import select
 import sys
 import threading
 import weakref
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable, Coroutine, Hashable
 from contextlib import suppress
 from typing import Any, Protocol, TypeVar
 
@@ -37,6 +37,10 @@ class Scheduler:
     """Plain threads. The others override what would hold up their thread."""
 
     blocks_thread = True
+
+    def instance(self) -> Hashable:
+        """What tells the running loop or hub from others."""
+        return threading.get_native_id()
 
     def event(self) -> Event:
         return ThreadEvent(threading.Event())
@@ -79,6 +83,11 @@ class Gevent(Scheduler):
 
 class Asyncio(Scheduler):
     blocks_thread = False
+
+    def instance(self) -> Hashable:
+        # A loop can be closed under its tasks, and another then run on the same thread.
+        loop: Hashable = sys.modules["asyncio"].get_running_loop()
+        return loop
 
     def event(self) -> Event:
         return AsyncioEvent()

@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import math
 import os
-import threading
 import time
 import weakref
 from collections.abc import Callable, Hashable
@@ -25,7 +24,7 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 MOST_IN_QUEUE = 64
-"""Each request takes a thread and two descriptors, so only so many of one thread's tasks or
+"""Each request takes a thread and two descriptors, so only so many of one loop's tasks or
 greenlets wait in a queue. The others wait in a `Line` for their turn to join it."""
 
 
@@ -88,7 +87,7 @@ class Place:
         return True
 
 
-lines = weakref.WeakValueDictionary[tuple[int, Hashable], Line]()
+lines = weakref.WeakValueDictionary[tuple[Hashable, Hashable], Line]()
 os.register_at_fork(after_in_child=lines.clear)
 
 
@@ -101,7 +100,7 @@ async def acquire(
     before_waiting: Callable[[], None],
 ) -> T | None:
     """Join `queue`, wait, and return what `claim` makes of the outcome. None is a wait in vain."""
-    line = lines.setdefault((threading.get_native_id(), queue), Line(MOST_IN_QUEUE))
+    line = lines.setdefault((scheduler.instance(), queue), Line(MOST_IN_QUEUE))
     with Place(line) as place:
         if not place.is_in():
             before_waiting()

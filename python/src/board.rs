@@ -1,110 +1,15 @@
-//! Members, guests and observers, and what they see.
+//! Members, guests and observers.
 
 use std::time::Instant;
 
 use pyo3::prelude::*;
-use pyo3::types::{PyBytes, PyString, PyTuple};
+use pyo3::types::{PyString, PyTuple};
 
+use crate::entry::{Copies, Entry, Found, age};
 use crate::error::{Error, Result};
 use crate::interpreter::{ask_schedulers, is_in_greenlet};
 use crate::wait::{SLICE, aside};
 use crate::{Guarded, arguments};
-
-/// One member's latest data. It is a copy, and stays as it is.
-#[pyclass(frozen, module = "cts")]
-pub struct Entry {
-    /// The name of the member that published the data.
-    #[pyo3(get)]
-    member: Py<PyString>,
-    /// The bytes that it published.
-    #[pyo3(get)]
-    data: Py<PyBytes>,
-    /// The member's slot. Once the member is forgotten, another can get the same number.
-    #[pyo3(get)]
-    slot: usize,
-    /// "attached", "detached" or "died" after `scan(states=True)`, and otherwise None.
-    #[pyo3(get)]
-    state: Option<String>,
-    /// Seconds from the label to the scan, or None unless the segment was created with `times`.
-    /// Comparisons ignore it.
-    #[pyo3(get)]
-    age: Option<f64>,
-}
-
-type Compared<'a> = (&'a Py<PyString>, &'a Py<PyBytes>, usize, Option<&'a str>);
-type Arguments<'a> = (&'a Py<PyString>, &'a Py<PyBytes>, usize, Option<&'a str>, Option<f64>);
-
-impl Entry {
-    fn compared(&self) -> Compared<'_> {
-        (&self.member, &self.data, self.slot, self.state.as_deref())
-    }
-}
-
-#[pymethods]
-impl Entry {
-    #[new]
-    #[pyo3(signature = (member, data, slot, state=None, age=None))]
-    fn new(
-        py: Python<'_>,
-        member: &str,
-        data: &[u8],
-        slot: usize,
-        state: Option<String>,
-        age: Option<f64>,
-    ) -> Self {
-        let (member, data) = (PyString::new(py, member).unbind(), PyBytes::new(py, data).unbind());
-        Self { member, data, slot, state, age }
-    }
-
-    fn __getnewargs__(&self) -> Arguments<'_> {
-        (&self.member, &self.data, self.slot, self.state.as_deref(), self.age)
-    }
-
-    fn __eq__(&self, other: &Self, py: Python<'_>) -> PyResult<bool> {
-        self.compared().into_pyobject(py)?.eq(other.compared())
-    }
-
-    fn __hash__(&self, py: Python<'_>) -> PyResult<isize> {
-        self.compared().into_pyobject(py)?.hash()
-    }
-
-    fn __repr__(&self, py: Python<'_>) -> String {
-        let (member, data, slot) = (self.member.bind(py), self.data.bind(py), self.slot);
-        let state = self.state.as_ref().map_or(String::new(), |it| format!(", state='{it}'"));
-        let age = self.age.map_or(String::new(), |age| format!(", age={age:.3}"));
-        format!("Entry(member={member:?}, data={data:?}, slot={slot}{state}{age})")
-    }
-}
-
-fn age(found: &cts::Entry<'_>) -> Option<f64> {
-    found.age().map(|age| age.as_secs_f64())
-}
-
-/// The last [`Entry`] made for each slot, and its member's name. Making one costs more than the
-/// scan that found it.
-#[derive(Default)]
-struct Copies(Vec<Option<(String, Py<Entry>)>>);
-
-impl Copies {
-    fn of(&mut self, py: Python<'_>, found: cts::Entry<'_>) -> Result<Py<Entry>> {
-        let (slot, age) = (found.slot(), age(&found));
-        if self.0.len() <= slot {
-            self.0.resize_with(slot + 1, || None);
-        }
-        let Some((_, last)) = self.0[slot].as_mut().filter(|last| last.0 == found.member()) else {
-            let copy = Py::new(py, Entry::new(py, found.member(), found.data(), slot, None, age))?;
-            return Ok(self.0[slot].insert((found.member().into(), copy)).1.clone_ref(py));
-        };
-        let Entry { member, data, .. } = last.get();
-        let data = match data.as_bytes(py) == found.data() {
-            true if age.is_none() => return Ok(last.clone_ref(py)),
-            true => data.clone_ref(py),
-            false => PyBytes::new(py, found.data()).unbind(),
-        };
-        *last = Py::new(py, Entry { member: member.clone_ref(py), data, slot, state: None, age })?;
-        Ok(last.clone_ref(py))
-    }
-}
 
 enum Handle {
     Member(cts::Member),
@@ -164,11 +69,23 @@ impl Reader {
         handle.verify()?;
         let copy = |found: cts::Entry<'_>| {
             let state = Some(watcher.state(&found)?.to_string());
-            let entry =
-                Entry::new(py, found.member(), found.data(), found.slot(), state, age(&found));
-            Ok(Py::new(py, entry)?)
+            Ok(Entry::new(py, found.member(), found.data(), found.slot(), state, age(&found)))
         };
-        handle.scan()?.iter().map(copy).collect()
+        let entries: Vec<_> = handle.scan()?.iter().map(copy).collect::<Result<_>>()?;
+        drop(open);
+        entries.into_iter().map(|entry| Ok(Py::new(py, entry)?)).collect()
+    }
+
+    fn object(&self, py: Python<'_>, found: Found) -> Result<Py<Entry>> {
+        let entry = match found {
+            Found::Unchanged(entry) => return Ok(entry),
+            Found::New(entry) => Py::new(py, entry)?,
+        };
+        let member = entry.get().member.to_str(py)?;
+        if let Some((_, copies)) = &mut *self.open.lock(py) {
+            copies.remember(py, &entry, member);
+        }
+        Ok(entry)
     }
 }
 
@@ -185,19 +102,18 @@ impl Reader {
         }
         let mut open = self.open.lock(py);
         let (handle, copies) = open.as_mut().ok_or_else(closed)?;
-        let scan = handle.scan()?;
-        let mut entries = Vec::with_capacity(scan.len());
-        for found in scan {
-            entries.push(copies.of(py, found)?);
-        }
-        Ok(entries)
+        let found: Vec<_> = handle.scan()?.iter().map(|found| copies.of(py, found)).collect();
+        drop(open);
+        found.into_iter().map(|found| self.object(py, found)).collect()
     }
 
     /// Return the entry that a scan would list last, or None if nobody has labelled.
     fn latest(&self, py: Python<'_>) -> Result<Option<Py<Entry>>> {
         let mut open = self.open.lock(py);
         let (handle, copies) = open.as_mut().ok_or_else(closed)?;
-        handle.latest()?.map(|found| copies.of(py, found)).transpose()
+        let found = handle.latest()?.map(|found| copies.of(py, found));
+        drop(open);
+        found.map(|found| self.object(py, found)).transpose()
     }
 
     /// Raise `Unlinked` or `Destroyed` unless the name still leads to this handle's segment.

@@ -3,7 +3,8 @@
 //! Doc comments on what Python sees are its docstrings, and `cts/_native.pyi` has its types.
 //!
 //! 1. While a [`Guarded`] value is locked, the thread stays attached to the interpreter and runs no
-//!    Python code. That rules out making a list or a tuple, which can start the garbage collector.
+//!    Python code. That rules out making any object but bytes and strings, which can start the
+//!    garbage collector.
 //!    So no finalizer finds the mutex taken, and nor does the child of `os.fork`, which waits until
 //!    every other thread has detached or is between two bytecodes.
 //! 2. This module returns plain values and calls no Python code where it can be helped. Before
@@ -12,6 +13,7 @@
 
 mod arguments;
 mod board;
+mod entry;
 mod error;
 mod file;
 mod interpreter;
@@ -52,7 +54,9 @@ mod _native {
     #[pymodule_export]
     use crate::arguments::seconds;
     #[pymodule_export]
-    use crate::board::{Entry, Guest, Member, Observer, Reader};
+    use crate::board::{Guest, Member, Observer, Reader};
+    #[pymodule_export]
+    use crate::entry::Entry;
     #[pymodule_export]
     use crate::file::{FileHold, request_file};
     #[pymodule_export]

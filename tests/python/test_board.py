@@ -225,11 +225,14 @@ def test_a_finalizer_may_use_the_handle_whose_scan_set_it_off(board):
             me.label(b"from a finalizer")
 
     thresholds, scans = gc.get_threshold(), []
-    gc.set_threshold(1)
     try:
-        for _ in range(200):
+        for turn in range(200):
+            # Each allocation of a scan gets its turn to start the collector.
+            gc.set_threshold(1 + turn % 7)
+            me.label(bytes([turn]))
             Cycle()
-            scans.append(me.scan())
+            scans.append(me.latest() if turn % 3 == 2 else me.scan(states=bool(turn % 3)))
+        Cycle()
     finally:
         gc.set_threshold(*thresholds)
         gc.collect()

@@ -52,6 +52,7 @@ def test_a_lock_of_format_1_works_and_says_what_it_cannot_do(name):
     cts.destroy(name)
     with lock:
         assert (cts.info(name).format, held(name)) == (1, [0])
+        assert "1 of 2 held" in repr(lock)
     with pytest.raises(cts.Mismatch, match="format 1"):
         lock.acquire(take=2)
 
@@ -78,6 +79,7 @@ def test_the_queue_says_who_holds_and_who_waits(name, python):
     assert (holder.permits, holder.take, holder.stopped) == ((0,), 1, False)
     assert holder.arrived <= holder.granted <= waiter.arrived <= time.time() < holder.arrived + 60
     assert (waiter.pid, waiter.permits, waiter.granted) == (other.pid, (), None)
+    assert (holder.local_pid, waiter.local_pid) == (holder.pid, waiter.pid)
     assert cts.overflow(name) is None
 
 

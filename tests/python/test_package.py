@@ -43,7 +43,7 @@ def test_everything_public_has_a_docstring():
         assert public.__doc__, name
         if isinstance(public, type) and not issubclass(public, Exception):
             for member, value in inspect.getmembers(public):
-                assert member[0] == "_" or value.__doc__, f"{name}.{member}"
+                assert member[0] == "_" or value is None or value.__doc__, f"{name}.{member}"
 
 
 def test_the_board_shows_what_the_killed_worker_was_doing():

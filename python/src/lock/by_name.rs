@@ -77,11 +77,18 @@ pub fn disabled(lock: &str) -> Result<Vec<usize>> {
     Ok(cts::disabled(lock)?)
 }
 
-/// The fields of each `cts.Request`.
+/// The fields of each `cts.Request`. Finding the local PIDs can take a walk through `/proc`.
 #[pyfunction]
-pub fn queue(py: Python<'_>, lock: String) -> Result<Vec<Bound<'_, PyDict>>> {
-    let requests = aside(py, move || cts::queue(&lock))?;
-    requests.into_iter().map(|request| request_fields(py, request)).collect()
+pub fn queue(py: Python<'_>, lock: String, local_pids: bool) -> Result<Vec<Bound<'_, PyDict>>> {
+    let (requests, pids) = aside(py, move || {
+        let requests = cts::queue(&lock)?;
+        let pids = match local_pids {
+            true => cts::local_pids(&lock, &requests)?,
+            false => vec![None; requests.len()],
+        };
+        Ok((requests, pids))
+    })?;
+    requests.into_iter().zip(pids).map(|(request, pid)| request_fields(py, request, pid)).collect()
 }
 
 /// Return why requests are waiting for a place in a lock's queue, or None if none is.
@@ -90,7 +97,11 @@ pub fn overflow(py: Python<'_>, lock: String) -> Result<Option<String>> {
     Ok(aside(py, move || cts::overflow(&lock))?.map(|reason| reason.to_string()))
 }
 
-fn request_fields(py: Python<'_>, request: cts::Request) -> Result<Bound<'_, PyDict>> {
+fn request_fields(
+    py: Python<'_>,
+    request: cts::Request,
+    local_pid: Option<u32>,
+) -> Result<Bound<'_, PyDict>> {
     let since_1970 = |time: SystemTime| {
         time.duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default().as_secs_f64()
     };
@@ -98,6 +109,7 @@ fn request_fields(py: Python<'_>, request: cts::Request) -> Result<Bound<'_, PyD
         permits: PyTuple::new(py, request.permits)?,
         take: arguments::take_object(py, request.take)?,
         pid: request.pid,
+        local_pid: local_pid,
         uid: request.uid,
         command: OsString::from_vec(request.command),
         arrived: since_1970(request.arrived),
