@@ -14,7 +14,7 @@ use crate::sys::signals;
 
 pub struct Orphans {
     command: Pid,
-    /// Our children at the last look, if /proc lists them.
+    /// Our children at the last check, if /proc lists them.
     children: Option<Vec<Pid>>,
     /// The groups that were orphaned then. Whoever stops one of those later means it to stay so.
     groups: BTreeSet<Pid>,

@@ -14,9 +14,9 @@ use crate::procfs;
 use crate::sys::child;
 use crate::sys::signals::{self, Signal};
 
-/// How often to look for survivors, since nothing announces that one has left the session.
+/// How often to check for survivors, since nothing announces that one has left the session.
 const SURVEY_INTERVAL: Duration = Duration::from_millis(200);
-/// How often to look for orphans while the command runs, since nothing announces an adoption.
+/// How often to check for orphans while the command runs, since nothing announces an adoption.
 const ADOPTION_INTERVAL: Duration = Duration::from_secs(1);
 /// The time between SIGTERM and SIGKILL.
 const GRACE: Duration = Duration::from_secs(5);

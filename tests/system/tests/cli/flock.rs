@@ -141,8 +141,7 @@ fn check_forms(first: &Path, forms: &[Case]) {
 }
 
 /// Returns what is said of each mistake.
-fn check(first: &Path) -> Vec<String> {
-    check_forms(first, FORMS);
+fn check_mistakes(first: &Path) -> Vec<String> {
     let complaint = |(arguments, code): &(&str, i32)| {
         let finished = run(first, &format!("flock {arguments}"));
         finished.expect_failure(*code, &[":"]);
@@ -161,13 +160,16 @@ fn link() -> TempDir {
 #[test]
 fn a_link_named_flock_meets_the_cases_in_the_words_of_util_linux() {
     let link = link();
-    let ours = check(link.path());
+    let ours = check_mistakes(link.path());
+    check_forms(link.path(), FORMS);
     check_forms(link.path(), NEWER_FORMS);
+    let version = Command::new("flock").arg("-V").output().map(|it| it.stdout).unwrap_or_default();
+    if have("flock(1)", version.starts_with(b"flock from util-linux")) {
+        check_forms(Path::new("/usr/bin"), FORMS);
+    }
     // Later versions have other words for some mistakes.
-    let version = Command::new("flock").arg("-V").output();
-    let is_known = version.is_ok_and(|it| it.stdout.starts_with(b"flock from util-linux 2.38"));
-    if have("flock(1) of util-linux 2.38", is_known) {
-        assert_eq!(ours, check(Path::new("/usr/bin")));
+    if version.starts_with(b"flock from util-linux 2.38") {
+        assert_eq!(ours, check_mistakes(Path::new("/usr/bin")));
     }
 }
 
@@ -201,5 +203,6 @@ fn the_subcommand_meets_the_cases() {
     let script =
         r#"printf '#!/bin/bash\nexec "%s" flock "$@"\n' "$0" >"$1/flock"; chmod +x "$1/flock""#;
     crate::shell(script, directory.path().to_str().unwrap()).expect_success();
-    check(directory.path());
+    check_forms(directory.path(), FORMS);
+    check_mistakes(directory.path());
 }
