@@ -121,7 +121,7 @@ impl Holds {
         let thread = THREAD.with(|id| *id);
         loop {
             let holds = self.matching(py, |hold| !hold.is_released(py));
-            let ever_less_likely: [&dyn Fn(&Hold) -> PyResult<bool>; 5] = [
+            let ever_less_likely: [Test<'_>; 5] = [
                 &|hold| Ok(holds.len() == 1 && hold.is_open()),
                 &|hold| hold.context.is_current(py),
                 &|hold| Ok(hold.is_open() && hold.thread == thread),
@@ -173,6 +173,8 @@ impl Holds {
         self.0.lock(py).holds.iter().rev().filter(|hold| test(hold)).cloned().collect()
     }
 }
+
+type Test<'a> = &'a dyn Fn(&Hold) -> PyResult<bool>;
 
 fn first(
     holds: &[Arc<Hold>],

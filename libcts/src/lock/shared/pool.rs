@@ -30,7 +30,6 @@ impl Handle {
     }
 }
 
-#[expect(clippy::vec_box, reason = "a handle keeps its box while it is lent")]
 type Handles = Vec<Box<Handle>>;
 
 /// How to open a handle, and the open ones that no request uses.
