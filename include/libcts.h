@@ -732,7 +732,8 @@ int cts_lock_hand_back(struct cts_lock *l);
 int cts_lock_cancel(struct cts_lock *l);
 
 /**
- * As `cts_verify`, for a lock. `cts_lock_acquire` checks by itself only if it has had to sleep.
+ * As `cts_verify`, for a lock. `cts_lock_acquire` checks by itself only if it has had to sleep, and
+ * then at most once in a tick of the kernel's clock.
  */
 int cts_lock_verify(struct cts_lock *l);
 

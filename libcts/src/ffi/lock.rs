@@ -328,7 +328,8 @@ pub unsafe extern "C" fn cts_lock_cancel(l: *mut cts_lock) -> c_int {
     })
 }
 
-/// As `cts_verify`, for a lock. `cts_lock_acquire` checks by itself only if it has had to sleep.
+/// As `cts_verify`, for a lock. `cts_lock_acquire` checks by itself only if it has had to sleep, and
+/// then at most once in a tick of the kernel's clock.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn cts_lock_verify(l: *mut cts_lock) -> c_int {
     // SAFETY: promises 2 and 3.

@@ -129,7 +129,7 @@ impl Lock {
     ///
     /// [`Cancelled`](crate::ErrorKind::Cancelled); [`Destroyed`](crate::ErrorKind::Destroyed); and
     /// [`Unlinked`](crate::ErrorKind::Unlinked) if it had to sleep and the lock's file has been
-    /// removed. On any error the request has left the queue.
+    /// removed, which a handle checks at most once in a tick of the kernel's clock. On any error the request has left the queue.
     #[inline]
     pub fn acquire(&mut self) -> Result<Guard<'_>> {
         while self.handle.request(Take::ONE, Duration::MAX, TimeUp::Stay)? == Progress::Waiting {}

@@ -34,13 +34,13 @@ pub fn if_unused(lock: &MappedLock) -> Result<Shrink> {
         Ok(has_slots_to_free && !segment.has_other_members()?)
     };
     while is_wanted()? && start.elapsed() < SHRINK_PATIENCE {
-        if segment.try_lock(liveness::ENTRANCE)? {
+        if segment.try_lock(liveness::ATTACH)? {
             // Somebody may have taken a slot since we looked.
             let outcome = is_wanted().and_then(|is_wanted| match is_wanted {
                 true => wipe(lock).map(|()| Shrink::Done),
                 false => Ok(Shrink::Skipped),
             });
-            return segment.unlock(liveness::ENTRANCE).and(outcome);
+            return segment.unlock(liveness::ATTACH).and(outcome);
         }
         std::thread::sleep(SHRINK_PACE);
     }

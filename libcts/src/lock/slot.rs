@@ -1,7 +1,7 @@
 //! Taking a slot of a lock, and leaving it.
 //!
 //! Nobody shrinks a lock while a slot is held, or while somebody shares the
-//! [attach lock](liveness::ENTRANCE) to take one. Format 2's first release heeds only the latter, so
+//! [attach lock](liveness::ATTACH) to take one. Format 2's first release heeds only the latter, so
 //! there a handle keeps sharing it for as long as it has a slot.
 
 use std::fmt;
@@ -111,7 +111,7 @@ impl Slot {
         lock.mapped.view().store(lock.layout.owner.of(slot), NOBODY, Relaxed);
         lock.mapped.release(slot)?;
         match lock.layout.can(Ability::ShrinkInUse) {
-            true => lock.segment().unlock(liveness::ENTRANCE),
+            true => lock.segment().unlock(liveness::ATTACH),
             false => Ok(()),
         }
     }
@@ -129,7 +129,7 @@ fn try_attach(lock: &MappedLock, purpose: Purpose) -> Result<Attach> {
         None => why_none(lock).map(Attach::Refused),
     });
     if !(matches!(outcome, Ok(Attach::Done(_))) && lock.layout.can(Ability::ShrinkInUse)) {
-        segment.unlock(liveness::ENTRANCE)?;
+        segment.unlock(liveness::ATTACH)?;
     }
     outcome
 }

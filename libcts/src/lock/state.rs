@@ -69,6 +69,8 @@ pub struct Handle {
     pub lock: MappedLock,
     pub note: Note,
     state: State,
+    /// The date at which the lock last proved to have its name.
+    verified: u64,
 }
 
 impl Handle {
@@ -78,7 +80,7 @@ impl Handle {
             Attach::Done(slot) => State::Idle(slot),
             Attach::Refused(_) => State::Detached,
         };
-        Ok(Self { lock, note: Note::new(), state })
+        Ok(Self { lock, note: Note::new(), state, verified: 0 })
     }
 
     /// Makes a request or carries on with it, for up to `period`.
@@ -125,7 +127,7 @@ impl Handle {
                         return Ok(Progress::Waiting);
                     };
                     self.end_overflow(State::Idle(slot))?;
-                    self.verify_name()?;
+                    self.verify_name(note::now())?;
                     continue;
                 }
                 State::Idle(slot) => {
@@ -144,8 +146,8 @@ impl Handle {
                     }
                     let has_parked = slot.requester.backoff.role != Role::Newcomer;
                     if outcome == Ok(Progress::Granted) && has_parked {
-                        self.verify_name()?;
                         date = note::now();
+                        self.verify_name(date)?;
                     }
                     outcome
                 }
@@ -172,9 +174,14 @@ impl Handle {
     }
 
     /// The lock may have been removed while the request slept, and another made in its place.
-    fn verify_name(&self) -> Result<()> {
-        let _cancellation = Postponed::new();
-        self.lock.segment().verify_name()
+    /// Asking delays the whole queue, so a handle does it once in each tick of the coarse clock.
+    fn verify_name(&mut self, date: u64) -> Result<()> {
+        if date != self.verified {
+            let _cancellation = Postponed::new();
+            self.lock.segment().verify_name()?;
+            self.verified = date;
+        }
+        Ok(())
     }
 
     #[inline]

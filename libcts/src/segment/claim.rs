@@ -105,7 +105,7 @@ impl Segment {
         )
     }
 
-    /// Locks a guest slot. The guest of a lock stays in its entrance, so that it does not shrink.
+    /// Locks a guest slot. The guest of a lock keeps its attach lock, so that it does not shrink.
     pub fn claim_guest(&self) -> Result<usize> {
         if self.kind == Kind::Lock {
             self.enter()?;
@@ -127,9 +127,9 @@ impl Segment {
         })
     }
 
-    /// Shares the [entrance](liveness::ENTRANCE) of a lock.
+    /// Shares the [attach lock](liveness::ATTACH) of a lock.
     pub fn enter(&self) -> Result<()> {
-        self.patiently(|| Ok(self.try_share(liveness::ENTRANCE)?.then_some(())))
+        self.patiently(|| Ok(self.try_share(liveness::ATTACH)?.then_some(())))
     }
 
     /// Locks the first of `slots` that nobody holds.

@@ -18,7 +18,7 @@ pub const EVERYTHING: Range<i64> = 1..i64::MAX;
 
 /// The *attach lock* of a lock: shared by those who take a slot of it, read it or change it, and
 /// held alone by one who shrinks it.
-pub const ENTRANCE: Range<i64> = 2..3;
+pub const ATTACH: Range<i64> = 2..3;
 
 /// Shared by the requests that wait for a place in a lock's queue, by the reason.
 pub const WAITING_FOR_A_SLOT: Range<i64> = 3..4;

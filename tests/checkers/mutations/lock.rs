@@ -68,7 +68,21 @@ pub const MUTATIONS: &[Mutation] = &[
         name: "an_arriving_request_is_judged_by_its_last_label",
         scenario: "Lock",
         symptoms: &["wake-up was lost", "is not enabled"],
-        edits: &[(DOORWAY, "other.ticket.is_queued()", "true")],
+        edits: &[
+            (DOORWAY, "other.ticket.is_queued()", "true"),
+            (
+                DOORWAY,
+                "self.unplaced.swap_remove(index).ticket",
+                "self.unplaced.swap_remove(index).ticket.queued()",
+            ),
+            (DOORWAY, "control.ticket(slot) != *noted", "!control.ticket(slot).continues(*noted)"),
+        ],
+    },
+    Mutation {
+        name: "overlapping_doorways_compare_no_labels",
+        scenario: "Lock",
+        symptoms: &["wake-up was lost"],
+        edits: &[(DOORWAY, "process.is_after(control.host, other.slot)?", "true")],
     },
     Mutation {
         name: "the_dead_keep_their_place",
@@ -127,10 +141,10 @@ pub const MUTATIONS: &[Mutation] = &[
         edits: &[(WAKE, "is_asleep()", "false")],
     },
     Mutation {
-        name: "a_watcher_far_back_leaves_the_front_asleep",
+        name: "a_watcher_leaves_the_front_asleep",
         scenario: "LongQueue",
         symptoms: &["lay unused"],
-        edits: &[(WAKE, "recruit == Recruit::Always", "false")],
+        edits: &[(WAIT, "finding == Finding::MadeWay || is_idle", "finding == Finding::MadeWay")],
     },
     Mutation {
         name: "a_request_that_can_never_fit_waits_on",
@@ -143,6 +157,16 @@ pub const MUTATIONS: &[Mutation] = &[
         scenario: "Lock",
         symptoms: &["asked for"],
         edits: &[(PERMITS, "permit >= size.permits", "false")],
+    },
+    Mutation {
+        name: "a_retired_permit_is_put_back_by_a_store_that_a_kill_can_lose",
+        scenario: "Lock",
+        symptoms: &["wrongly"],
+        edits: &[(
+            PERMITS,
+            "control.host.compare_exchange(control.layout.permits.nth(permit), *stamp, word)",
+            "control.host.store(control.layout.permits.nth(permit), word, Release); true",
+        )],
     },
     Mutation {
         name: "holders_of_retired_permits_do_not_count",

@@ -120,6 +120,13 @@ impl<'a> Cpu<'a> {
         }
     }
 
+    /// Dies if fate is after such `prey`.
+    pub(crate) fn fall_prey(&self, prey: Prey) {
+        if self.machine.fate.kills(prey, &self.machine.dice) {
+            self.die(None);
+        }
+    }
+
     #[cold]
     fn die(&self, successor_s_doom: Option<u64>) -> ! {
         self.trace(format_args!("is killed"));
@@ -156,8 +163,8 @@ impl Cpu<'_> {
         let old = self.machine.segment.word(offset, width);
         self.commit(offset, width, value);
         let store = Store { offset, width, old, is_relaxed: ordering == Relaxed };
-        if self.delayed.add(store) && self.machine.fate.kills(Prey::Overtaker, &self.machine.dice) {
-            self.die(None);
+        if self.delayed.add(store) {
+            self.fall_prey(Prey::Overtaker);
         }
     }
 
@@ -303,14 +310,16 @@ impl Cpu<'_> {
         // A signal that cancels a wait also interrupts its sleep.
         self.block(Status::Asleep(deadline.min(self.cancel_at.get()), offset));
         self.trace(format_args!("wakes at {:?}", self.time()));
-        self.time() < deadline
+        let is_woken = self.time() < deadline;
+        if is_woken {
+            self.fall_prey(Prey::Woken);
+        }
+        is_woken
     }
 
     /// Zeroes the word at `offset` and wakes whoever sleeps on it, in one step.
     pub fn futex_wake(&self, offset: usize) {
-        if self.machine.fate.kills(Prey::Waker, &self.machine.dice) {
-            self.die(None);
-        }
+        self.fall_prey(Prey::Waker);
         self.write(offset, 4, 0, SeqCst);
         self.barrier(SeqCst);
         for status in &self.machine.status {

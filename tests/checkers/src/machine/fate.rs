@@ -36,6 +36,10 @@ pub enum Upheaval {
 pub enum Prey {
     /// It is about to wake another.
     Waker,
+    /// It has just been woken by another.
+    Woken,
+    /// It has just got the permits of a lock.
+    Entrant,
     /// It has made a relaxed store that may have overtaken a releasing one.
     Overtaker,
 }
@@ -101,7 +105,7 @@ impl Fate {
         self.upheavals.due(step)
     }
 
-    /// Kills of `prey`: one of a waker, and any number of overtakers.
+    /// Kills of `prey`: any number of overtakers, or one of any other kind.
     pub fn hunting(prey: Prey) -> Self {
         Self { hunted: Cell::new(Some(prey)), ..Self::kind() }
     }
@@ -109,7 +113,9 @@ impl Fate {
     pub fn kills(&self, prey: Prey, dice: &Dice) -> bool {
         self.hunted.get() == Some(prey)
             && match prey {
-                Prey::Waker => dice.one_in(8) && self.hunted.take().is_some(),
+                Prey::Waker | Prey::Woken | Prey::Entrant => {
+                    dice.one_in(8) && self.hunted.take().is_some()
+                }
                 Prey::Overtaker => dice.one_in(32),
             }
     }

@@ -136,9 +136,11 @@ struct LockPort {
 }
 
 impl LockPort {
-    fn report(&self, outcome: Result<request::Progress, Refusal>) -> Progress {
+    fn report(&self, cpu: &Cpu, outcome: Result<request::Progress, Refusal>) -> Progress {
         match outcome {
             Ok(request::Progress::Granted) => {
+                // As in the library. It is a store that may overtake those before it.
+                cpu.store(self.layout.granted.of(cpu.slot()), cpu.date(), Ordering::Relaxed);
                 let held = &self.requester.held;
                 let permit =
                     |&number| Permit { number, holder_died: held.inherited.contains(&number) };
@@ -157,19 +159,19 @@ impl cts_checkers::Requester for LockPort {
     fn arrive(&mut self, cpu: &Cpu, demand: usize) -> Progress {
         let control = Control { host: cpu, layout: &self.layout };
         let outcome = self.requester.arrive(control, demand, cpu.date(), b"note");
-        self.report(outcome)
+        self.report(cpu, outcome)
     }
 
     fn wait(&mut self, cpu: &Cpu, period: Duration) -> Progress {
         let control = Control { host: cpu, layout: &self.layout };
         let outcome = wait::wait(&mut self.requester, control, period);
-        self.report(outcome)
+        self.report(cpu, outcome)
     }
 
     fn last_try(&mut self, cpu: &Cpu) -> Progress {
         let control = Control { host: cpu, layout: &self.layout };
         let outcome = wait::last_try(&mut self.requester, control);
-        self.report(outcome)
+        self.report(cpu, outcome)
     }
 
     fn leave(&mut self, cpu: &Cpu, ending: Ending) {

@@ -4,7 +4,7 @@ use std::cell::{Cell, RefCell};
 use std::time::Duration;
 
 use super::referee::{Referee, Service};
-use crate::machine::{Dice, Machine, Play};
+use crate::machine::{Dice, Machine, Play, Prey};
 use crate::protocol::applications::lock::capacity::Size;
 use crate::protocol::applications::lock::heartbeat::Heartbeat;
 use crate::protocol::applications::lock::ticket::{ALL, Ticket};
@@ -56,14 +56,14 @@ impl Lock {
         }
     }
 
-    /// A queue that never drains, with holds that outlast a waiter's first parks.
+    /// A queue that never drains, mostly with holds that outlast a waiter's first parks.
     pub fn slow(protocol: TakeOver, geometry: &Geometry, requests: u64, dice: &Dice) -> Self {
         Self {
             protocol,
             layout: ControlLayout::new(geometry),
             referee: RefCell::new(Referee::new(geometry)),
             budget: Cell::new(requests),
-            tempo: 40_000,
+            tempo: dice.pick(&[40_000, 40_000, 2_000]),
             is_saturated: true,
             takes_several: Ability::TakeSeveral.is_in(geometry.format) && dice.one_in(2),
             resizes: false,
@@ -229,6 +229,7 @@ impl Lock {
             Progress::Holds(permits) => {
                 cpu.trace(format_args!("holds {permits:?}"));
                 self.referee.borrow_mut().enters(machine, slot, permits);
+                cpu.fall_prey(Prey::Entrant);
                 if self.is_saturated || dice.one_in(2) {
                     cpu.idle(self.a_while(cpu));
                 }

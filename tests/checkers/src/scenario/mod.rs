@@ -149,7 +149,10 @@ impl Scenario {
             _ => 0,
         };
         match self {
-            Self::LongQueue if dice.one_in(2) => Fate::hunting(Prey::Waker),
+            Self::LongQueue if !dice.one_in(3) => {
+                Fate::hunting(dice.pick(&[Prey::Waker, Prey::Woken]))
+            }
+            Self::Lock if dice.one_in(8) => Fate::hunting(Prey::Entrant),
             Self::Timestamps if dice.one_in(8) => Fate::hunting(Prey::Overtaker),
             Self::Renewals if dice.one_in(3) => Fate::hunting(Prey::Overtaker),
             Self::Renewals if dice.one_in(2) => Fate::random(dice, 40, 0, horizon),

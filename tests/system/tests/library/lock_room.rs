@@ -115,11 +115,11 @@ fn a_full_queue_is_small_sleeps_and_keeps_its_order() {
         let wakes_per_second = (sleeps() - before) as f64 / start.elapsed().as_secs_f64();
         assert!(wakes_per_second < 1000.0, "{wakes_per_second}");
 
-        let mut seatless = Lock::open("l").unwrap();
-        assert!(seatless.acquire_timeout(Duration::from_millis(10)).unwrap().is_none());
+        let mut slotless = Lock::open("l").unwrap();
+        assert!(slotless.acquire_timeout(Duration::from_millis(10)).unwrap().is_none());
         drop(guard);
         jobs.finish(1023);
-        assert!(!seatless.try_acquire().unwrap().unwrap().holder_died());
+        assert!(!slotless.try_acquire().unwrap().unwrap().holder_died());
         assert_eq!(cts::overflow("l").unwrap(), None);
     });
 }

@@ -37,12 +37,19 @@ const MUTEX: Lock = Lock {
     preemptions: 2,
 };
 check! {
-    two_contend in [Paper, OnDemand, DenseOnDemand]: MUTEX,
+    two_contend in [Paper, OnDemand]: MUTEX,
     needs_the_fence_after_raising_a_ticket: doorway("pass_doorway", SeqCst),
     needs_the_fence_after_write_3: WRITE_FENCE,
     needs_the_fence_before_sleeping: Site::new("applications/lock/wait.rs", "park", SeqCst),
     needs_the_fence_before_waking: wake("wake_successors", SeqCst),
     needs_the_queued_ticket_acquired: doorway("standing", Acquire),
+}
+
+check! {
+    two_contend_in_format_3 in [DenseOnDemand]: MUTEX,
+    needs_the_fence_after_raising_a_ticket: doorway("pass_doorway", SeqCst),
+    needs_the_fence_before_sleeping: Site::new("applications/lock/wait.rs", "park", SeqCst),
+    needs_the_fence_before_waking: wake("wake_successors", SeqCst),
 }
 
 check! { one_joins in [Paper, OnDemand, DenseOnDemand]: Lock { regulars: 1, preemptions: 1, ..MUTEX } }
@@ -55,7 +62,7 @@ check! {
 // No permit is given back, so only the ticket orders the two critical sections.
 check! {
     both_abandon in [DenseOnDemand]: Lock {
-        scene: &[(0, ENTER), (1, Arrive(1))],
+        scene: &[(0, ENTER)],
         threads: &[&[ABANDON], &[ENTER, ABANDON]],
         pause: Some(wake("wake_successors", SeqCst)),
         ..MUTEX
@@ -63,23 +70,26 @@ check! {
     needs_the_ticket_released: Site::new("applications/lock/request.rs", "leave", Release),
 }
 
-// The holder must choose which of the other two to wake.
+/// The holder must choose which of the other two to wake.
+const CHOICE: Lock = Lock {
+    regulars: 3,
+    scene: &[(0, ENTER)],
+    threads: &[&[LEAVE], TURN, &[Try(1), LEAVE]],
+    preemptions: 1,
+    ..MUTEX
+};
 check! {
-    two_arrive_as_a_third_leaves in [DenseOnDemand]: Lock {
-        regulars: 3,
-        scene: &[(0, ENTER)],
-        threads: &[&[LEAVE], TURN, &[Try(1), LEAVE]],
-        preemptions: 1,
-        ..MUTEX
-    },
+    one_arrives_as_another_is_woken in [DenseOnDemand]:
+        Lock { scene: &[(0, ENTER), (1, Arrive(1))], ..CHOICE },
 }
 
 const TRIO: Lock = Lock { regulars: 3, threads: &[TURN; 3], preemptions: 1, ..MUTEX };
-check! { three_share_two_permits in [Paper, DenseOnDemand]: Lock { permits: 2, ..TRIO } }
+check! { three_share_two_permits in [DenseOnDemand]: Lock { permits: 2, ..TRIO } }
 
 #[test]
-#[ignore = "takes half as long as all the other cases together"]
+#[ignore = "takes longer than all the other cases together"]
 fn three_contend() {
+    crate::holds(CHOICE, &[crate::Format::DenseOnDemand]);
     crate::holds(TRIO, &[crate::Format::DenseOnDemand]);
 }
 
@@ -134,7 +144,7 @@ check! {
         regulars: 3,
         scene: &[(0, ENTER), (2, Arrive(1))],
         threads: &[&[LEAVE, LosePatience, Try(ALL)], &[Resize(2)], &[Try(1)]],
-        preemptions: 0,
+        preemptions: 1,
         ..MUTEX
     },
 }

@@ -13,7 +13,7 @@ use crate::protocol::applications::lock::heartbeat;
 use crate::protocol::applications::lock::host::{Host, Wakeup};
 use crate::protocol::applications::lock::reaper::{Finding, Patrol};
 use crate::protocol::applications::lock::request::{Progress, Refusal, Requester};
-use crate::protocol::applications::lock::wake::{self, AWAKE, Recruit, SLEEPING, WATCHING};
+use crate::protocol::applications::lock::wake::{self, AWAKE, SLEEPING, WATCHING};
 
 /// Waits up to `period` to enter. If it has not, the request stands.
 #[inline(never)]
@@ -210,8 +210,11 @@ impl<H: Host> Waiter<'_, H> {
 
         let predecessors = &self.requester.predecessors;
         let finding = Patrol { control, me, holders, predecessors, is_in_front, answer }.run();
-        if finding == Finding::MadeWay || is_idle && !is_in_front {
-            wake::wake_successors(control, &mut self.requester.process, Recruit::Always)?;
+        // A permit also lies unused if whoever freed it died before it woke anybody. And if the first
+        // waiter is to blame, this has the next ones look into it: while we are awake we do not
+        // count as a watcher.
+        if finding == Finding::MadeWay || is_idle {
+            self.requester.wake_successors(control)?;
         }
         Ok(finding)
     }

@@ -18,15 +18,6 @@ pub const WATCHING: u32 = 1;
 /// Of one who seldom wakes.
 pub const SLEEPING: u32 = 2;
 
-/// When the first waiters are woken to become watchers.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Recruit {
-    /// If there are too few. In a busy queue new arrivals fill the gaps, which costs no wake-up.
-    IfNeeded,
-    /// Something may be wrong at the front, and only the front can tell what.
-    Always,
-}
-
 /// Whether at least `count` waiters are parked as watchers.
 pub fn has_watchers(control: Control<'_, impl Host>, count: usize) -> bool {
     let futexes = control.sweep(control.layout.futex, control.members());
@@ -54,22 +45,17 @@ pub fn wake_all(control: Control<'_, impl Host>) {
     (0..control.members()).for_each(|slot| wake(control, slot));
 }
 
-/// Wakes those who are admitted, and perhaps the first ones after them.
+/// Wakes those who are admitted, and the next in line too if there are too few watchers.
 #[inline]
 pub fn wake_successors(
     control: Control<'_, impl Host>,
     process: &mut Process,
-    recruit: Recruit,
 ) -> Result<(), Fault> {
     // Pairs with the fence before a waiter's last check.
     control.host.fence(SeqCst);
     let outcome = process.refresh(control.host).and_then(|()| {
         let mut futexes = control.sweep(control.layout.futex, process.place.roster.members());
-        if futexes.all(|(_, state)| state == AWAKE) {
-            Ok(())
-        } else {
-            wake_front(control, process, recruit)
-        }
+        if futexes.all(|(_, state)| state == AWAKE) { Ok(()) } else { wake_front(control, process) }
     });
     // Those far back would not learn for seconds that the lock is destroyed.
     outcome.inspect_err(|_| wake_all(control))
@@ -86,11 +72,7 @@ struct Waiter {
 /// Counts before each waiter only those that surely arrived earlier. So it may wake one too many,
 /// and never one too few.
 #[inline(never)]
-fn wake_front<H: Host>(
-    control: Control<'_, H>,
-    process: &mut Process,
-    recruit: Recruit,
-) -> Result<(), Fault> {
+fn wake_front<H: Host>(control: Control<'_, H>, process: &mut Process) -> Result<(), Fault> {
     let holders = Holders::find(control)?;
     let mut line = Line::behind(&holders);
     let mut front = Front::new(control, &holders, line.free + H::TUNING.watchers);
@@ -117,9 +99,10 @@ fn wake_front<H: Host>(
         }
     }
 
-    // The first releases of the older formats count on the front to watch.
-    let is_forced = recruit == Recruit::Always || control.layout.arrivals.is_none();
-    if !recruits.is_empty() && (is_forced || !has_watchers(control, H::TUNING.watchers)) {
+    // In a busy queue new arrivals keep up the number of watchers, which costs no wake-up. But the
+    // first releases of the older formats count on the front to watch.
+    let is_older = control.layout.arrivals.is_none();
+    if !recruits.is_empty() && (is_older || !has_watchers(control, H::TUNING.watchers)) {
         recruits.into_iter().for_each(|slot| wake(control, slot));
     }
     Ok(())
