@@ -192,15 +192,6 @@ fn describe(fault: Fault, out: &mut dyn fmt::Write, word: Wording<'_>) -> fmt::R
              or enlarge it (a container's `--shm-size`)",
             bytes.div_ceil(1024)
         ),
-        Fault::NoSpaceForPins(bytes) => {
-            describe(Fault::NoSpace(bytes), out, word)?;
-            out.write_str(
-                ". A segment of format 2 keeps buffers for every reader that has ever scanned, \
-                 and format 3 does not: remove it with ",
-            )?;
-            word(out, &Action::Destroy.into())?;
-            out.write_str(" and create it again")
-        }
         Fault::TooLong(bytes) => write!(
             out,
             "the segment needs a sparse file of {bytes} bytes, over this process's limit; \
@@ -249,7 +240,7 @@ impl From<Fault> for Error {
             Fault::TooLarge { .. } => ErrorKind::TooLarge,
             Fault::Damaged(_) => ErrorKind::Damaged,
             Fault::Raced => ErrorKind::Busy,
-            Fault::NoSpace(_) | Fault::NoSpaceForPins(_) | Fault::TooLong(_) => ErrorKind::NoSpace,
+            Fault::NoSpace(_) | Fault::TooLong(_) => ErrorKind::NoSpace,
             Fault::Outgrown | Fault::System(_) => ErrorKind::System,
         };
         let error = Self { kind, detail: Detail::Fault(fault), cause: None };

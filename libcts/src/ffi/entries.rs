@@ -53,3 +53,40 @@ impl EntryArray {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::EntryArray;
+    use crate::timestamps::handle;
+    use crate::{Config, Member};
+
+    /// Mostly one member labels between two scans: the oldest, or any.
+    #[test]
+    fn the_array_is_always_that_of_the_scan() {
+        let name = &format!("test-entries-{}", std::process::id());
+        Config::new().slots(9).create(name).unwrap();
+        let mut members: Vec<_> =
+            (0..9).map(|i| Member::attach(name, &i.to_string()).unwrap()).collect();
+        let mut guest = handle::attach(handle::open(name).unwrap(), None).unwrap();
+        std::fs::remove_file(format!("/dev/shm/cts.{name}")).unwrap();
+        let (mut array, mut dice, mut oldest) =
+            (EntryArray::new(9), fastrand::Rng::with_seed(1), 0);
+        for turn in 0..5000 {
+            for _ in 0..[1, 1, 1, 1, 1, 1, 0, 3][dice.usize(..8)] {
+                let member = if turn / 100 % 2 == 0 { dice.usize(..9) } else { oldest };
+                members[member].label(&[0; 9][..dice.usize(8..=9)]).unwrap();
+            }
+            let (scan, kept) = guest.scan().unwrap();
+            let first = array.update(scan, kept);
+            // SAFETY: `update` has written so many.
+            let entries = unsafe { std::slice::from_raw_parts(first, scan.len()) };
+            let found = entries.iter().map(|it| (it.slot as usize, it.data.cast(), it.len));
+            assert!(found.eq(scan.iter().map(|it| (
+                it.slot(),
+                it.data().as_ptr(),
+                it.data().len()
+            ))));
+            oldest = scan.iter().next().map_or(0, |entry| entry.slot());
+        }
+    }
+}

@@ -18,8 +18,6 @@ pub enum Fault {
     Raced,
     /// There was no room for this many more bytes of the segment.
     NoSpace(usize),
-    /// The same in format 2, for a buffer that is needed only because readers have left pins.
-    NoSpaceForPins(usize),
     /// The file would have to be this long, which is over the process's limit.
     TooLong(usize),
     /// The system refused to grow the segment or its mapping, with this error number.

@@ -2,6 +2,7 @@
 
 use std::time::{Duration, Instant};
 
+use super::space::Pages;
 use super::{Access, Attachment, Kind, Mapped, Segment, SegmentName};
 use crate::error::{Error, ErrorKind, Result};
 use crate::protocol::Fault;
@@ -11,6 +12,9 @@ use crate::sys::cancel::Postponed;
 
 /// How long an observer's read keeps trying.
 pub const OBSERVER_TIME_LIMIT: Duration = Duration::from_secs(1);
+/// How often it copies one member's label before it starts the whole read again. A board with many
+/// busy writers has no instant at which all of them pause.
+const TRIES: usize = 64;
 
 impl Attachment {
     /// Attaches as an observer.
@@ -26,8 +30,11 @@ impl Attachment {
             // Like a guest, it keeps the lock from shrinking under it.
             segment.enter()?;
         }
+        // It cannot reserve what a sparse copy lacks. Its loads fill such holes, if there is room.
+        Pages::required(&segment.layout, segment.roster()?)
+            .check_room(&segment.name, segment.bytes_used()?)?;
         let mapped = Mapped::new(segment)?;
-        let process = Process::observe(&mapped, &mapped.segment.layout)?;
+        let process = Process::observe(&mapped, &mapped.segment.layout, TRIES)?;
         Ok(Self::new(mapped, process))
     }
 

@@ -68,7 +68,7 @@ pub const MUTATIONS: &[Mutation] = &[
     Mutation {
         name: "a_copy_keeps_the_last_buffer_for_its_vector",
         scenario: "Timestamps",
-        symptoms: &["no writer took a step"],
+        symptoms: &["no writer took a step", "wrong edition"],
         edits: &[(CLOCK, "label.buffer = buffer.name", "")],
     },
     Mutation {
@@ -123,7 +123,7 @@ pub const MUTATIONS: &[Mutation] = &[
         name: "an_observer_does_not_count_writes",
         scenario: "Renewals",
         symptoms: OVERWRITTEN,
-        edits: &[(SCAN, "counts.check(segment.memory(), place)", "Ok(())")],
+        edits: &[(OBSERVER, "self.check_writes(memory, place)?", "")],
     },
     Mutation {
         name: "a_copy_keeps_the_last_time",

@@ -10,10 +10,9 @@ use crate::protocol::clock::Clock;
 use crate::protocol::clock::compact::Compact;
 use crate::protocol::layout::{Format, Geometry};
 use crate::protocol::memory::LINE;
-use crate::protocol::timestamps::observer::COPIES_TRIED;
 
-/// An observer's read is bounded too, by so many of a guest's, for it may copy a label so often.
-pub const OBSERVER_ROUNDS: u64 = COPIES_TRIED as u64;
+/// How often an observer here copies one label. Its read costs at most so many of a guest's.
+pub const OBSERVER_TRIES: u64 = 2;
 
 /// An operation with a limit of its own.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -8,8 +8,10 @@ use std::sync::atomic::Ordering::SeqCst;
 
 use crate::explore::{Case, Pass};
 use crate::history::{History, Label};
+use crate::protocol::Fault;
 use crate::protocol::layout::{Geometry, Name};
 use crate::protocol::timestamps::Process;
+use crate::protocol::traceable::stop_reading;
 use crate::segment::Segment;
 use crate::site::Site;
 use crate::view::{Killed, View};
@@ -28,6 +30,10 @@ pub enum Step {
     Scan,
     /// The same for the newest label alone.
     Latest,
+    /// A scan by an observer, which may give up. Its slot has no other steps.
+    Observe,
+    /// A last look at the data of the last scan, and a clean detach.
+    Detach,
     /// A tombstone. The slot's next step is that of a new member, with another name.
     Forget,
     /// A labeling that lets the others run before and after a fence. That is no preemption, so a
@@ -121,7 +127,10 @@ impl Actor {
     fn take(&mut self, step: Step) {
         let (world, slot) = (&*self.world, self.slot);
         let mut view = View::new(&world.segment, slot);
-        let process = self.process.get_or_insert_with(|| view.attach(world.name(slot, u8::MAX)));
+        let process = self.process.get_or_insert_with(|| match step {
+            Step::Observe => Process::observe(view, &world.segment.layout, 1).expect("observing"),
+            _ => view.attach(world.name(slot, u8::MAX)),
+        });
         match step {
             Step::DieLabeling => view.fatal = Some(WRITE_FENCE.locate()),
             Step::DieScanning => view.fatal = Some(READ_FENCE.locate()),
@@ -129,7 +138,7 @@ impl Actor {
             _ => {}
         }
         match panic::catch_unwind(AssertUnwindSafe(|| operate(process, view, world, step))) {
-            Ok(()) if matches!(step, Step::Forget) => self.process = None,
+            Ok(()) if matches!(step, Step::Forget | Step::Detach) => self.process = None,
             Ok(()) => assert!(view.fatal.is_none(), "{step:?} never came to its fence"),
             Err(payload) if payload.is::<Killed>() => self.process = None,
             Err(payload) => panic::resume_unwind(payload),
@@ -154,8 +163,17 @@ fn operate(process: &mut Process, view: View, world: &World, step: Step) {
             world.history.borrow_mut().begin_forgetting(view.slot);
             process.forget(view).expect("forget");
         }
-        Step::Scan | Step::DieScanning => {
-            process.scan_named(view).expect("scan");
+        Step::Detach => {
+            process.ranking().iter().for_each(|&member| _ = read(process, member.into()));
+            stop_reading(view, &world.segment.layout, view.slot);
+        }
+        Step::Scan | Step::Observe | Step::DieScanning => {
+            match process.scan_named(view) {
+                Err(Fault::Raced) if process.place.is_observer() && world.segment.is_parallel() => {
+                    return;
+                }
+                scanned => scanned.expect("scan"),
+            };
             let members = process.ranking().iter();
             let ranking: Vec<_> = members.map(|&member| read(process, member.into())).collect();
             world.history.borrow_mut().scanned(view.slot, &ranking);

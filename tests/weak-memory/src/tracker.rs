@@ -8,7 +8,7 @@ use loom::sync::atomic::AtomicU64;
 
 use crate::protocol::clock::Clock;
 use crate::protocol::clock::compact::Compact;
-use crate::protocol::layout::{Details, Layout, Symbol};
+use crate::protocol::layout::{Details, Format, Layout, Symbol};
 
 /// What the protocol claims of a word.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -41,6 +41,13 @@ impl Role {
                 });
                 if is_an_order { Self::Exclusive } else { Self::Atomic }
             }
+            // Names and ranks are read without a pin here, and an observer copies all data so.
+            (_, Some(buffer))
+                if geometry.format == Format::Dense && offset >= buffer.data().offset() =>
+            {
+                Self::Data
+            }
+            _ if geometry.format == Format::Dense => Self::Atomic,
             (Details::Compact(_), Some(buffer)) => match offset.checked_sub(buffer.data().offset())
             {
                 Some(..Compact::COPIED) => Self::Data,

@@ -11,7 +11,6 @@
 use std::sync::atomic::Ordering::{Acquire, Release, SeqCst};
 
 use super::members::Members;
-use super::observer::COPIES_TRIED;
 use super::scan::Scanner;
 use crate::protocol::Fault;
 use crate::protocol::clock::{Clock, Label};
@@ -186,7 +185,7 @@ impl Scanner {
         }
         for i in 0..self.noted.len() {
             let member = usize::from(self.noted[i]);
-            let mut tries = if place.is_observer() { COPIES_TRIED } else { 1 };
+            let mut tries = self.observer.as_ref().map_or(1, |observer| observer.tries);
             while tries > 0 && !self.copy(segment, place, reader, clock, member)? {
                 tries -= 1;
             }

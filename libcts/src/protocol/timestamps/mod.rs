@@ -15,7 +15,7 @@ mod collect;
 mod labeling;
 mod latest;
 mod members;
-pub mod observer;
+mod observer;
 mod process;
 mod ranking;
 mod records;

@@ -11,19 +11,26 @@ use crate::protocol::layout::Place;
 use crate::protocol::memory::Memory;
 use crate::protocol::traceable::Reader;
 
-/// How often an observer copies one member's label before the whole read counts as raced. A board
-/// with many busy writers has no instant at which all of them pause.
-pub const COPIES_TRIED: usize = 64;
+/// What a race means where no writer can have caused it.
+pub const WRONG_EDITION: Fault = Fault::Damaged("a label has the wrong edition");
 
-/// Each member's count, from before the label that we have of it was taken.
-#[derive(Default)]
-pub struct Counts(Vec<u64>);
+/// What a reader without a slot keeps.
+pub struct Observer {
+    /// Each member's count, from before the label that we have of it was taken.
+    counts: Vec<u64>,
+    /// How often it copies one member's label before the whole read counts as raced.
+    pub tries: usize,
+}
 
-impl Counts {
+impl Observer {
+    pub fn new(tries: usize) -> Self {
+        Self { counts: Vec::new(), tries }
+    }
+
     /// Before a read: lets go of each label whose member has written since.
-    pub fn load(&mut self, memory: impl Memory, place: &Place, reader: &mut Reader) {
-        self.0.resize(place.roster.members(), 0);
-        for (member, known) in self.0.iter_mut().enumerate() {
+    pub fn count_writes(&mut self, memory: impl Memory, place: &Place, reader: &mut Reader) {
+        self.counts.resize(place.roster.members(), 0);
+        for (member, known) in self.counts.iter_mut().enumerate() {
             let count = memory.load(place.layout.labelings(member));
             if std::mem::replace(known, count) != count {
                 reader.let_go(member);
@@ -33,16 +40,37 @@ impl Counts {
         memory.fence(Acquire);
     }
 
-    /// After it: fails if a symbol may have come round again. A member that joined meanwhile has
-    /// been counted from 0.
-    pub fn check(&mut self, memory: impl Memory, place: &Place) -> Result<(), Fault> {
+    /// After it: what the read has `found` counts only if no symbol can have come round again.
+    #[inline(never)]
+    pub fn judge<T>(
+        &mut self,
+        memory: impl Memory,
+        place: &Place,
+        reader: &Reader,
+        found: Result<T, Fault>,
+    ) -> Result<T, Fault> {
+        self.check_writes(memory, place)?;
+        let heads = place.in_use.c;
+        let is_unchanged =
+            |seen| memory.skip_known(heads, bytemuck::cast_slice(seen), 0) == heads.count();
+        match found {
+            // An edition is cleared only after its member's `c` has moved on.
+            Err(Fault::Raced) if reader.seen.get(..heads.count()).is_some_and(is_unchanged) => {
+                Err(WRONG_EDITION)
+            }
+            found => found,
+        }
+    }
+
+    /// A member that has joined meanwhile is counted from 0.
+    fn check_writes(&mut self, memory: impl Memory, place: &Place) -> Result<(), Fault> {
         // Acquire: if we have loaded anything of a later write, we see the count from before that.
         memory.fence(Acquire);
-        self.0.resize(place.roster.members(), 0);
+        self.counts.resize(place.roster.members(), 0);
         let ticks = u64::from(place.layout.geometry.ticks);
         let is_recent = |(member, &known)| {
             memory.load(place.layout.labelings(member)).wrapping_sub(known) < ticks
         };
-        if self.0.iter().enumerate().all(is_recent) { Ok(()) } else { Err(Fault::Raced) }
+        if self.counts.iter().enumerate().all(is_recent) { Ok(()) } else { Err(Fault::Raced) }
     }
 }

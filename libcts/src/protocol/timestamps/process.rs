@@ -7,6 +7,7 @@ use std::num::NonZeroU64;
 use std::sync::atomic::Ordering::SeqCst;
 
 use super::labeling::Labeler;
+use super::observer::Observer;
 use super::scan::Scanner;
 use super::{Data, Kept};
 use crate::protocol::Fault;
@@ -78,12 +79,19 @@ impl Process {
     }
 
     /// Starts an observer, in format 3. It stores nothing, and its reads can fail with
-    /// [`Fault::Raced`], but only if a member has written meanwhile.
+    /// [`Fault::Raced`], but only if a member has written meanwhile. A read makes so many `tries` at
+    /// each member's label.
     #[inline(never)]
-    pub fn observe(segment: impl Growable, layout: &Layout) -> Result<Box<Self>, Fault> {
+    pub fn observe(
+        segment: impl Growable,
+        layout: &Layout,
+        tries: usize,
+    ) -> Result<Box<Self>, Fault> {
         let place = Place::new(segment, layout, None)?;
         let reader = Reader::observer(&place);
-        Ok(Self::new(segment.memory(), place, reader, None))
+        let mut process = Self::new(segment.memory(), place, reader, None);
+        process.scanner.observer = Some(Observer::new(tries));
+        Ok(process)
     }
 
     #[inline(always)]

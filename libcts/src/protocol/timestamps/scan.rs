@@ -6,7 +6,7 @@
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::members::Members;
-use super::observer::Counts;
+use super::observer::{Observer, WRONG_EDITION};
 use super::ranking::{Kept, Ranking};
 use super::records::Records;
 use crate::protocol::Fault;
@@ -38,8 +38,7 @@ pub struct Scanner {
     pub(super) has_moved: bool,
     /// Whether a name has been listed since `drop_namesakes` looked.
     pub(super) has_new_names: bool,
-    /// Only an observer has these.
-    counts: Option<Counts>,
+    pub(super) observer: Option<Observer>,
     /// Mirrors `scans`.
     scans: u64,
 }
@@ -60,7 +59,7 @@ impl Scanner {
             pins_all: false,
             has_moved: false,
             has_new_names: false,
-            counts: place.is_observer().then(Counts::default),
+            observer: None,
             scans: if place.is_observer() { 0 } else { memory.load(place.at.scans) },
         }
     }
@@ -103,13 +102,13 @@ impl Scanner {
     ) -> Result<T, Fault> {
         self.pins_all = false;
         let found = loop {
-            if let Some(counts) = &mut self.counts {
+            if let Some(observer) = &mut self.observer {
                 place.attempt(segment, |place| place.refresh(segment.memory()))?;
-                counts.load(segment.memory(), place, reader);
+                observer.count_writes(segment.memory(), place, reader);
             }
             let mut found = attempt(self, place, reader);
-            if let Some(counts) = &mut self.counts {
-                found = counts.check(segment.memory(), place).and(found);
+            if let Some(observer) = &mut self.observer {
+                found = observer.judge(segment.memory(), place, reader, found);
             }
             match found {
                 Ok(found) => break found,
@@ -137,9 +136,7 @@ impl Scanner {
         }
         self.start_afresh(reader);
         match fault {
-            Fault::Raced if self.pins_all => {
-                Err(Fault::Damaged("a pinned label has the wrong edition"))
-            }
+            Fault::Raced if self.pins_all => Err(WRONG_EDITION),
             Fault::Raced if !place.is_observer() => {
                 self.pins_all = true;
                 Ok(())

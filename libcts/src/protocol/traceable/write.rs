@@ -112,8 +112,7 @@ impl Writer {
         let flags = place.in_use.reading.column();
         for (reader, pin) in self.pins.iter_mut().enumerate() {
             if *pin != Head::INITIAL && memory.load(flags.of(reader)) == 0 {
-                // Acquire: the reader is done with the buffers, and has stored the symbols that it
-                // keeps where our next renewal finds them.
+                // Acquire: as after statement 4, for the buffers that an answer has pinned.
                 memory.fence(Acquire);
                 self.buffers.unpin(Format::Dense, std::mem::replace(pin, Head::INITIAL));
                 let slot = place.layout.slot_of_reader(reader);
@@ -174,6 +173,9 @@ impl Writer {
             self.find_asking(memory, place)?;
             self.answer(memory, place, lender);
         }
+        // Acquire: a reader that we found idle, and so did not answer, is done with the old buffer.
+        // It has also stored the symbols that it keeps where our next renewal finds them.
+        memory.fence(Acquire);
         // Statements 5 and 6. They come after the readers' loans, and a renewal loads the two in
         // the opposite order, so a symbol that moves from here to there is never missed in both.
         lender.lend_current(memory, place, self.head);

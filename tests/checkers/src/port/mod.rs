@@ -6,6 +6,7 @@ use std::num::NonZeroU64;
 use std::ops::Range;
 use std::sync::atomic::Ordering;
 
+use cts_checkers::limits::OBSERVER_TRIES;
 use cts_checkers::{Cpu, Data, Entry, Handle, OBSERVER, Refused, fail};
 
 use crate::protocol::Fault;
@@ -95,7 +96,7 @@ pub fn take_over(cpu: &Cpu, name: &str) -> Result<Box<dyn Handle>, Refused> {
     });
     if name == OBSERVER {
         cpu.observe();
-        let process = refusable(Process::observe(cpu, &layout))?;
+        let process = refusable(Process::observe(cpu, &layout, OBSERVER_TRIES as usize))?;
         return Ok(Box::new(Port { process, entries: Vec::new() }));
     }
     let name = Name::new(name.as_bytes()).expect("scenarios use valid names");
@@ -110,11 +111,7 @@ fn sound<T>(result: Result<T, Fault>) -> T {
 }
 
 fn refusable<T>(result: Result<T, Fault>) -> Result<T, Refused> {
-    if let Err(Fault::NoSpace(_) | Fault::NoSpaceForPins(_)) = result {
-        Err(Refused)
-    } else {
-        Ok(sound(result))
-    }
+    if let Err(Fault::NoSpace(_)) = result { Err(Refused) } else { Ok(sound(result)) }
 }
 
 impl Port {

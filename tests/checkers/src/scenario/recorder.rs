@@ -7,7 +7,7 @@ use cts_history::{History, Label, Labeling, Returned, Scan, Span};
 
 use super::SMALL;
 use super::ranks::{self, Ranks};
-use crate::limits::{OBSERVER_ROUNDS, Operation, copied_words};
+use crate::limits::{OBSERVER_TRIES, Operation, copied_words};
 use crate::machine::{Machine, Segment};
 use crate::protocol::clock::Clock;
 use crate::protocol::clock::compact::Compact;
@@ -384,7 +384,7 @@ impl Recorder {
             _ => {}
         }
         if self.is_observer[cpu.slot()].get() {
-            attempts *= OBSERVER_ROUNDS;
+            attempts *= OBSERVER_TRIES;
         }
         if made > attempts * operation.limit(geometry.format, n, copied_words(&geometry)) {
             fail(format!("{made} {} exceed the limit for n = {n}", operation.name()));

@@ -88,7 +88,7 @@ fn an_existing_segment_is_kept_and_must_match_what_was_asked() {
     let larger = Config::new().slots(4).create_if_missing(&segment);
     expect_error(larger, AlreadyExists, &["3 slots, not 4"]);
     let older = Config::new().format(1).create_if_missing(&segment);
-    expect_error(older, AlreadyExists, &["format 2, not 1"]);
+    expect_error(older, AlreadyExists, &["format 3, not 1"]);
     let growing = Config::new().memory(Memory::OnDemand).create_if_missing(&segment);
     expect_error(growing, AlreadyExists, &["reserved memory, not on-demand"]);
     assert_eq!(board(&segment), ["a=kept"]);
@@ -98,7 +98,7 @@ fn an_existing_segment_is_kept_and_must_match_what_was_asked() {
 fn a_large_segment_grows_on_demand_and_has_more_guests() {
     for (slots, memory, guests) in [(120, Memory::Reserved, 8), (121, Memory::OnDemand, 64)] {
         let info = cts::info(&Scratch::segment(Config::new().slots(slots))).unwrap();
-        assert_eq!((info.format, info.memory, info.guest_slots), (2, memory, guests));
+        assert_eq!((info.format, info.memory, info.guest_slots), (3, memory, guests));
     }
 }
 
@@ -110,8 +110,8 @@ fn settings_out_of_range_create_nothing() {
         (Config::new().slots(1025), "from 1 to 1024"),
         (Config::new().slots(usize::MAX), "from 1 to 1024"),
         (Config::new().format(1).slots(121), "at most 120 slots"),
-        (Config::new().format(1).memory(Memory::OnDemand), "use format 2"),
-        (Config::new().format(3), "1 or 2"),
+        (Config::new().format(1).memory(Memory::OnDemand), "use format 3"),
+        (Config::new().format(4), "1, 2 or 3"),
         (Config::new().data_size(usize::MAX), "from 0 to 1048576"),
         (Config::new().ticks(0), "from 1 to 65536"),
         (Config::new().ticks(65_537), "from 1 to 65536"),

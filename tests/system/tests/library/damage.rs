@@ -4,7 +4,7 @@ use std::fs::{self, File};
 use std::os::unix::fs::{FileExt, MetadataExt, symlink};
 
 use cts::ErrorKind::{Damaged, NewerFormat, NoSpace};
-use cts::{Config, Guest, Lock, Member, Watcher};
+use cts::{Config, Guest, Lock, Member, Observer, Watcher};
 use cts_system::{Scratch, expect_error, with_private_shm};
 use nix::sys::stat::Mode;
 
@@ -13,11 +13,16 @@ use crate::labelled;
 
 /// Overwrites a field of the header, and mends the checksum.
 pub fn forge(file: &File, offset: u64, value: u32) {
-    let mut header = [0; 52];
+    let mut header = [0; 60];
     file.write_all_at(&value.to_ne_bytes(), offset).unwrap();
     file.read_exact_at(&mut header, 0).unwrap();
-    let on_demand = if header[8..12] == 1u32.to_ne_bytes() { &[] } else { &header[48..] };
-    file.write_all_at(&hash(&[&header[..40], on_demand].concat()).to_ne_bytes(), 40).unwrap();
+    let end = match u32::from_ne_bytes(header[8..12].try_into().unwrap()) {
+        1 => 48,
+        2 => 52,
+        _ => 60,
+    };
+    file.write_all_at(&hash(&[&header[..40], &header[48..end]].concat()).to_ne_bytes(), 40)
+        .unwrap();
 }
 
 pub fn open(path: impl AsRef<std::path::Path>) -> File {
@@ -29,6 +34,7 @@ pub fn open(path: impl AsRef<std::path::Path>) -> File {
 fn expect_refusal(name: &str, kind: cts::ErrorKind, phrases: &[&str]) {
     expect_error(Member::attach(name, "a"), kind, phrases);
     expect_error(Guest::attach(name), kind, phrases);
+    expect_error(Observer::attach(name), kind, phrases);
     expect_error(Watcher::open(name), kind, phrases);
     expect_error(Lock::open(name), kind, phrases);
     expect_error(cts::propose(name, b""), kind, phrases);
@@ -90,7 +96,7 @@ fn a_truncated_segment_is_refused_and_verify_tells_those_attached() {
 fn any_flipped_bit_in_the_header_is_noticed() {
     let segment = Scratch::segment(Config::new());
     let (file, mut byte) = (open(segment.path()), [0]);
-    for bit in 0..52 * 8 {
+    for bit in 0..60 * 8 {
         file.read_exact_at(&mut byte, bit / 8).unwrap();
         file.write_all_at(&[byte[0] ^ 1 << (bit % 8)], bit / 8).unwrap();
         let kind = Guest::attach(&segment).unwrap_err().kind();
@@ -103,7 +109,8 @@ fn any_flipped_bit_in_the_header_is_noticed() {
 #[test]
 fn a_newer_format_and_an_impossible_geometry_are_named() {
     for (offset, value, kind, phrase) in [
-        (8, 3, NewerFormat, "format 3"),
+        (8, 4, NewerFormat, "format 4"),
+        (52, 1 << 20, NewerFormat, "needs features (0x100000)"),
         (12, 4, NewerFormat, "upgrade"),
         (16, 0, Damaged, "number of slots is 0"),
         (16, u32::MAX, Damaged, "number of slots is 4294967295"),
@@ -126,6 +133,15 @@ fn a_newer_format_and_an_impossible_geometry_are_named() {
 }
 
 #[test]
+fn optional_features_and_reserved_bytes_are_ignored() {
+    let segment = Scratch::segment(Config::new());
+    forge(&open(segment.path()), 56, u32::MAX);
+    forge(&open(segment.path()), 60, u32::MAX);
+    labelled(&segment, "a", "1");
+    assert_eq!(crate::board(&segment), ["a=1"]);
+}
+
+#[test]
 fn a_geometry_too_large_to_hold_is_refused_before_anything_is_allocated() {
     with_private_shm("size=16m", || {
         Config::new().slots(120).create("s").unwrap();
@@ -136,6 +152,7 @@ fn a_geometry_too_large_to_hold_is_refused_before_anything_is_allocated() {
         let blocks = file.metadata().unwrap().blocks();
         expect_error(Member::attach("s", "a"), NoSpace, &[]);
         expect_error(Guest::attach("s"), NoSpace, &[]);
+        expect_error(Observer::attach("s"), NoSpace, &[]);
         expect_error(cts::check("s"), NoSpace, &[]);
         assert_eq!(file.metadata().unwrap().blocks(), blocks);
     });

@@ -14,7 +14,7 @@ use cts_system::{Image, Run, Scratch, Traced, cli, expect_error, have, idle, rep
 use nix::fcntl::{FcntlArg, fcntl};
 use nix::libc;
 
-use crate::{FORMATS, assert_sound, board, enqueue, free_permits, labelled, page_size};
+use crate::{FORMATS, LONG, assert_sound, board, enqueue, free_permits, labelled, page_size};
 
 /// The committed segment of one format and kind, if this host can read it.
 pub fn golden(format: u32, kind: impl Display) -> Option<Image> {
@@ -108,21 +108,31 @@ fn timestamps_open_and_carry_on() {
 }
 
 /// "busy" has gone into its second tier, for a reader in the second word of the masks.
-fn grown() -> Image {
-    let segment = Scratch::segment(Config::new().slots(130).data_size(24).ticks(2));
+fn grown(format: u32) -> Image {
+    // Format 3 keeps pins only on long data.
+    let (size, early) = if format == 2 {
+        (24, ["1", "2"].map(String::from))
+    } else {
+        (LONG, ["1", "2"].map(|it| it.repeat(LONG)))
+    };
+    let segment =
+        Scratch::segment(Config::new().format(format).slots(130).data_size(size).ticks(2));
     let mut busy = labelled(&segment, "busy", "");
     let mut readers: Vec<_> = (1..66).map(|i| Member::attach(&segment, &i.to_string())).collect();
     for reader in readers.iter_mut().skip(60).flatten() {
         reader.label(b"read").unwrap();
+        if format > 2 {
+            busy.label(early[0].as_bytes()).unwrap();
+        }
         reader.scan().unwrap();
-        ["1", "2", "last"].iter().for_each(|data| busy.label(data.as_bytes()).unwrap());
+        [&early[0], &early[1], "last"].iter().for_each(|data| busy.label(data.as_bytes()).unwrap());
     }
     Image::read(&segment.path())
 }
 
 #[test]
 fn a_grown_segment_opens_and_carries_on() {
-    for segment in copies(2, "grown", Some(grown())) {
+    for segment in [2, 3].into_iter().flat_map(|it| copies(it, "grown", Some(grown(it)))) {
         assert_eq!(cts::info(&segment).unwrap().memory, Memory::OnDemand);
         let mut order: Vec<_> = (61..66).map(|i| format!("{i}=read")).collect();
         order.push("busy=last".into());
@@ -132,6 +142,20 @@ fn a_grown_segment_opens_and_carries_on() {
             label_last(&segment, member, &mut order);
         }
         assert_sound(&segment);
+    }
+}
+
+#[test]
+fn a_board_keeps_its_features() {
+    let fresh = Scratch::segment(Config::new().slots(2).times(true).notify(true).evict(true));
+    drop(["old", "young"].map(|member| labelled(&fresh, member, "on")));
+    for segment in copies(3, "features", Some(Image::read(&fresh.path()))) {
+        let info = cts::info(&segment).unwrap();
+        assert!(info.times && info.notify && info.evict);
+        labelled(&segment, "new", "on");
+        assert_eq!(board(&segment), ["young=on", "new=on"]);
+        let mut observer = cts::Observer::attach(&segment).unwrap();
+        assert!(observer.scan().unwrap().iter().all(|entry| entry.age().is_some()));
     }
 }
 

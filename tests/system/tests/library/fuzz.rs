@@ -9,7 +9,7 @@ use std::hint::black_box;
 use std::os::unix::fs::FileExt;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use cts::{ErrorKind, Escaped, Guest, Kind, Lock, Member, Watcher};
+use cts::{ErrorKind, Escaped, Guest, Kind, Lock, Member, Observer, Watcher};
 use cts_system::{Image, Shared, may_unshare, with_private_shm};
 use fastrand::Rng;
 
@@ -30,11 +30,14 @@ fn damaged_timestamps_do_no_harm() {
 
 #[test]
 fn damaged_tiers_do_no_harm() {
-    fuzz(2, "grown", 3, |case| work(case, ["busy", "1", "61", "65", "new"]));
+    for format in [2, 3] {
+        fuzz(format, "grown", 4, |case| work(case, ["busy", "1", "61", "65", "new"]));
+    }
 }
 
 fn work(case: &mut Case<'_>, names: [&str; 5]) {
     let mut guest = case.try_to(Guest::attach(NAME));
+    let mut observer = case.try_to(Observer::attach(NAME));
     for _ in 0..3 {
         let names = case.rng.choose_multiple(names, 3);
         let attach = |name| case.try_to(Member::attach(NAME, name));
@@ -44,9 +47,10 @@ fn work(case: &mut Case<'_>, names: [&str; 5]) {
             if let Some(member) = case.rng.choice(&mut members) {
                 let data = vec![1; case.rng.usize(..=member.data_size())];
                 case.try_to(member.label(&data));
-                match case.rng.u8(..3) {
+                match case.rng.u8(..4) {
                     0 => case.try_to(member.scan().map(read)),
                     1 => case.try_to(member.latest().map(read)),
+                    2 => observer.as_mut().and_then(|it| case.try_to(it.scan().map(read))),
                     _ => guest.as_mut().and_then(|guest| case.try_to(guest.scan().map(read))),
                 };
             }
@@ -135,7 +139,7 @@ impl<'a> Case<'a> {
             case.damage();
             // Other geometries put every register where another one was.
             if case.rng.u8(..8) == 0 {
-                let field = *case.rng.choice(&[8, 12, 16, 20, 24, 28, 32, 36, 48]).unwrap();
+                let field = *case.rng.choice(&[8, 12, 16, 20, 24, 28, 32, 36, 48, 52]).unwrap();
                 let value = case.rng.u32(..10);
                 forge(&case.file, field, value);
             }
@@ -185,6 +189,7 @@ impl<'a> Case<'a> {
     fn try_to<T>(&mut self, result: cts::Result<T>) -> Option<T> {
         let noted = result.inspect_err(|error| {
             assert!(!error.to_string().contains(Escaped::is_unsafe), "{error:?}");
+            assert!(!error.to_string().contains("never paused"), "nobody is writing");
             assert!(!matches!(error.kind(), ErrorKind::System | ErrorKind::Timeout), "{error}");
             self.is_noticed |= error.kind() == ErrorKind::Damaged;
         });

@@ -8,7 +8,7 @@ use cts_system::{Scratch, expect_error, with_private_shm};
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
 
 use crate::space::fill;
-use crate::{assert_sound, board, labelled, shown};
+use crate::{LONG, assert_sound, board, labelled, shown};
 
 /// A segment in which any new buffer needs new pages.
 fn with_large_buffers(body: impl FnOnce()) {
@@ -19,8 +19,8 @@ fn with_large_buffers(body: impl FnOnce()) {
 }
 
 #[test]
-fn a_board_of_1024_members_fits_in_40_mib_and_has_64_guests() {
-    with_private_shm("size=40m", || {
+fn a_board_of_1024_members_fits_in_24_mib_and_has_64_guests() {
+    with_private_shm("size=24m", || {
         let (_, most) = getrlimit(Resource::RLIMIT_NOFILE).unwrap();
         setrlimit(Resource::RLIMIT_NOFILE, most, most).unwrap();
         Config::new().slots(1024).data_size(64).create("s").unwrap();
@@ -69,7 +69,8 @@ fn the_file_grows_with_the_readers_and_an_earlier_scan_stays_as_it_was() {
 fn a_label_that_finds_no_room_publishes_nothing_and_works_once_there_is_some() {
     with_large_buffers(|| {
         let (mut member, mut reader) = (labelled("s", "a", "0"), Guest::attach("s").unwrap());
-        member.label(b"1").unwrap();
+        member.label(&[1; LONG]).unwrap();
+        member.scan().unwrap();
         reader.scan().unwrap();
         fill();
 

@@ -2,7 +2,7 @@
 //!
 //! `CTS_KILLS=100000` runs longer.
 
-use cts::{Config, Entry, Guest, Member, Memory, Register};
+use cts::{Config, Entry, Guest, Member, Memory, Observer, Register};
 use cts_history::{Label, Returned, check_register};
 use cts_system::{Scratch, Step, Traced, at_every};
 
@@ -28,7 +28,7 @@ fn timestamps_hold_on_both_sides_of_slots_64_and_128() {
 /// Each format, and each way to take memory.
 fn kinds() -> impl Iterator<Item = Config> {
     let reserved = FORMATS.map(|format| Config::new().format(format));
-    reserved.into_iter().chain([Config::new().memory(Memory::OnDemand)])
+    reserved.into_iter().chain([2, 3].map(|it| Config::new().format(it).memory(Memory::OnDemand)))
 }
 
 /// The crowd's slots come after those of `idlers` members that never label.
@@ -114,7 +114,7 @@ fn read_beside_a_handover(format: u32) {
     });
 }
 
-/// As much as a scan of format 2 copies.
+/// As much as a scan copies.
 type Value = [u64; 32];
 /// The most that a member's label carries: some more.
 const LONGEST: usize = size_of::<Value>() + 64;
@@ -135,12 +135,19 @@ fn data(label: Label) -> Vec<u8> {
 enum Handle {
     Member(Member),
     Guest(Guest),
+    Observer(Observer),
 }
 
 impl Client for Handle {
     fn attach(segment: &str, member: Option<&str>) -> Self {
         match member {
             Some(name) => Self::Member(Member::attach(segment, name).unwrap()),
+            // Each reader that starts is the one or the other.
+            None if std::process::id().is_multiple_of(2)
+                && cts::info(segment).unwrap().format >= 3 =>
+            {
+                Self::Observer(Observer::attach(segment).unwrap())
+            }
             None => Self::Guest(Guest::attach(segment).unwrap()),
         }
     }
@@ -154,6 +161,9 @@ impl Client for Handle {
         let scan = match self {
             Self::Member(member) => member.scan(),
             Self::Guest(guest) => guest.scan(),
+            Self::Observer(it) => {
+                return Some(unless_busy(|| Ok(it.scan()?.iter().map(label_of).collect())));
+            }
         };
         Some(scan.unwrap().iter().map(label_of).collect())
     }
@@ -162,9 +172,15 @@ impl Client for Handle {
         let latest = match self {
             Self::Member(member) => member.latest(),
             Self::Guest(guest) => guest.latest(),
+            Self::Observer(it) => return unless_busy(|| Ok(it.latest()?.map(label_of))),
         };
         latest.unwrap().map(label_of)
     }
+}
+
+/// The writers pause only when they are stopped or preempted.
+fn unless_busy<T>(read: impl FnMut() -> cts::Result<T>) -> T {
+    cts::wait_while_busy(std::time::Duration::MAX, read).unwrap()
 }
 
 /// The member comes from the entry's name, so the data must be that very member's.

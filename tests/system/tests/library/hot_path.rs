@@ -12,7 +12,7 @@ use nix::sys::resource::{Resource, setrlimit};
 use nix::sys::signal::Signal::{self, SIGSEGV, SIGSYS};
 use nix::sys::wait::WaitStatus;
 
-use crate::{FORMATS, assert_sound, board, labelled, shown};
+use crate::{FORMATS, LONG, assert_sound, board, labelled, shown};
 
 /// Each way through label and scan: first calls, renewals, news from a peer, none, and an error.
 fn operations(segment: &str) -> impl FnMut() + use<> {
@@ -54,7 +54,7 @@ fn grown(mut load: impl FnMut()) -> impl FnMut() {
     load
 }
 
-/// Both formats, with rare renewals and with constant ones.
+/// Each format, with rare renewals and with constant ones.
 fn reserved_segments() -> impl Iterator<Item = Scratch> {
     let config = |format| [65_536, 1].map(|ticks| Config::new().format(format).ticks(ticks));
     FORMATS.into_iter().flat_map(config).map(Scratch::segment)
@@ -119,17 +119,18 @@ fn a_peer_goes_on_at_every_instruction_of_a_label_and_a_scan() {
 
 #[test]
 fn a_stray_write_to_another_slot_faults_and_harms_nobody() {
-    let segment = Scratch::segment(Config::new());
-    labelled(&segment, "victim", "intact");
+    // Only long data is lent where it lies.
+    let (segment, intact) = (Scratch::segment(Config::new().data_size(LONG)), "i".repeat(LONG));
+    labelled(&segment, "victim", &intact);
     let scribble = |target: &str| {
-        let mut vandal = labelled(&segment, "vandal", "intact");
+        let mut vandal = labelled(&segment, "vandal", &intact);
         let entry = vandal.scan().unwrap().iter().find(|entry| entry.member() == target).unwrap();
         // SAFETY: there is none. This is the bug under test, in a process of its own.
         unsafe { entry.data().as_ptr().cast_mut().write_volatile(b'X') };
     };
     assert_eq!(death_of(|| scribble("victim")), Some(SIGSEGV));
     assert_eq!(death_of(|| scribble("vandal")), None);
-    assert_eq!(board(&segment), ["victim=intact", "vandal=Xntact"]);
+    assert_eq!(board(&segment), [format!("victim={intact}"), format!("vandal=X{}", &intact[1..])]);
     assert_sound(&segment);
 }
 
@@ -137,9 +138,11 @@ fn a_stray_write_to_another_slot_faults_and_harms_nobody() {
 fn handles_share_a_mapping_in_which_only_their_own_slots_are_writable() {
     let segment = Scratch::segment(Config::new());
     let mut handles = Vec::from(["a", "b", "c"].map(|name| labelled(&segment, name, "")));
-    assert_eq!(access(&segment), ["r--s", "rw-s", "r--s", "rw-s", "r--s", "rw-s", "r--s"]);
+    // The dense pages, and then each slot.
+    let stretches = |writable| [["r--s", "rw-s"].repeat(writable), vec!["r--s"]].concat();
+    assert_eq!(access(&segment), stretches(4));
     handles.remove(1);
-    assert_eq!(access(&segment), ["r--s", "rw-s", "r--s", "rw-s", "r--s"]);
+    assert_eq!(access(&segment), stretches(3));
     handles.iter_mut().for_each(|handle| handle.label(b"").unwrap());
     handles.clear();
     assert_eq!(access(&segment), [""; 0]);

@@ -5,6 +5,7 @@ mod consensus;
 mod creation;
 mod crowd;
 mod damage;
+mod errors;
 mod file_lock;
 mod format;
 mod fuzz;
@@ -19,6 +20,8 @@ mod lock_service;
 mod lock_stops;
 mod locks;
 mod members;
+mod memory;
+mod observers;
 mod recovery;
 mod removal;
 mod shared_lock;
@@ -29,6 +32,8 @@ use cts::{Guest, Lock, Member, Scan};
 use cts_system::{Flag, Process, Scratch, idle, until};
 
 const FORMATS: [u32; 3] = [1, 2, 3];
+/// More bytes than a scan copies, so that it must pin them.
+const LONG: usize = 300;
 
 /// Attaches as `member` and labels.
 #[track_caller]

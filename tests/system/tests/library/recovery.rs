@@ -3,7 +3,7 @@
 use cts::{Config, Guest, Lock, LockConfig, Member, Memory};
 use cts_system::{Image, Scratch, Step, Traced};
 
-use crate::{FORMATS, assert_sound, board, free_permits, labelled, shown};
+use crate::{FORMATS, LONG, assert_sound, board, free_permits, labelled, shown};
 
 #[test]
 fn a_label_cut_short_at_any_instruction_happens_wholly_or_not_at_all() {
@@ -36,15 +36,16 @@ fn cut_a_label_short(config: Config, readers: usize) -> Vec<Image> {
         let mut member = labelled(&segment, "victim", "old");
         let mut guests: Vec<_> = (0..readers).map(|_| Guest::attach(&segment).unwrap()).collect();
         for guest in &mut guests {
+            member.label(&[0; LONG]).unwrap();
             guest.scan().unwrap();
-            member.label(b"old").unwrap();
         }
+        member.label(b"old").unwrap();
         labelled(&segment, "peer", "1");
         // This leaves a handshake for the write to answer.
         board(&segment);
-        member
+        (member, guests)
     };
-    let victim = Traced::start(prepare, |member| member.label(b"new and longer").unwrap());
+    let victim = Traced::start(prepare, |(member, _)| member.label(b"new and longer").unwrap());
 
     let states = victim.states_of(&segment.path());
     let (mut outcomes, mut interrupted) = (Vec::new(), 0);
@@ -80,12 +81,13 @@ fn a_successor_keeps_the_old_label_for_a_reader_that_took_it_just_before_the_kil
         return;
     }
     for format in FORMATS {
-        let segment = Scratch::segment(Config::new().format(format));
-        let prepare = || labelled(&segment, "victim", "old");
+        let segment = Scratch::segment(Config::new().format(format).data_size(LONG));
+        let old = "o".repeat(LONG);
+        let prepare = || labelled(&segment, "victim", &old);
         let mut victim = Traced::start(prepare, |member| member.label(b"new").unwrap());
         let [mut reader, mut witness] = [(); 2].map(|()| Guest::attach(&segment).unwrap());
         let held = reader.scan().unwrap();
-        while shown(witness.scan().unwrap()) == ["victim=old"] {
+        while shown(witness.scan().unwrap()) == [format!("victim={old}")] {
             assert!(victim.step(Step::Instructions(1)));
         }
         victim.kill();
@@ -94,7 +96,7 @@ fn a_successor_keeps_the_old_label_for_a_reader_that_took_it_just_before_the_kil
         assert!(cts::status(&segment).unwrap().members[0].interrupted);
         let mut successor = Member::attach(&segment, "victim").unwrap();
         (0..10).for_each(|_| successor.label(b"later").unwrap());
-        assert_eq!(shown(held), ["victim=old"]);
+        assert_eq!(shown(held), [format!("victim={old}")]);
     }
 }
 

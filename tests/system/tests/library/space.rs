@@ -8,7 +8,7 @@ use cts::ErrorKind::{Damaged, NoSpace};
 use cts::{Config, Guest, Lock, Member, Memory};
 use cts_system::{Flag, Process, Scratch, Step, Traced, at_every, expect_error, with_private_shm};
 use nix::sys::mman::{MlockAllFlags, mlockall};
-use nix::sys::resource::{Resource, setrlimit};
+use nix::sys::resource::{Resource, UsageWho, getrusage, setrlimit};
 use nix::sys::statvfs::statvfs;
 
 use crate::{FORMATS, assert_sound, board, files, labelled, page_size};
@@ -56,7 +56,7 @@ fn eight_members_in_120_slots_take_less_than_16_mib_and_all_of_it_when_they_atta
 
 #[test]
 fn all_120_slots_work_in_what_they_reserve() {
-    for (format, room) in [(1, "size=112m"), (2, "size=48m")] {
+    for (format, room) in [(1, "size=112m"), (2, "size=48m"), (3, "size=48m")] {
         with_private_shm(room, || {
             Config::new().format(format).slots(120).ticks(2).create("s").unwrap();
             let mut members: Vec<_> = (0..120).map(|i| labelled("s", &i.to_string(), "")).collect();
@@ -101,6 +101,41 @@ fn a_process_that_locks_its_memory_fills_no_holes() {
         let [plain, locked] = [plain, locked].map(|it| cts::info(&it).unwrap().bytes_used);
         assert_eq!(plain, locked);
     }
+}
+
+#[test]
+fn a_process_that_locks_its_memory_first_takes_no_fault_on_a_reserved_board() {
+    let segment = Scratch::segment(Config::new().slots(4).data_size(1 << 16));
+    labelled(&segment, "peer", &"p".repeat(1 << 16));
+    if !cts_system::have("root, to lock all memory", nix::unistd::geteuid().is_root()) {
+        return;
+    }
+    Process::start(|| {
+        let faults = || getrusage(UsageWho::RUSAGE_SELF).unwrap().minor_page_faults();
+        let data = vec![1; 1 << 16];
+        mlockall(MlockAllFlags::MCL_CURRENT | MlockAllFlags::MCL_FUTURE).unwrap();
+        let mut member = Member::attach(&segment, "loop").unwrap();
+        let before = faults();
+        for _ in 0..10 {
+            member.label(&data).unwrap();
+            assert!(
+                member.scan().unwrap().iter().all(|entry| entry.data().iter().all(|&it| it != 0))
+            );
+        }
+        assert_eq!(faults(), before);
+    })
+    .join();
+}
+
+#[test]
+fn a_core_dump_leaves_the_segment_out() {
+    let segment = Scratch::segment(Config::new());
+    let _handles = (labelled(&segment, "a", ""), cts::Observer::attach(&segment).unwrap());
+    let maps = fs::read_to_string("/proc/self/smaps").unwrap();
+    let ours = maps.split(&*segment).skip(1);
+    let flags: Vec<_> =
+        ours.filter_map(|it| it.lines().find(|it| it.starts_with("VmFlags"))).collect();
+    assert!(flags.len() > 1 && flags.iter().all(|flags| flags.contains(" dd")), "{flags:?}");
 }
 
 #[test]
@@ -196,6 +231,7 @@ fn a_sparse_copy_gets_its_pages_or_an_error_at_attach() {
         fill();
         expect_error(Member::attach("copy", "a"), NoSpace, &[]);
         expect_error(Guest::attach("copy"), NoSpace, &[]);
+        expect_error(cts::Observer::attach_preferring_guest("copy"), NoSpace, &[]);
 
         fs::remove_file("/dev/shm/filler").unwrap();
         let mut members = ["a", "b"].map(|name| labelled("copy", name, ""));
@@ -209,7 +245,13 @@ fn a_damaged_buffer_number_is_an_error_even_when_there_is_no_room_for_its_pages(
     // In the head of slot 0, then in what it has pinned for slot 1. See `docs/format.md`.
     let page = page_size();
     let records = [page, (25 + 1) * page + 960];
-    let heads = [(1, records[0]), (1, records[0] + 256 + 8), (2, records[1]), (2, records[1] - 16)];
+    let heads = [
+        (1, records[0]),
+        (1, records[0] + 256 + 8),
+        (2, records[1]),
+        (2, records[1] - 16),
+        (3, page + 128),
+    ];
     for ((format, offset), field) in heads.into_iter().flat_map(|head| [(head, 0), (head, 1)]) {
         with_private_shm("size=4m", || {
             Config::new().format(format).slots(120).create("s").unwrap();

@@ -15,7 +15,7 @@ const HIDDEN: Timestamps = Timestamps {
     threads: &[&[Label], &[Scan, Forget], &[Latest]],
     preemptions: 1,
 };
-check! { a_tombstone_hides_the_newest in [Paper, Reserved]: HIDDEN }
+check! { a_tombstone_hides_the_newest in [Paper, Reserved, Dense]: HIDDEN }
 
 /// A new member takes the slot and goes on under the same symbol. Its data must not be copied under
 /// the old name.
@@ -27,7 +27,7 @@ const RENAMED: Timestamps = Timestamps {
     threads: &[&[Forget, Label, Label], &[Scan, Latest]],
     preemptions: 2,
 };
-check! { a_slot_changes_hands in [Paper, Reserved]: RENAMED }
+check! { a_slot_changes_hands in [Paper, Reserved, Dense]: RENAMED }
 
 /// Each collect can meet another tombstone, until `latest` returns the data that one carries.
 const CHURN: Timestamps = Timestamps {
@@ -38,4 +38,4 @@ const CHURN: Timestamps = Timestamps {
     threads: &[&[Label, Forget, Label, Forget], &[Latest]],
     preemptions: 3,
 };
-check! { tombstones_keep_coming in [Paper, Reserved]: CHURN }
+check! { tombstones_keep_coming in [Paper, Reserved, Dense]: CHURN }

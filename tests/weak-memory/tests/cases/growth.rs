@@ -20,12 +20,12 @@ const NEW_MEMBER: Timestamps = Timestamps {
     preemptions: 1,
 };
 check! {
-    a_member_joins in [Paper, Reserved]: NEW_MEMBER,
+    a_member_joins in [Paper, Reserved, Dense]: NEW_MEMBER,
     needs_the_roster_acquired: ROSTER_ACQUIRE,
     needs_the_fence_after_write_3: WRITE_FENCE,
 }
 check! {
-    a_member_joins_on_demand in [OnDemand]:
+    a_member_joins_on_demand in [OnDemand, DenseOnDemand]:
         Timestamps { threads: &[&[Label, Scan], &[Label]], ..NEW_MEMBER },
     needs_the_roster_acquired: ROSTER_ACQUIRE,
 }

@@ -50,12 +50,12 @@ const PAIR: Timestamps = Timestamps {
     preemptions: 2,
 };
 check! {
-    two_label_and_scan in [Paper, Reserved]: PAIR,
+    two_label_and_scan in [Paper, Reserved, Dense]: PAIR,
     needs_the_fence_after_write_3: WRITE_FENCE,
 }
 
 // The usual path of the shipped W, on which a labeling makes no handshake.
-check! { two_label_and_scan_by_ticks in [Paper, Reserved]: Timestamps { ticks: 1 << 16, preemptions: 3, ..PAIR } }
+check! { two_label_and_scan_by_ticks in [Paper, Reserved, Dense]: Timestamps { ticks: 1 << 16, preemptions: 3, ..PAIR } }
 
 /// The ticks run out in the middle, while each member looks for the newest label.
 const NEWEST: Timestamps = Timestamps {
@@ -66,7 +66,7 @@ const NEWEST: Timestamps = Timestamps {
     threads: &[&[Label, Label, Latest], &[Label, Latest]],
     preemptions: 2,
 };
-check! { two_label_and_find_the_newest in [Paper, Reserved]: NEWEST }
+check! { two_label_and_find_the_newest in [Paper, Reserved, Dense]: NEWEST }
 
 /// The third member compares labels that change under it.
 const TRIO: Timestamps = Timestamps {
@@ -77,4 +77,4 @@ const TRIO: Timestamps = Timestamps {
     threads: &[&[Label], &[Label], &[Scan]],
     preemptions: 1,
 };
-check! { two_label_while_a_third_scans in [Paper, Reserved]: TRIO }
+check! { two_label_while_a_third_scans in [Paper, Reserved, Dense]: TRIO }

@@ -2,12 +2,15 @@
 
 #![allow(unexpected_cfgs, reason = "`inventory::submit` names a target that rustc does not know")]
 
+mod borrowing;
 mod forget;
 mod growth;
 mod handshake;
 mod lock;
+mod observers;
 mod order;
 mod orderings;
+mod reading;
 mod symbols;
 mod takeover;
 

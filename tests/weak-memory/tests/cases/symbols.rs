@@ -1,4 +1,4 @@
-//! Format 2: publishing symbols, renumbering their ranks, and copying labels without a handshake.
+//! Formats 2 and 3: publishing symbols, renumbering their ranks, and copying labels without a handshake.
 
 use std::sync::atomic::Ordering::{Acquire, Release, SeqCst};
 
@@ -22,7 +22,7 @@ const HAZARD: Timestamps = Timestamps {
     preemptions: 1,
 };
 check! {
-    a_symbol_is_taken_as_it_is_replaced in [Reserved]: HAZARD,
+    a_symbol_is_taken_as_it_is_replaced in [Reserved, Dense]: HAZARD,
     needs_the_fence_before_validating: SYMBOL_FENCE,
 }
 
@@ -44,7 +44,7 @@ check! {
 // There the newer symbol's rank is loaded first. Here it is the older one's, and the newer one's can
 // have fallen below that by the time it is loaded.
 check! {
-    ranks_fall_between_two_loads in [Reserved]: Timestamps {
+    ranks_fall_between_two_loads in [Reserved, Dense]: Timestamps {
         scene: &[(2, Scan), (1, Label), (1, Label), (0, Label), (1, Label)],
         threads: &[&[], &[Label; 2], &[Scan]],
         preemptions: 2,
@@ -67,7 +67,7 @@ check! {
     needs_the_buffers_acquired: COLLECT_ACQUIRE,
 }
 
-const FOLLOW_ACQUIRE: Site = Site::new("timestamps/scan.rs", "follow", Acquire);
+const FOLLOW_ACQUIRE: Site = Site::new("timestamps/collect.rs", "follow", Acquire);
 
 /// The guest holds the symbol, and so copies from the two buffers that the labelings take turns in.
 const COPY: Timestamps = Timestamps {
@@ -79,13 +79,13 @@ const COPY: Timestamps = Timestamps {
     preemptions: 2,
 };
 check! {
-    data_is_copied_as_it_changes in [Reserved]: COPY,
+    data_is_copied_as_it_changes in [Reserved, Dense]: COPY,
     needs_c_acquired: FOLLOW_ACQUIRE,
     needs_the_fence_before_looking_again: FOLLOW_ACQUIRE.next(),
 }
 
 // Only the first bytes of these data are atomic words, so no scan may copy them.
-check! { long_data_is_lent in [Reserved]: Timestamps { data_size: 264, ..COPY } }
+check! { long_data_is_lent in [Reserved, Dense]: Timestamps { data_size: 264, ..COPY } }
 
 /// Member 0's ticks run out, so member 1's symbols change under the one that member 0 holds of it.
 const SINCE: Timestamps = Timestamps {
@@ -96,4 +96,4 @@ const SINCE: Timestamps = Timestamps {
     threads: &[&[Label, Scan], &[Label; 2]],
     preemptions: 2,
 };
-check! { symbols_change_under_a_copy in [Reserved]: SINCE }
+check! { symbols_change_under_a_copy in [Reserved, Dense]: SINCE }

@@ -6,7 +6,7 @@
 //!
 //! In format 3 a symbol is also in use while a scanner has borrowed it, in its row `lent`.
 
-use std::sync::atomic::Ordering::{AcqRel, Relaxed, Release};
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use crate::protocol::Fault;
 use crate::protocol::layout::{CompactLayout, ORIGIN, Place, Symbol, Usage};
@@ -87,10 +87,11 @@ impl Renewal {
                 mark(memory.load(place.layout.lent(slot, place.me)));
             }
         }
-        // Acquire: whoever has given up a symbol read its rank before we take that away. Release: a
-        // comparison that sees any rank of this renewal sees that the editions of the buffers which
-        // we found rewritten have been cleared.
-        memory.fence(AcqRel);
+        // Acquire: whoever has given up a symbol was done with it before we take its rank away.
+        memory.fence(Acquire);
+        // Release: a comparison that finds a rank taken away also finds the edition gone from each
+        // buffer that had the symbol.
+        memory.fence(Release);
         Ok(())
     }
 
