@@ -31,10 +31,10 @@ fn run(blocks: &[&str], names: &[(&str, &Scratch)]) -> Option<String> {
 #[test]
 fn the_guides_code_runs() {
     let guide = fs::read_to_string(repository().join("docs/c-guide.md")).unwrap();
-    let (jobs, gpus, term) = (Scratch::segment(Config::new()), Scratch::name(), Scratch::name());
+    let (jobs, gpus, term) = (Scratch::name(), Scratch::name(), Scratch::name());
     let names = [("jobs", &jobs), ("gpus", &gpus), ("term-1", &term)];
     let Some(output) = run(&blocks(&guide, "c"), &names) else { return };
-    let lines = ["16 members of 256 bytes", "worker-1: 5 bytes", "worker-1 has left"];
+    let lines = ["worker-1: 5 bytes", "worker-1 has left"];
     assert_eq!(output, lines.join("\n") + "\nthe leader is node-a\n");
     assert_eq!(cts::Lock::open(&gpus).unwrap().permits(), 4);
 }

@@ -1,5 +1,5 @@
 //! The README's examples work, one after the other, and its links and the docs' lead somewhere.
-//! The Python example is run by Python's own tests.
+//! The Python example and the shell sessions are run by Python's own tests.
 
 use std::fs;
 use std::path::Path;
@@ -12,22 +12,11 @@ use crate::program::{Program, with_products};
 
 #[test]
 fn the_examples_run() {
-    let mut readme = fs::read_to_string(repository().join("README.md")).unwrap();
-    let names = ["jobs", "gpus"].map(|name| (name, Scratch::name()));
-    for (name, scratch) in &names {
-        readme = readme.replace(name, scratch);
-    }
+    let jobs = Scratch::segment(cts::Config::new());
+    let readme = fs::read_to_string(repository().join("README.md")).unwrap().replace("jobs", &jobs);
+    cts::Member::attach(&jobs, "builder").unwrap().label(b"finished").unwrap();
 
     let directory = tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR")).unwrap();
-    let sessions = blocks(&readme, "console");
-    assert_eq!(sessions.len(), 3);
-    for exchange in format!("\n{}", sessions.join("\n")).split("\n$ ").skip(1) {
-        let (command, shown) = exchange.split_once('\n').unwrap_or((exchange, ""));
-        let mut shell = with_products("/bin/sh");
-        let output = shell.args(["-c", command]).current_dir(&directory).finish().expect_success();
-        assert_eq!(output.trim_end(), shown.trim_end(), "{command}");
-    }
-
     let [rust, c, program] = ["app.rs", "app.c", "app"].map(|file| directory.path().join(file));
     fs::write(&rust, blocks(&readme, "rust")[0]).unwrap();
     let mut rustc = Command::new(Path::new(env!("CARGO")).with_file_name("rustc"));
@@ -47,7 +36,9 @@ fn every_link_leads_somewhere() {
     let docs = fs::read_dir(repository().join("docs")).unwrap().map(|file| file.unwrap().path());
     let pages = docs.filter(|path| path.extension().is_some_and(|extension| extension == "md"));
     let mut links = 0;
-    for page in pages.chain(["README.md", "examples/README.md"].map(|it| repository().join(it))) {
+    for page in pages.chain(
+        ["README.md", "CONTRIBUTING.md", "examples/README.md"].map(|it| repository().join(it)),
+    ) {
         let text = fs::read_to_string(&page).unwrap();
         let targets = text.split("](").skip(1).filter_map(|rest| rest.split(')').next());
         for link in targets.filter(|link| !link.starts_with("https://")) {
