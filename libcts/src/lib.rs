@@ -25,11 +25,14 @@
 //! | To | Use |
 //! |---|---|
 //! | make and remove segments | [`Config`], [`destroy`], [`force_destroy`] |
-//! | publish and order data | [`Member`], [`Guest`], [`forget`], [`Watcher`] |
+//! | publish and order data | [`Member`], [`Guest`], [`forget`], [`wait_while_busy`] |
+//! | monitor, with read permission alone | [`Observer`], [`Watcher`] |
 //! | share one value among many writers | [`Register`] |
-//! | take turns, first come first served | [`Lock`], [`LockConfig`], [`queue`], [`resize`] |
+//! | take turns, first come first served | [`Lock`], [`SharedLock`] for threads, [`LockConfig`] |
+//! | do so on the kernel's lock of a file | [`FileLock`] |
+//! | run a queue | [`queue`], [`local_pids`], [`resize`], [`disable`], [`enable`] |
 //! | agree on one value | [`propose`], [`decision`] |
-//! | operate | [`list`], [`info`], [`status`], [`check`], [`repair`] |
+//! | operate | [`list`], [`info`], [`status`], [`check`], [`repair`], [`prune`] |
 //!
 //! # Errors
 //!
@@ -70,7 +73,6 @@
 mod consensus;
 mod error;
 mod escape;
-mod exports;
 mod ffi;
 mod lock;
 mod operate;
@@ -79,13 +81,28 @@ mod segment;
 mod sys;
 mod timestamps;
 
+pub use consensus::{MAX_PROPOSAL, decision, propose};
 pub use error::{Action, Error, ErrorKind, Remedy, Result};
 pub use escape::Escaped;
-#[allow(unused_imports)]
-pub use exports::{b::*, j::*, l::*, p::*};
+pub use lock::file::{FileCanceller, FileGuard, FileLock, FileRequest, Sharing};
+pub use lock::local_pid::local_pids;
+pub use lock::shared::{OwnedGuard, Pending, PendingCanceller, SharedLock};
+pub use lock::{
+    Canceller, Guard, Lock, LockConfig, Overflow, Request, Take, disable, disable_all, disabled,
+    enable, enable_all, overflow, queue, resize,
+};
 pub use operate::check::{Problem, check};
+pub use operate::prune::{prunable, prune};
+pub use operate::repair::repair;
+pub use operate::status::{Info, SlotState, SlotStatus, Status, info, status};
+pub use operate::watch::{WatchCanceller, Watcher};
 pub use segment::Kind;
+pub use segment::busy::wait_while_busy;
 pub use segment::path::list;
+#[doc(hidden)]
+pub use sys::child_holder::SharedHold;
+pub use timestamps::config::{Config, Memory, destroy, force_destroy};
+pub use timestamps::handle::{Guest, Member, forget};
 pub use timestamps::observer::Observer;
 pub use timestamps::register::Register;
 pub use timestamps::scan::{Entries, Entry, Scan};

@@ -31,7 +31,7 @@ impl MappedLock {
     pub fn new(segment: Segment) -> Result<Self> {
         let layout = Box::new(ControlLayout::new(&segment.layout.geometry));
         let mapped = Mapped::new(segment)?;
-        mapped.allow_writes(mapped.segment.layout.lobby())?;
+        mapped.allow_writes(mapped.segment.layout.control_block())?;
         Ok(Self { canceller: Canceller::new(&mapped.window, layout.futex), mapped, layout })
     }
 

@@ -178,16 +178,16 @@ pub(crate) fn slot_status(segment: &Segment, slot: usize) -> Result<Option<SlotS
 
     let has_names = segment.kind == Kind::Timestamps && slot < segment.layout.geometry.members;
     // A name that came or went between the two reads may be torn, so its slot counts as vacant.
-    let tenant =
+    let name =
         if record.tenancy == before.tenancy { SlotName::of(&record) } else { SlotName::Vacant };
     let format = segment.layout.geometry.format;
     let interrupted =
         state == SlotState::Died && Head(record.c).is_unfinished(format, record.labelings);
-    let in_use = if has_names { tenant != SlotName::Vacant } else { record.session != 0 };
+    let in_use = if has_names { name != SlotName::Vacant } else { record.session != 0 };
     let age = if has_names && in_use { segment.age(slot)? } else { None };
     Ok(in_use.then(|| SlotStatus {
         slot,
-        name: match tenant {
+        name: match name {
             SlotName::Named(name) if has_names => Some(name.as_str().into()),
             _ => None,
         },

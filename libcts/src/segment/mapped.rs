@@ -110,7 +110,7 @@ impl Mapped {
         let (segment, cannot) = (&self.segment, self.segment.cannot("shrink"));
         // In this order a death leaves slots that count as used, and are in their initial state.
         let file = segment.descriptor.file().map_err(&cannot)?;
-        space::free_from(file, segment.layout.lobby().end).map_err(&cannot)?;
+        space::free_from(file, segment.layout.control_block().end).map_err(&cannot)?;
         self.change_roster(|word| Ok(word & Roster::DESTROYED))?;
         self.reserve_pages(&Pages::required(&segment.layout, Roster::EMPTY))
     }

@@ -100,7 +100,7 @@ impl<'a> View<'a> {
         unsafe { std::slice::from_raw_parts(self.span(offset, len), len) }
     }
 
-    /// A compare-and-swap, for attaching and for the lock's lobby. Returns whether it stored.
+    /// A compare-and-swap, for attaching and for the lock's control block. Returns whether it stored.
     #[inline]
     pub fn compare_exchange<W: Word>(self, register: Address<W>, old: W, new: W) -> bool {
         let [old, new]: [u64; 2] = [old.into(), new.into()];

@@ -80,8 +80,8 @@ impl Segment {
         let find_roles = || words().map(|word| Role::of(word.offset, &self.layout)).collect();
         let words = words().zip(self.pass.roles.get_or_init(find_roles));
         let track = |(word, &role): (&Usage, _)| {
-            let is_in_lobby = self.layout.lobby().contains(&word.offset);
-            Tracker::new(role, self.read(word.offset, word.width), !is_in_lobby)
+            let is_control = self.layout.control_block().contains(&word.offset);
+            Tracker::new(role, self.read(word.offset, word.width), !is_control)
         };
         words.map(track).collect()
     }

@@ -71,7 +71,7 @@ pub struct Tracker {
     pub atomic: Option<AtomicU64>,
     /// Reports the races that the role rules out.
     cell: UnsafeCell<()>,
-    /// The last store, outside the lobby, where each word has one writer. A load can do nothing with a repeated value that
+    /// The last store, outside the control block, where each word has one writer. A load can do nothing with a repeated value that
     /// it could not do with the first, so loom need not have the choice.
     last: Option<Cell<u64>>,
 }

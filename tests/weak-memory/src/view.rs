@@ -65,7 +65,7 @@ impl<'a> View<'a> {
         let failure = if ordering == AcqRel { Acquire } else { Relaxed };
         let swapped = match self.segment.tracker(self.slot, offset, width, true) {
             Some(tracker) => {
-                let atomic = tracker.atomic.as_ref().expect("only the lobby is swapped");
+                let atomic = tracker.atomic.as_ref().expect("only the control block is swapped");
                 atomic.compare_exchange(old.into(), new.into(), ordering, failure).is_ok()
             }
             None => self.segment.read(offset, width) == old.into(),

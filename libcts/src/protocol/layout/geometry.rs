@@ -58,7 +58,7 @@ pub struct Geometry {
     pub data_size: usize,
     /// W: how many labelings share one symbol.
     pub ticks: u32,
-    /// K for a lock, and 0 for a segment without a lobby.
+    /// K for a lock, and 0 for a segment without a control block.
     pub permits: usize,
     pub page_size: usize,
     pub features: Features,

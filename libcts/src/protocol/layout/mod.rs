@@ -37,7 +37,7 @@ use crate::protocol::memory::{Address, Word};
 #[derive(Clone, Copy, Debug)]
 pub struct Layout {
     pub geometry: Geometry,
-    /// Where the lobby ends and the slots start.
+    /// Where the control block ends and the slots start.
     areas: usize,
     size: usize,
     slots: Slots,
@@ -63,12 +63,12 @@ macro_rules! record_fields {
 impl Layout {
     /// Lays out a geometry that is within the limits.
     pub fn new(geometry: Geometry) -> Self {
-        let lobby = if geometry.permits > 0 {
+        let control = if geometry.permits > 0 {
             control::footprint(&geometry, geometry.members).len()
         } else {
             0
         };
-        let areas = geometry.page_size + lobby.next_multiple_of(geometry.page_size);
+        let areas = geometry.page_size + control.next_multiple_of(geometry.page_size);
         let details = match geometry.format {
             Format::Paper => Details::Paper(PaperLayout::new(&geometry, areas)),
             Format::Compact | Format::Dense => {
@@ -104,11 +104,11 @@ impl Layout {
     }
 
     /// The pages that every user of a lock writes.
-    pub fn lobby(&self) -> Range<usize> {
+    pub fn control_block(&self) -> Range<usize> {
         self.geometry.page_size..self.areas
     }
 
-    /// The pages with the heads and the flags `reading` of all slots. They follow the lobby, and
+    /// The pages with the heads and the flags `reading` of all slots. They follow the control block, and
     /// only format 3 has any.
     pub fn dense(&self) -> Range<usize> {
         match &self.details {
@@ -117,9 +117,9 @@ impl Layout {
         }
     }
 
-    /// The pages that the holders of all slots can write: the lobby, and the dense ones.
+    /// The pages that the holders of all slots can write: the control block, and the dense ones.
     pub fn shared(&self) -> Range<usize> {
-        self.lobby().start..self.dense().end
+        self.control_block().start..self.dense().end
     }
 
     /// All the bytes of `slot` outside those, in a reserved segment.

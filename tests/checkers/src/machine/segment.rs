@@ -61,7 +61,7 @@ impl Segment {
 
     /// The first step of shrinking a lock: everything after the control block becomes a hole.
     pub fn wipe(&self) {
-        let end = self.layout.lobby().end;
+        let end = self.layout.control_block().end;
         self.bytes.borrow_mut()[end..].fill(0);
         self.reserved.borrow_mut().cut_off(end);
     }

@@ -61,7 +61,7 @@ impl Cpu<'_> {
         let flag = layout.reading(slot).map(|flag| flag.offset()..flag.nth(1).offset());
         let head = layout.c(slot).offset()..layout.c(slot).nth(1).offset();
         let dense = flag.into_iter().chain([head]).filter(|it| layout.dense().contains(&it.start));
-        window.writable.replace(dense.chain([layout.lobby()]).collect());
+        window.writable.replace(dense.chain([layout.control_block()]).collect());
         if !self.geometry().on_demand {
             window.allow_writes(segment.layout.area(self.slot()));
         }
@@ -70,7 +70,7 @@ impl Cpu<'_> {
     /// What a user of a lock does before it claims a slot.
     pub fn map_control_block(&self) {
         self.observe();
-        self.window.writable.borrow_mut().insert(self.machine.segment.layout.lobby());
+        self.window.writable.borrow_mut().insert(self.machine.segment.layout.control_block());
     }
 
     /// What attaching does for an observer, which joins no roster and may store nowhere.

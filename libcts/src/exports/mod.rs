@@ -1,4 +1,0 @@
-pub mod b;
-pub mod j;
-pub mod l;
-pub mod p;

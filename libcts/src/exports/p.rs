@@ -1,1 +1,0 @@
-pub use crate::lock::shared::{OwnedGuard, Pending, PendingCanceller, SharedLock};
