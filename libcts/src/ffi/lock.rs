@@ -294,21 +294,21 @@ pub unsafe extern "C" fn cts_lock_held(
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn cts_lock_release(l: *mut cts_lock) -> c_int {
     // SAFETY: promises 2 and 3.
-    hot_boundary(|| unsafe { lock(l) }?.give_up(Ending::Release).map(|()| CTS_OK))
+    hot_boundary(|| unsafe { lock(l) }?.end_hold(Ending::Release).map(|()| CTS_OK))
 }
 
 /// Releases the permits as if by dying, so that their next holders get `CTS_OK_HOLDER_DIED`.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn cts_lock_abandon(l: *mut cts_lock) -> c_int {
     // SAFETY: promises 2 and 3.
-    boundary(|| unsafe { lock(l) }?.give_up(Ending::Abandon).map(|()| CTS_OK))
+    boundary(|| unsafe { lock(l) }?.end_hold(Ending::Abandon).map(|()| CTS_OK))
 }
 
 /// Releases permits that were not used. Any news of a death is left for their next holders.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn cts_lock_hand_back(l: *mut cts_lock) -> c_int {
     // SAFETY: promises 2 and 3.
-    boundary(|| unsafe { lock(l) }?.give_up(Ending::HandBack).map(|()| CTS_OK))
+    boundary(|| unsafe { lock(l) }?.end_hold(Ending::HandBack).map(|()| CTS_OK))
 }
 
 /// Makes the `cts_lock_acquire` in progress on this handle, or else the next one, return

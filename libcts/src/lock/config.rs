@@ -1,4 +1,4 @@
-//! The settings of a lock, and making one.
+//! The settings of a lock, and making one. [`LockConfig::open`] stands with the handle that it makes.
 
 use std::os::unix::fs::MetadataExt;
 use std::time::Duration;
@@ -102,18 +102,14 @@ impl LockConfig {
         Ok(self.blueprint()?.open_or_create(SegmentName::new(name)?, Access::Read, accept)?.1)
     }
 
-    /// Opens the lock's segment for `enter`. Unless `is_strict`, its settings may be any.
+    /// Opens the lock's segment for `enter`.
     pub(super) fn open_with<T>(
         &self,
         name: &str,
-        is_strict: bool,
         enter: impl Fn(Segment) -> Result<T>,
     ) -> Result<T> {
         let (blueprint, name) = (self.blueprint()?, SegmentName::new(name)?);
         let enter = |mut segment: Segment| {
-            if is_strict {
-                self.accept(&segment, ErrorKind::Mismatch)?;
-            }
             segment.patience = self.patience.unwrap_or(segment.patience);
             enter(segment)
         };
@@ -150,7 +146,7 @@ impl LockConfig {
 
     /// Fails with `kind` unless an existing lock has the permits that were asked for, and
     /// refuses a squatter's.
-    fn accept(&self, segment: &Segment, kind: ErrorKind) -> Result<()> {
+    pub(super) fn accept(&self, segment: &Segment, kind: ErrorKind) -> Result<()> {
         segment.refuse_squatter(self.mode)?;
         let Some(wanted) = self.permits else { return Ok(()) };
         let (name, found) = (segment.name, segment.permits()?);

@@ -47,18 +47,18 @@ impl Guard<'_> {
     /// Releases the permits, and reports the error that a drop would swallow.
     #[inline]
     pub fn release(self) -> Result<()> {
-        self.handle.give_up(Ending::Release)
+        self.handle.end_hold(Ending::Release)
     }
 
     /// Releases the permits as if by dying: their next holders are told, and
     /// [`status`](crate::status) counts a death.
     pub fn abandon(self) -> Result<()> {
-        self.handle.give_up(Ending::Abandon)
+        self.handle.end_hold(Ending::Abandon)
     }
 
     /// Releases permits that were not used. Any news of a death is left for their next holders.
     pub fn hand_back(self) -> Result<()> {
-        self.handle.give_up(Ending::HandBack)
+        self.handle.end_hold(Ending::HandBack)
     }
 
     /// Starts a child that keeps the permit held while it runs, should this process be killed.
@@ -121,8 +121,9 @@ impl Drop for Guard<'_> {
     #[inline]
     fn drop(&mut self) {
         if self.handle.is_holding() {
-            let ending = if std::thread::panicking() { Ending::Abandon } else { Ending::Release };
-            let _ = self.handle.give_up(ending);
+            let ending =
+                if self.handle.is_interrupted() { Ending::Abandon } else { Ending::Release };
+            let _ = self.handle.end_hold(ending);
         }
     }
 }

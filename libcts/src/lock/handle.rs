@@ -4,7 +4,7 @@ use std::ffi::OsStr;
 use std::fmt;
 use std::time::Duration;
 
-use crate::error::Result;
+use crate::error::{ErrorKind, Result};
 use crate::lock::cancel::Canceller;
 use crate::lock::config::LockConfig;
 use crate::lock::guard::Guard;
@@ -45,8 +45,8 @@ use crate::segment::{Access, Kind, Segment, SegmentName};
 /// ```
 pub struct Lock {
     handle: Handle,
-    /// Whether [`reopen`](Self::reopen) may create it.
-    may_create: bool,
+    /// Whether [`reopen`](Self::reopen) fails if the lock is missing.
+    must_exist: bool,
 }
 
 impl Lock {
@@ -71,7 +71,7 @@ impl Lock {
     /// Opens a lock, and creates none.
     pub fn open_existing(name: &str) -> Result<Self> {
         let segment = Segment::open_as(Kind::Lock, SegmentName::new(name)?, Access::Write)?;
-        Ok(Self { handle: Handle::open(segment)?, may_create: true })
+        Ok(Self { handle: Handle::open(segment)?, must_exist: false })
     }
 
     /// Opens the lock that has this one's name now, as after [`Unlinked`](crate::ErrorKind::Unlinked).
@@ -129,7 +129,8 @@ impl Lock {
     ///
     /// [`Cancelled`](crate::ErrorKind::Cancelled); [`Destroyed`](crate::ErrorKind::Destroyed); and
     /// [`Unlinked`](crate::ErrorKind::Unlinked) if it had to sleep and the lock's file has been
-    /// removed, which a handle checks at most once in a tick of the kernel's clock. On any error the request has left the queue.
+    /// removed, which a handle checks at most once in a tick of the kernel's clock. On any error the
+    /// request has left the queue.
     #[inline]
     pub fn acquire(&mut self) -> Result<Guard<'_>> {
         while self.handle.request(Take::ONE, Duration::MAX, TimeUp::Stay)? == Progress::Waiting {}
@@ -228,8 +229,14 @@ impl Lock {
 
     /// Lets go of them.
     #[inline]
-    pub(crate) fn give_up(&mut self, ending: Ending) -> Result<()> {
-        self.handle.give_up(ending)
+    pub(crate) fn end_hold(&mut self, ending: Ending) -> Result<()> {
+        self.handle.end_hold(ending)
+    }
+
+    /// Whether it holds, and not as a forked child's copy.
+    #[inline]
+    pub(super) fn is_held_here(&self) -> bool {
+        self.handle.is_holding() && self.handle.lock.segment().refuse_fork().is_ok()
     }
 
     pub(super) fn name(&self) -> &str {
@@ -238,7 +245,7 @@ impl Lock {
 
     /// What would open this lock again, or make another like it.
     pub(super) fn config(&self) -> Result<LockConfig> {
-        Ok(LockConfig::like(self.handle.lock.segment())?.may_create(self.may_create))
+        Ok(LockConfig::like(self.handle.lock.segment())?.may_create(!self.must_exist))
     }
 
     pub(super) fn command(&self) -> Option<Box<[u8]>> {
@@ -254,15 +261,17 @@ impl LockConfig {
     /// As for [`create_if_missing`](Self::create_if_missing), but with
     /// [`Mismatch`](crate::ErrorKind::Mismatch) if it has other permits than were set here.
     pub fn open(&self, name: &str) -> Result<Lock> {
-        Ok(Lock { handle: self.open_with(name, true, Handle::open)?, may_create: !self.must_exist })
+        self.open_if(name, |segment| self.accept(segment, ErrorKind::Mismatch))
     }
 
     /// Opens the lock whatever its settings are. These count only if it has to be created.
     pub fn open_as_is(&self, name: &str) -> Result<Lock> {
-        Ok(Lock {
-            handle: self.open_with(name, false, Handle::open)?,
-            may_create: !self.must_exist,
-        })
+        self.open_if(name, |_| Ok(()))
+    }
+
+    fn open_if(&self, name: &str, accept: impl Fn(&Segment) -> Result<()>) -> Result<Lock> {
+        let enter = |segment| accept(&segment).and_then(|()| Handle::open(segment));
+        Ok(Lock { handle: self.open_with(name, enter)?, must_exist: self.must_exist })
     }
 }
 

@@ -8,7 +8,7 @@ use nix::time::{ClockId, clock_gettime};
 
 use crate::error::Result;
 use crate::lock::cancel::Canceller;
-use crate::lock::{note, quota};
+use crate::lock::quota;
 use crate::protocol::Fault;
 use crate::protocol::applications::lock::control::Control;
 use crate::protocol::applications::lock::host::{Host, Wakeup};
@@ -18,6 +18,7 @@ use crate::protocol::layout::control::ControlLayout;
 use crate::protocol::memory::{Address, Cells, Growable, Memory, Run, Word};
 use crate::segment::{Mapped, Segment};
 use crate::sys::cancel::Postponed;
+use crate::sys::clock;
 use crate::sys::mapping::View;
 
 /// A lock as one of its users has mapped it, with the control block writable.
@@ -163,6 +164,6 @@ impl Host for Linux<'_> {
     }
 
     fn date(self) -> u64 {
-        note::now()
+        clock::date()
     }
 }

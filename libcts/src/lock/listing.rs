@@ -5,6 +5,7 @@ use std::time::{Duration, SystemTime};
 
 use crate::error::Result;
 use crate::lock::note::{self, Note};
+use crate::lock::procfs::Status;
 use crate::lock::take::Take;
 use crate::protocol::Fault;
 use crate::protocol::applications::lock::capacity::Size;
@@ -17,6 +18,7 @@ use crate::protocol::layout::control::ControlLayout;
 use crate::protocol::memory::Memory;
 use crate::protocol::timestamps::Process;
 use crate::segment::{Access, Attachment, Kind, Mapped, Segment, SegmentName};
+use crate::sys::clock;
 
 /// A holder of a lock, or a waiter for it.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -129,11 +131,11 @@ fn list(mapped: &Mapped, process: &Process, tickets: &[Ticket]) -> Result<Vec<Re
 
 /// Whether a waiter has been passed over, or is late enough for that.
 fn is_silent(heartbeat: Heartbeat) -> bool {
-    let Tuning { overdue, answer, .. } = Tuning::SHIPPED;
-    let since = |date| Duration::from_nanos(note::now().saturating_sub(date));
+    let Tuning { overdue, answer_timeout, .. } = Tuning::SHIPPED;
+    let since = |date| Duration::from_nanos(clock::date().saturating_sub(date));
     match heartbeat {
-        Heartbeat::Due(date) => since(date) > overdue + answer,
-        Heartbeat::Asked(date) => since(date) > answer,
+        Heartbeat::Due(date) => since(date) > overdue + answer_timeout,
+        Heartbeat::Asked(date) => since(date) > answer_timeout,
         Heartbeat::PassedOver => true,
     }
 }
@@ -141,11 +143,8 @@ fn is_silent(heartbeat: Heartbeat) -> bool {
 /// The ID may be of another namespace, and then names a stranger here. That one would have to be
 /// stopped and of the same user to be mistaken for it.
 fn is_stopped(pid: u32, uid: Option<u32>) -> bool {
-    let status = std::fs::read(format!("/proc/{pid}/status")).unwrap_or_default();
-    let status = String::from_utf8_lossy(&status);
-    let field = |name, index| {
-        status.lines().find_map(|line| line.strip_prefix(name))?.split_whitespace().nth(index)
-    };
-    field("State:", 0) == Some("T")
-        && uid.is_none_or(|uid| field("Uid:", 1).is_some_and(|found| found.parse() == Ok(uid)))
+    Status::of(pid).is_some_and(|status| {
+        status.field("State:").starts_with('T')
+            && uid.is_none_or(|uid| status.numbers("Uid:").nth(1) == Some(uid))
+    })
 }

@@ -8,6 +8,7 @@
 //! |---|---|
 //! | [`shared`], [`file`] | a lock for threads to share, and the kernel's lock on a file |
 //! | [`handle`], [`guard`] | [`Lock`] and [`Guard`] |
+//! | [`local_pid`] | which PID ends a request's job, as seen from here |
 //! | [`config`], [`admin`], [`listing`] | making a lock, changing it, and listing its queue |
 //! | [`state`] | a handle's request, from asking to letting go |
 //! | [`overflow`] | waiting for a slot |

@@ -4,8 +4,6 @@ use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::time::{Duration, SystemTime};
 
-use nix::time::{ClockId, clock_gettime};
-
 /// The data size of a lock's segment.
 pub const NOTE_SIZE: usize = 256;
 
@@ -73,13 +71,6 @@ pub fn owner() -> u64 {
 /// The user ID in such a word, unless a process other than `pid` left it there.
 pub fn uid(owner: u64, pid: u32) -> Option<u32> {
     (owner >> 32 == u64::from(pid)).then_some(owner as u32)
-}
-
-/// Nanoseconds since 1970, by the coarse clock, which never needs a system call.
-#[inline]
-pub fn now() -> u64 {
-    let now = clock_gettime(ClockId::CLOCK_REALTIME_COARSE);
-    now.map_or(0, |now| (now.tv_sec() * 1_000_000_000 + now.tv_nsec()) as u64)
 }
 
 pub fn time(nanoseconds: u64) -> SystemTime {

@@ -8,12 +8,12 @@ use crate::lock::host::MappedLock;
 use crate::lock::slot::{Attach, Overflow, Purpose, Slot};
 use crate::lock::take::Take;
 use crate::protocol::applications::lock::capacity::Size;
-use crate::protocol::applications::lock::tuning::slots::{OVERFLOW_PACE, PER_PACE};
+use crate::protocol::applications::lock::tuning::slots::{OVERFLOW_INTERVAL, PER_INTERVAL};
 use crate::segment::{Access, Kind, Segment, SegmentName, liveness};
 use crate::sys::cancel::Postponed;
 
 /// The byte lock that those who wait for this reason share.
-fn sign(reason: Overflow) -> Range<i64> {
+fn bytes_of(reason: Overflow) -> Range<i64> {
     match reason {
         Overflow::Full => liveness::WAITING_FOR_A_SLOT,
         Overflow::NoRoom => liveness::WAITING_FOR_ROOM,
@@ -25,7 +25,7 @@ fn sign(reason: Overflow) -> Range<i64> {
 pub fn overflow(lock: &str) -> Result<Option<Overflow>> {
     let segment = Segment::open_as(Kind::Lock, SegmentName::new(lock)?, Access::Read)?;
     for overflow in [Overflow::NoRoom, Overflow::Full] {
-        if segment.is_locked(sign(overflow))? && !segment.is_locked(liveness::DESTROYER)? {
+        if segment.is_locked(bytes_of(overflow))? && !segment.is_locked(liveness::DESTROYER)? {
             return Ok(Some(overflow));
         }
     }
@@ -40,9 +40,9 @@ pub struct SlotWait {
 
 impl SlotWait {
     pub fn begin(lock: &MappedLock, reason: Overflow) -> Result<Self> {
-        lock.segment().try_share(sign(reason))?;
-        let paces = lock.view().members().div_ceil(PER_PACE).max(1);
-        Ok(Self { reason, next_try: Instant::now() + OVERFLOW_PACE * paces as u32 })
+        lock.segment().try_share(bytes_of(reason))?;
+        let intervals = lock.view().members().div_ceil(PER_INTERVAL).max(1);
+        Ok(Self { reason, next_try: Instant::now() + OVERFLOW_INTERVAL * intervals as u32 })
     }
 
     /// Waits for a slot, and takes the time that this took off `period`.
@@ -72,11 +72,11 @@ impl SlotWait {
             if period.is_zero() {
                 return Ok(None);
             }
-            std::thread::sleep(OVERFLOW_PACE.min(*period));
+            std::thread::sleep(OVERFLOW_INTERVAL.min(*period));
         }
     }
 
     pub fn end(self, lock: &MappedLock) -> Result<()> {
-        lock.segment().unlock(sign(self.reason))
+        lock.segment().unlock(bytes_of(self.reason))
     }
 }

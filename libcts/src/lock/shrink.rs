@@ -8,7 +8,9 @@ use std::time::Instant;
 use crate::error::Result;
 use crate::lock::host::MappedLock;
 use crate::protocol::applications::lock::reaper;
-use crate::protocol::applications::lock::tuning::memory::{SHRINK_PACE, SHRINK_PATIENCE, SMALL};
+use crate::protocol::applications::lock::tuning::memory::{
+    SHRINK_INTERVAL, SHRINK_PATIENCE, SMALL,
+};
 use crate::protocol::layout::control::Ability;
 use crate::segment::liveness;
 use crate::sys::cancel::Postponed;
@@ -42,7 +44,7 @@ pub fn if_unused(lock: &MappedLock) -> Result<Shrink> {
             });
             return segment.unlock(liveness::ATTACH).and(outcome);
         }
-        std::thread::sleep(SHRINK_PACE);
+        std::thread::sleep(SHRINK_INTERVAL);
     }
     Ok(Shrink::Skipped)
 }

@@ -1,8 +1,8 @@
 //! Taking a slot of a lock, and leaving it.
 //!
 //! Nobody shrinks a lock while a slot is held, or while somebody shares the
-//! [attach lock](liveness::ATTACH) to take one. Format 2's first release heeds only the latter, so
-//! there a handle keeps sharing it for as long as it has a slot.
+//! [attach lock](liveness::ATTACH) to take one. cts 0.1.0 heeds only the latter, so in
+//! format 2 a handle keeps sharing it for as long as it has a slot.
 
 use std::fmt;
 use std::sync::atomic::Ordering::Relaxed;
@@ -149,10 +149,13 @@ fn claim_any(lock: &MappedLock, purpose: Purpose) -> Result<Option<usize>> {
         owned.rotate_left(start);
     }
     let (probed, others) = owned.split_at(PROBES.min(owned.len()));
-    // The waiters end the requests of the dead, so the last resort leaves those slots to them.
-    let is_worth_a_try =
-        |&slot: &usize| purpose == Purpose::Request && !control.ticket(slot).is_raised();
-    let mut last_resort = others.iter().copied().filter(is_worth_a_try);
+    // Before a request is refused, it tries every idle slot, and a few more with a request: there may
+    // be no waiter left to end those of the dead.
+    let others = if purpose == Purpose::Request { others } else { &[] };
+    let has_request = |slot: &&usize| control.ticket(**slot).is_raised();
+    let (busy, idle) =
+        (others.iter().filter(has_request), others.iter().filter(|it| !has_request(it)));
+    let mut last_resort = busy.take(PROBES).chain(idle).copied();
 
     let claim_first = |slots: &mut dyn Iterator<Item = usize>| -> Result<Option<usize>> {
         for slot in slots {

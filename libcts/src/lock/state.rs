@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use crate::error::{Error, ErrorKind, Result};
 use crate::lock::host::MappedLock;
-use crate::lock::note::{self, Note};
+use crate::lock::note::Note;
 use crate::lock::overflow::SlotWait;
 use crate::lock::shrink::{self, Shrink};
 use crate::lock::slot::{Attach, Overflow, Purpose, Slot, is_no_space};
@@ -19,6 +19,7 @@ use crate::protocol::applications::lock::wait::{last_try, wait};
 use crate::protocol::memory::Memory;
 use crate::segment::{Segment, space};
 use crate::sys::cancel::Postponed;
+use crate::sys::clock;
 
 /// | State | Event | Next state |
 /// |---|---|---|
@@ -71,6 +72,8 @@ pub struct Handle {
     state: State,
     /// The date at which the lock last proved to have its name.
     verified: u64,
+    /// Whether the present hold began in a destructor that a panic runs.
+    is_granted_in_a_panic: bool,
 }
 
 impl Handle {
@@ -80,7 +83,7 @@ impl Handle {
             Attach::Done(slot) => State::Idle(slot),
             Attach::Refused(_) => State::Detached,
         };
-        Ok(Self { lock, note: Note::new(), state, verified: 0 })
+        Ok(Self { lock, note: Note::new(), state, verified: 0, is_granted_in_a_panic: false })
     }
 
     /// Makes a request or carries on with it, for up to `period`.
@@ -116,7 +119,7 @@ impl Handle {
             _ => take.demand(self.lock.segment(), Size::load(self.lock.view())?.permits)?,
         };
         loop {
-            let (lock, mut date) = (&self.lock, note::now());
+            let (lock, mut date) = (&self.lock, clock::date());
             let outcome = match &mut self.state {
                 State::Detached => {
                     self.attach(take)?;
@@ -127,7 +130,7 @@ impl Handle {
                         return Ok(Progress::Waiting);
                     };
                     self.end_overflow(State::Idle(slot))?;
-                    self.verify_name(note::now())?;
+                    self.verify_name(clock::date())?;
                     continue;
                 }
                 State::Idle(slot) => {
@@ -146,7 +149,7 @@ impl Handle {
                     }
                     let has_parked = slot.requester.backoff.role != Role::Newcomer;
                     if outcome == Ok(Progress::Granted) && has_parked {
-                        date = note::now();
+                        date = clock::date();
                         self.verify_name(date)?;
                     }
                     outcome
@@ -186,6 +189,7 @@ impl Handle {
 
     #[inline]
     fn hold(&mut self, date: u64) {
+        self.is_granted_in_a_panic = std::thread::panicking();
         let (memory, granted) = (self.lock.mapped.view(), self.lock.layout.granted);
         self.state.change(|slot| {
             memory.store(granted.of(slot.requester.slot()), date, Relaxed);
@@ -233,7 +237,7 @@ impl Handle {
 
     /// Ends a request that holds.
     #[inline]
-    pub fn give_up(&mut self, ending: Ending) -> Result<()> {
+    pub fn end_hold(&mut self, ending: Ending) -> Result<()> {
         self.lock.segment().refuse_fork()?;
         let slot = self.holding()?;
         if ending == Ending::Abandon {
@@ -271,6 +275,12 @@ impl Handle {
             State::Idle(slot) => slot.detach(&self.lock),
             _ => Ok(()),
         }
+    }
+
+    /// Whether a panic has cut the work of the present hold short.
+    #[inline]
+    pub fn is_interrupted(&self) -> bool {
+        std::thread::panicking() && !self.is_granted_in_a_panic
     }
 
     #[inline]
@@ -315,7 +325,7 @@ impl State {
 
 impl Drop for Handle {
     fn drop(&mut self) {
-        let _ = if self.is_holding() { self.give_up(Ending::Release) } else { self.withdraw() };
+        let _ = if self.is_holding() { self.end_hold(Ending::Release) } else { self.withdraw() };
         let _ = self.detach().and_then(|()| shrink::at_close(&self.lock));
     }
 }

@@ -64,7 +64,7 @@ impl Mapped {
     ///
     /// They lack some in a sparse copy, under a damaged roster, and after a shrink that was cut
     /// short. The file's size cannot tell, so this reserves them all, unless a member is attached
-    /// who must have done so. In a lock of format 2 that proves nothing: its first release shrinks
+    /// who must have done so. In a lock of format 2 that proves nothing: cts 0.1.0 shrinks
     /// under open handles.
     pub fn make_whole(&self) -> Result<()> {
         let (segment, geometry) = (&self.segment, &self.segment.layout.geometry);

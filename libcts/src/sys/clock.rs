@@ -1,7 +1,7 @@
-//! The clock of a segment with times.
+//! The host's coarse clocks, which are read without a system call and tick every 1 to 10 ms.
 //!
-//! It is the host's coarse monotonic clock. That is read without a system call, ticks every 1 to
-//! 10 ms, and ignores a step of the wall clock and the host's sleep, in which nobody could label.
+//! A label's time is by the monotonic one. That ignores a step of the wall clock, and the host's
+//! sleep, in which nobody could label. A lock's heartbeats are by the wall clock, as in every release.
 
 use std::num::NonZeroU64;
 use std::sync::atomic::AtomicI64;
@@ -35,4 +35,11 @@ pub fn now() -> NonZeroU64 {
 /// How long ago `time` was.
 pub fn age(time: u64) -> Duration {
     Duration::from_nanos(now().get().saturating_sub(time))
+}
+
+/// The wall clock, in nanoseconds since 1970.
+#[inline]
+pub fn date() -> u64 {
+    let now = clock_gettime(ClockId::CLOCK_REALTIME_COARSE);
+    now.map_or(0, |now| (now.tv_sec() * 1_000_000_000 + now.tv_nsec()) as u64)
 }

@@ -30,6 +30,11 @@ use nix::sys::mman::{MapFlags, MmapAdvise, ProtFlags, madvise, mmap_anonymous};
 pub struct Generation(&'static AtomicU32);
 
 impl Generation {
+    pub fn current() -> io::Result<Self> {
+        install_handlers()?;
+        with_registry(Registry::generation)
+    }
+
     /// Whether that was an ancestor. This is one load of private memory.
     #[inline]
     pub fn is_past(self) -> bool {

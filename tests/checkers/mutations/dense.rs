@@ -33,7 +33,7 @@ pub const MUTATIONS: &[Mutation] = &[
         name: "a_pinned_symbol_is_not_borrowed",
         scenario: "Renewals",
         symptoms: OVERWRITTEN,
-        edits: &[(COLLECT, "lend::<C>(memory, place, reader, member, head)", "false")],
+        edits: &[(COLLECT, "borrow_symbol::<C>(memory, place, reader, member, head)", "false")],
     },
     Mutation {
         name: "a_borrowed_copy_does_not_load_c_again",

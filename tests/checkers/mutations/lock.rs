@@ -72,8 +72,8 @@ pub const MUTATIONS: &[Mutation] = &[
             (DOORWAY, "other.ticket.is_queued()", "true"),
             (
                 DOORWAY,
-                "self.unplaced.swap_remove(index).ticket",
-                "self.unplaced.swap_remove(index).ticket.queued()",
+                "self.concurrent.swap_remove(index).ticket",
+                "self.concurrent.swap_remove(index).ticket.queued()",
             ),
             (DOORWAY, "control.ticket(slot) != *noted", "!control.ticket(slot).continues(*noted)"),
         ],
@@ -144,7 +144,11 @@ pub const MUTATIONS: &[Mutation] = &[
         name: "a_watcher_leaves_the_front_asleep",
         scenario: "LongQueue",
         symptoms: &["lay unused"],
-        edits: &[(WAIT, "finding == Finding::MadeWay || is_idle", "finding == Finding::MadeWay")],
+        edits: &[(
+            WAIT,
+            "finding == Finding::MadeWay || has_free_permit",
+            "finding == Finding::MadeWay",
+        )],
     },
     Mutation {
         name: "a_request_that_can_never_fit_waits_on",
@@ -235,7 +239,7 @@ pub const MUTATIONS: &[Mutation] = &[
         symptoms: &["though it runs"],
         edits: &[(
             WAIT,
-            "heartbeat::beat(control, me, host.date().saturating_add(span.as_nanos() as u64))",
+            "heartbeat::beat(control, me, host.date().saturating_add(timeout.as_nanos() as u64))",
             "",
         )],
     },

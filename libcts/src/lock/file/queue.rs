@@ -12,21 +12,11 @@ use std::time::{Duration, Instant, SystemTime};
 use super::nesting::{self, Holder};
 use super::target::{Sharing, Target};
 use crate::lock::procfs::Identity;
+use crate::lock::{Canceller, Lock, LockConfig, Request, Take};
+use crate::protocol::applications::lock::tuning::file::{
+    CHECK_INTERVAL, DOUBT_LIMIT, IDLE_LIMIT, LEAST_WAIT, LONG_INTERVAL, OPEN_TIMEOUT,
+};
 use crate::segment::SegmentName;
-use crate::{Canceller, Lock, LockConfig, Request, Take};
-
-/// How long a reader waits even without a timeout, since a writer ahead may only be trying.
-const LEAST_WAIT: Duration = Duration::from_millis(50);
-/// How long to wait for a process that is making, shrinking or removing the queue.
-const OPEN_TIMEOUT: Duration = Duration::from_millis(200);
-/// How long the first waiter may leave a free file untaken.
-const IDLE_LIMIT: Duration = Duration::from_millis(500);
-/// The time between checks, for each request ahead: a check reads about them all.
-const CHECK_INTERVAL: Duration = Duration::from_millis(100);
-/// The interval also grows with the wait, up to this.
-const LONG_INTERVAL: Duration = Duration::from_secs(2);
-/// How long a reader stays behind a writer that may or may not be waiting for it.
-const DOUBT_LIMIT: Duration = Duration::from_secs(2);
 
 pub fn name((device, inode): Identity) -> String {
     format!("flock-{device}-{inode}")
@@ -87,10 +77,11 @@ impl Place {
     pub fn open(target: &Target) -> crate::Result<Self> {
         // Whoever can open the file must be able to queue, and only the kernel can tell who that is.
         let mode = if target.is_private { 0o600 } else { 0o666 };
-        // Older releases share the queue, and know no later format.
+        // Older releases share the queue, and know no later format. Opening refuses a wider queue
+        // that another user has made for a private file.
         let config = LockConfig::new().mode(mode).format(2).patience(OPEN_TIMEOUT);
         let removal = Removal(name(target.identity));
-        let (lock, joined) = (config.open_as_is(&removal.0)?, Instant::now());
+        let (lock, joined) = (config.open(&removal.0)?, Instant::now());
         let (earliest_end, next_check) = match target.sharing {
             Sharing::Shared => (joined + LEAST_WAIT, joined + LEAST_WAIT),
             Sharing::Exclusive => (joined, joined + CHECK_INTERVAL),

@@ -14,11 +14,10 @@ use nix::libc::{LOCK_EX, LOCK_NB, LOCK_SH, LOCK_UN, O_CREAT, O_NOCTTY, O_NONBLOC
 
 use super::canceller::{FileCanceller, Waker};
 use crate::lock::procfs::{self, Identity, identity};
+use crate::protocol::applications::lock::tuning::file::RETRY;
 use crate::sys::descriptor::Descriptor;
 use crate::sys::flock::{self, Alarm, Extent};
-
-/// How often to try the lock where the system refuses a timer.
-const RETRY: Duration = Duration::from_millis(20);
+use crate::sys::fork::Generation;
 
 /// Whether a file is held alone.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -69,7 +68,7 @@ enum Opened {
     /// By us, from a path that must still name it when it is locked.
     Ours(Descriptor, Arc<Source>),
     /// By the caller, who may have locked it before.
-    Given(Arc<File>),
+    Given(Arc<File>, Generation),
 }
 
 pub struct Target {
@@ -88,7 +87,7 @@ impl Target {
     }
 
     pub fn given(file: Arc<File>, sharing: Sharing, extent: Extent) -> io::Result<Self> {
-        Self::new(Opened::Given(file), sharing, extent)
+        Self::new(Opened::Given(file, Generation::current()?), sharing, extent)
     }
 
     fn new(opened: Opened, sharing: Sharing, extent: Extent) -> io::Result<Self> {
@@ -100,22 +99,23 @@ impl Target {
         Ok(target)
     }
 
-    /// The file, unless a fork has closed it.
+    /// The file, unless this is a forked child's copy of the request.
     pub fn file(&self) -> io::Result<&File> {
         match &self.opened {
             Opened::Ours(descriptor, _) => descriptor.file(),
-            Opened::Given(file) => Ok(file),
+            Opened::Given(_, generation) if generation.is_past() => Err(Errno::EBADF.into()),
+            Opened::Given(file, _) => Ok(file),
         }
     }
 
     pub fn is_given(&self) -> bool {
-        matches!(self.opened, Opened::Given(_))
+        matches!(self.opened, Opened::Given(..))
     }
 
     /// Whether the caller may have locked it before. Where `/proc` does not say, it is enough that
     /// no newcomer could have the file: trying it then overtakes nobody.
     pub fn may_be_held(&self) -> bool {
-        let Opened::Given(file) = &self.opened else { return false };
+        let Opened::Given(file, _) = &self.opened else { return false };
         procfs::has_flock(file.as_raw_fd()) || !self.admits(self.sharing)
     }
 

@@ -16,13 +16,13 @@ pub struct PendingCanceller(Arc<Link>);
 /// walked without a mutex, which a signal handler could not take.
 struct Link {
     canceller: Canceller,
-    is_asked: AtomicBool,
+    is_cancelled: AtomicBool,
     next: OnceLock<Box<Link>>,
 }
 
 impl Link {
     fn new(canceller: Canceller) -> Self {
-        Self { canceller, is_asked: AtomicBool::new(false), next: OnceLock::new() }
+        Self { canceller, is_cancelled: AtomicBool::new(false), next: OnceLock::new() }
     }
 }
 
@@ -30,8 +30,8 @@ impl PendingCanceller {
     /// Makes the wait fail with [`Cancelled`](crate::ErrorKind::Cancelled), unless the request has
     /// been granted. It is async-signal-safe.
     pub fn cancel(&self) {
-        self.0.is_asked.store(true, Relaxed);
-        // Pairs with the fence in `follow`: either we see the new link, or it sees that we asked.
+        self.0.is_cancelled.store(true, Relaxed);
+        // Pairs with the fence in `follow`: either we see the new link, or it sees the flag.
         fence(SeqCst);
         self.links().for_each(|link| link.canceller.cancel());
     }
@@ -45,14 +45,14 @@ impl PendingCanceller {
         let last = self.links().last().unwrap_or(&self.0);
         let added = last.next.get_or_init(|| Box::new(Link::new(canceller)));
         fence(SeqCst);
-        if self.0.is_asked.load(Relaxed) {
+        if self.0.is_cancelled.load(Relaxed) {
             added.canceller.cancel();
         }
     }
 
     /// Whether it has not been used and has no clone left, so that the handle is safe from it.
     pub(super) fn is_harmless(&mut self) -> bool {
-        Arc::get_mut(&mut self.0).is_some_and(|link| !*link.is_asked.get_mut())
+        Arc::get_mut(&mut self.0).is_some_and(|link| !*link.is_cancelled.get_mut())
     }
 
     fn links(&self) -> impl Iterator<Item = &Link> {

@@ -5,7 +5,7 @@ use std::process::{Child, Command};
 use std::{fmt, io};
 
 use super::PendingCanceller;
-use super::pool::{Handle, Lease};
+use super::pool::{Lease, Pooled};
 use crate::error::Result;
 use crate::lock::Guard;
 
@@ -23,7 +23,7 @@ const HOLDS: &str = "an owned guard's handle holds the lock";
 
 impl OwnedGuard {
     pub(super) fn new(mut lease: Lease, canceller: Option<PendingCanceller>) -> Self {
-        let Handle { lock, permits, .. } = &mut *lease;
+        let Pooled { lock, permits, .. } = &mut *lease;
         let guard = ManuallyDrop::new(lock.guard().expect(HOLDS));
         guard.permits().clone_into(permits);
         let holder_died = guard.holder_died();
@@ -89,7 +89,7 @@ impl OwnedGuard {
 impl Drop for OwnedGuard {
     fn drop(&mut self) {
         if std::thread::panicking() {
-            // The borrowed guard abandons them.
+            // The borrowed guard knows whether to abandon them.
             drop(self.lease.lock.guard());
         } else {
             let _ = self.release_for_reuse();

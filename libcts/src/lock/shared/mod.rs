@@ -75,25 +75,25 @@ impl SharedLock {
     /// Shares an idle handle, such as one from [`LockConfig::open`]. Every request shows the
     /// command that was [set](Lock::set_command) on it.
     pub fn from_lock(lock: Lock) -> Result<Self> {
-        let pool = Pool::new(lock.name(), Some(lock.config()?), lock.command());
+        let pool = Pool::new(lock.name(), lock.config()?, lock.command());
         Ok(Self { pool: Arc::new(pool.with_idle(lock)) })
     }
 
     /// Opens nothing until the first request. `config` counts only if the lock is missing then.
     pub fn lazy(name: &str, config: LockConfig) -> Self {
-        Self { pool: Arc::new(Pool::new(name, Some(config), None)) }
+        Self { pool: Arc::new(Pool::new(name, config, None)) }
     }
 
     /// The same lock, whose requests fail with [`NotFound`](ErrorKind::NotFound) while it is missing.
     #[must_use]
     pub fn without_creating(self) -> Self {
-        Self { pool: Arc::new(Pool::detach(self.pool).without_creating()) }
+        Self { pool: Arc::new(Pool::unshared(self.pool).without_creating()) }
     }
 
     /// The same lock, whose requests show `command` as after [`Lock::set_command`].
     #[must_use]
     pub fn with_command(self, command: impl AsRef<[u8]>) -> Self {
-        Self { pool: Arc::new(Pool::detach(self.pool).with_command(command.as_ref())) }
+        Self { pool: Arc::new(Pool::unshared(self.pool).with_command(command.as_ref())) }
     }
 
     /// The name of the lock.

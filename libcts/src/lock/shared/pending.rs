@@ -16,7 +16,8 @@ const ENDED: Error = Error::fixed(
 /// A request of a [`SharedLock`](crate::SharedLock) that has joined the queue.
 ///
 /// Dropping it leaves the queue, and [hands back](OwnedGuard::hand_back) anything that it was
-/// granted. Left alone for a second, it is passed over as if its process were stopped.
+/// granted. If it still waits and is left alone for a second, it is passed over as if its process
+/// were stopped.
 ///
 /// ```
 /// # let name = &format!("doc-pending-{}", std::process::id());
@@ -50,7 +51,7 @@ impl Pending {
 
     /// Returns the guard if the last wait, or joining the queue, was granted. It looks no further.
     pub fn granted(&mut self) -> Option<OwnedGuard> {
-        let lease = self.lease.take_if(|lease| lease.lock.guard().map(mem::forget).is_some())?;
+        let lease = self.lease.take_if(|lease| lease.lock.is_held_here())?;
         Some(OwnedGuard::new(lease, self.canceller.take()))
     }
 

@@ -27,7 +27,7 @@ pub enum Ability {
     Resize,
     PassOver,
     Shrink,
-    /// Its first release shrinks it under open handles.
+    /// cts 0.1.0 shrinks it under open handles.
     ShrinkInUse,
     Disable,
     /// Waiters publish when they arrived, so that nobody needs a scan to find whom to wake.
@@ -101,7 +101,7 @@ pub struct ControlLayout {
     pub granted: Field<u64>,
     /// The process ID of the slot's handle above its user ID, or 0 once that has closed.
     pub owner: Field<u64>,
-    /// Format 2's first release shrinks a lock unless a living process has set this.
+    /// In format 2, cts 0.1.0 shrinks a lock unless a living process has set this.
     pub busy: Option<Field<u32>>,
 }
 

@@ -114,7 +114,7 @@ impl Scanner {
                         && copies.copy(memory, member, buffer, &mut self.has_moved)
                     {
                         // Acquire: if we have loaded anything that a later labeling stored, we see
-                        // that `c` has moved.
+                        // that `c` has moved. Pairs with the fence after TRACEABLE-WRITE 3.
                         memory.fence(Acquire);
                         if Head(c.load(member)) == head {
                             seen[member] = head;
@@ -176,7 +176,8 @@ impl Scanner {
         let (memory, c) = (segment.memory(), place.in_use.c.column());
         let mut is_any_new = false;
         for member in self.noted.iter().map(|&member| usize::from(member)) {
-            is_any_new |= lend::<C>(memory, place, reader, member, Head(memory.load(c.of(member))));
+            is_any_new |=
+                borrow_symbol::<C>(memory, place, reader, member, Head(memory.load(c.of(member))));
         }
         if is_any_new {
             // Pairs with the fence after TRACEABLE-WRITE 3. Either we see below that a member has
@@ -198,7 +199,8 @@ impl Scanner {
         Ok(())
     }
 
-    /// One attempt to copy the label of `member`, which fails unless we keep its symbol in use.
+    /// One attempt to copy the label of `member`. It fails if we do not keep its symbol in use, if the
+    /// member writes meanwhile, or if the data is too large to copy. The caller then takes it anew.
     fn copy<C: Clock>(
         &mut self,
         segment: impl Growable,
@@ -209,7 +211,7 @@ impl Scanner {
     ) -> Result<bool, Fault> {
         let (memory, c) = (segment.memory(), place.in_use.c.column().of(member));
         let head = Head(memory.load(c));
-        if needs_lending(place, member)
+        if must_borrow(place, member)
             && head.symbol(C::FORMAT) != memory.load(place.layout.lent(place.me, member))
         {
             return Ok(false);
@@ -251,7 +253,7 @@ impl Scanner {
             let member = usize::from(self.left[i]);
             let head = reader.held[member];
             // The pin keeps the symbol in use until we stop reading, which releases this store.
-            lend::<C>(memory, place, reader, member, head);
+            borrow_symbol::<C>(memory, place, reader, member, head);
             self.take(segment, place, reader, clock, member, head)?;
         }
         Ok(())
@@ -287,13 +289,13 @@ impl Scanner {
 }
 
 /// We know when we renew our own symbol, and an observer counts writes instead.
-fn needs_lending(place: &Place, member: usize) -> bool {
+fn must_borrow(place: &Place, member: usize) -> bool {
     place.borrows && member != place.me && !place.is_observer()
 }
 
 /// Stores the symbol of `head` in `lent`, unless it stands there for the last label that we took of
 /// `member`. Returns whether it stored.
-fn lend<C: Clock>(
+fn borrow_symbol<C: Clock>(
     memory: impl Memory,
     place: &Place,
     reader: &mut Reader,
@@ -301,7 +303,7 @@ fn lend<C: Clock>(
     head: Head,
 ) -> bool {
     let symbol = head.symbol(C::FORMAT);
-    let is_new = needs_lending(place, member) && symbol != reader.seen[member].symbol(C::FORMAT);
+    let is_new = must_borrow(place, member) && symbol != reader.seen[member].symbol(C::FORMAT);
     if is_new {
         reader.let_go(member);
         // Release: our copies under the old symbol are over before it can be issued again.

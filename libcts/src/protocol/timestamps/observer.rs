@@ -56,7 +56,8 @@ impl Observer {
         match found {
             // An edition is cleared only after its member's `c` has moved on.
             Err(Fault::Raced) if reader.seen.get(..heads.count()).is_some_and(is_unchanged) => {
-                Err(WRONG_EDITION)
+                // Unless a head has come round again since we counted.
+                self.check_writes(memory, place).and(Err(WRONG_EDITION))
             }
             found => found,
         }
@@ -64,7 +65,8 @@ impl Observer {
 
     /// A member that has joined meanwhile is counted from 0.
     fn check_writes(&mut self, memory: impl Memory, place: &Place) -> Result<(), Fault> {
-        // Acquire: if we have loaded anything of a later write, we see the count from before that.
+        // Acquire: a head or an edition that has come round again was released after the count of
+        // the writes before it. If we have loaded one, we see that count.
         memory.fence(Acquire);
         self.counts.resize(place.roster.members(), 0);
         let ticks = u64::from(place.layout.geometry.ticks);

@@ -24,8 +24,9 @@ pub struct Reader {
     pub is_reading: bool,
     /// The head held of each peer.
     pub held: Vec<Head>,
-    /// Each member's head as the last scan took it, or [`UNSEEN`] once its symbol is no longer
-    /// pinned or borrowed.
+    /// Each member's head as the last scan took it. Its symbol is pinned or stands in our row `lent`,
+    /// so a later head with that symbol need not borrow it again. It is [outdated](Head::outdated) if
+    /// only the data must be taken anew, and [`UNSEEN`] once the symbol is no longer kept.
     pub seen: Vec<Head>,
     /// Whether the next scan has news for certain, and so need not ask first.
     pub has_news: bool,

@@ -112,7 +112,8 @@ impl Writer {
         let flags = place.in_use.reading.column();
         for (reader, pin) in self.pins.iter_mut().enumerate() {
             if *pin != Head::INITIAL && memory.load(flags.of(reader)) == 0 {
-                // Acquire: as after statement 4, for the buffers that an answer has pinned.
+                // Acquire: the reader's use of the pinned buffers, which lowering its flag has
+                // released, is over before we fill them again.
                 memory.fence(Acquire);
                 self.buffers.unpin(Format::Dense, std::mem::replace(pin, Head::INITIAL));
                 let slot = place.layout.slot_of_reader(reader);
@@ -133,8 +134,13 @@ impl Writer {
     ) -> bool {
         // Statement 3. Release: whoever sees it sees the buffer, and the order of its symbols.
         memory.store(place.at.own_c, head.0, Release);
-        // Pairs with the fence after TRACEABLE-READ 2: a reader that took the old `c` shows in
-        // the roster and in its `r` below, and gets its pin before the old label can be reused.
+        // This fence does three jobs:
+        // - It pairs with the fence after TRACEABLE-READ 2. A reader that took the old `c` shows in
+        //   the roster, its flag and its `r` below, and gets its pin before the old label is reused.
+        // - It pairs with the fence of whoever stores a symbol of ours and then loads `c` again.
+        //   Either that one sees that we have left the symbol, or our next renewal finds it.
+        // - It puts `c` before our next stores to the old buffer. A copy without a pin that loads any
+        //   of those then finds that `c` has moved.
         memory.fence(SeqCst);
         self.head = head;
         let is_finished = self.finish(memory, place, lender).is_ok();
@@ -180,7 +186,8 @@ impl Writer {
         // the opposite order, so a symbol that moves from here to there is never missed in both.
         lender.lend_current(memory, place, self.head);
 
-        // Release: a successor that finds the write finished finds all of it.
+        // Release: a successor that finds the write finished finds all of it, and an observer that
+        // has counted it takes no older head.
         self.finished = self.finished.wrapping_add(1);
         memory.store(place.at.labelings, self.finished, Release);
         self.spare =

@@ -29,13 +29,13 @@ pub const TUNING: Tuning = Tuning {
     spinners: 2,
     most_waste: Duration::from_micros(200),
     stall: Duration::from_micros(100),
-    front_paces: &[millis(8), millis(16), millis(72)],
+    front_intervals: &[millis(8), millis(16), millis(72)],
     many_holders: 2,
-    back_pace_per_waiter: millis(35),
-    back_paces: [millis(150), millis(240)],
+    back_interval_per_waiter: millis(35),
+    back_intervals: [millis(150), millis(240)],
     patrol_gap: millis(30),
-    alert_pace: millis(50),
-    grace_pace: millis(2),
+    alert_interval: millis(50),
+    grace_interval: millis(2),
     ..Tuning::SHIPPED
 };
 

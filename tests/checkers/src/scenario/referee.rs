@@ -279,7 +279,7 @@ impl Referee {
         if request.has_beaten && matches!(request.phase, Phase::Arriving | Phase::Waiting) {
             // Everybody looks overdue then, and has only the time to answer.
             let earliest =
-                if self.has_had_upheaval { TUNING.last_answer / 2 } else { EARLIEST_PASS };
+                if self.has_had_upheaval { TUNING.last_answer_timeout / 2 } else { EARLIEST_PASS };
             if request.longest_stop < earliest {
                 fail(format!("slot {slot} was passed over though it runs"));
             }
@@ -358,7 +358,7 @@ impl Referee {
                 (self.first_watch(), "µs that a permit lay unused after one death or stop")
             }
             _ => (
-                TUNING.back_paces[1] + TUNING.patrol_gap,
+                TUNING.back_intervals[1] + TUNING.patrol_gap,
                 "µs that a permit lay unused after several",
             ),
         };
@@ -375,7 +375,7 @@ impl Referee {
         let slowdown = (most_holders.unwrap_or(1).max(self.layout.geometry.permits)
             / TUNING.many_holders)
             .max(1);
-        TUNING.front_paces[TUNING.watchers - 1] * slowdown as u32
+        TUNING.front_intervals[TUNING.watchers - 1] * slowdown as u32
     }
 
     /// The stopped processes that may keep a permit from use. Only a request of its own excuses

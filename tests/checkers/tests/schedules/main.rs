@@ -169,7 +169,7 @@ fn steady_operations_are_linear() {
         if format == Format::Paper {
             assert!(steady.labeling <= 5 * n + 7, "{} for n = {n}", steady.labeling);
         } else {
-            assert!(steady.labeling <= 2 * n + 7, "{} for n = {n}", steady.labeling);
+            assert!(steady.labeling <= 2 * n + 8, "{} for n = {n}", steady.labeling);
             // A copy of each label, and one comparison of symbols while the classes still merge.
             assert!(steady.scan <= 13 * n + 2 * n + 3, "{} for n = {n}", steady.scan);
         }

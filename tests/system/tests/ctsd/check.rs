@@ -90,12 +90,13 @@ fn findings(format: u32) -> BTreeSet<String> {
     let config = Config::new().format(format).slots(2).data_size(data.len()).ticks(1);
     let segment = Scratch::segment(config);
     let mut members = ["a", "b"].map(|name| Member::attach(&segment, name).unwrap());
+    let mut guest = Guest::attach(&segment).unwrap();
     for turn in 0..8 {
         members[turn % 2].label(&data).unwrap();
-        Guest::attach(&segment).unwrap().scan().unwrap();
+        guest.scan().unwrap();
         members[1 - turn % 2].scan().unwrap();
     }
-    drop(members);
+    drop((members, guest));
 
     let (file, sound) = (file(&segment), fs::read(segment.path()).unwrap());
     let mut found = BTreeSet::new();

@@ -2,7 +2,7 @@
 
 use std::fs::{self, File};
 use std::io::ErrorKind::{Interrupted, NotFound};
-use std::os::unix::fs::MetadataExt;
+use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::path::PathBuf;
 use std::sync::Mutex;
 use std::thread;
@@ -10,7 +10,7 @@ use std::time::Duration;
 
 use cts::Sharing::{Exclusive, Shared};
 use cts::{FileLock, FileRequest, Sharing};
-use cts_system::{Flag, Process, idle, until};
+use cts_system::{Flag, Process, have, idle, until};
 use nix::fcntl::{Flock, FlockArg};
 use nix::sys::signal::SigSet;
 
@@ -173,4 +173,32 @@ fn a_forked_child_neither_releases_the_lock_nor_keeps_it() {
     let fd = std::os::fd::AsRawFd::as_raw_fd(guard.as_ref().unwrap().file().unwrap());
     let inherited = fs::read_link(format!("/proc/{}/fd/{fd}", child.pid()));
     assert!(inherited.is_err(), "{inherited:?}");
+}
+
+#[test]
+fn a_forked_child_does_not_release_a_file_that_its_parent_opened() {
+    let file = Fixture::new();
+    let request = FileRequest::for_file(File::create(&file.path).unwrap(), Exclusive).unwrap();
+    let mut guard = request.wait(None).unwrap();
+    Process::fork(|| assert!(guard.take().unwrap().is_inherited())).join();
+    assert!(file.peer().is_none());
+}
+
+#[test]
+fn a_private_file_shuns_a_queue_that_another_user_has_made() {
+    if !have("root", nix::unistd::geteuid().is_root()) {
+        return;
+    }
+    let file = Fixture::new();
+    let holder = file.peer().unwrap();
+    fs::set_permissions(&file.path, fs::Permissions::from_mode(0o600)).unwrap();
+    let queue = file.queue_name();
+    let mut squatter = cts::LockConfig::new().mode(0o666).open(&queue).unwrap();
+    std::os::unix::fs::chown(format!("/dev/shm/cts.{queue}"), Some(7001), None).unwrap();
+    let request = file.queued(Exclusive);
+    let listed = squatter.ahead();
+    cts::force_destroy(&queue).unwrap();
+    assert_eq!(listed.unwrap(), []);
+    drop(holder);
+    assert!(request.wait(None).unwrap().is_some());
 }

@@ -253,6 +253,30 @@ fn a_free_lock_is_granted_beside_more_idle_handles_than_it_has_slots() {
 }
 
 #[test]
+fn a_free_lock_is_granted_when_the_dead_have_all_the_slots_that_idle_handles_leave() {
+    with_private_shm("size=256m", || {
+        let config = LockConfig::new().format(1);
+        let _idle: Vec<_> = (0..120).map(|_| config.open("l").unwrap()).collect();
+        for _ in 0..5 {
+            let asked = Shared::new(1);
+            let ask = || {
+                let mut lock = config.open("l").unwrap();
+                std::mem::forget(lock.poll(Take::ONE, Duration::ZERO).unwrap());
+                asked.add(0, 1);
+                idle()
+            };
+            let mut spares = Vec::new();
+            for count in 1..=8 {
+                spares.push(Process::start(ask));
+                until("it has asked", || asked.get(0) == count);
+            }
+            spares.into_iter().for_each(Process::kill);
+            assert!(config.open("l").unwrap().try_acquire().unwrap().is_some());
+        }
+    });
+}
+
+#[test]
 fn a_lock_stays_small_where_pages_can_be_huge() {
     if !have("huge pages", fs::exists("/sys/kernel/mm/transparent_hugepage").unwrap()) {
         return;
@@ -288,7 +312,12 @@ fn a_queue_leaves_the_last_quarter_and_says_so() {
             assert_eq!(cts::overflow("l").unwrap(), Some(Overflow::NoRoom));
             drop(guard);
             until("all have had a turn", || {
-                assert!(has_a_free_quarter());
+                assert!(
+                    has_a_free_quarter(),
+                    "format {format} {:?} {} {queued}",
+                    statvfs("/dev/shm").unwrap().blocks_free(),
+                    jobs.board.get(1)
+                );
                 jobs.board.get(1) == 150
             });
             jobs.finish(queued);

@@ -138,12 +138,19 @@ fn latest_finds_a_newest_label_although_the_one_before_is_forgotten_under_it() {
     for format in FORMATS {
         at_every(Step::Instructions(20), |advance| {
             let segment = Scratch::segment(Config::new().format(format).slots(2));
+            ["a", "b"].iter().for_each(|name| drop(labelled(&segment, name, "first")));
+            // A first read makes the handle's tables, which would be most of the steps.
+            let attach = || {
+                let mut guest = Guest::attach(&segment).unwrap();
+                guest.latest().unwrap();
+                guest
+            };
+            let reader = Traced::start(attach, |guest| {
+                assert_ne!(guest.latest().unwrap().unwrap().data(), b"outdone");
+            });
             labelled(&segment, "a", "outdone");
             labelled(&segment, "b", "old");
-            let reader = advance(Traced::start(
-                || Guest::attach(&segment).unwrap(),
-                |guest| assert_ne!(guest.latest().unwrap().unwrap().data(), b"outdone"),
-            ))?;
+            let reader = advance(reader)?;
             labelled(&segment, "a", "new");
             cts::forget(&segment, "b").unwrap();
             reader.finish();

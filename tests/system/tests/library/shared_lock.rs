@@ -99,6 +99,53 @@ fn a_removed_lock_is_made_again_as_it_was_unless_that_is_refused() {
 }
 
 #[test]
+fn a_removed_lock_is_made_again_with_the_permits_that_it_was_resized_to() {
+    for closes_first in [false, true] {
+        let name = Scratch::name();
+        let lock = SharedLock::open_with_permits(&name, 4).unwrap();
+        cts::resize(&name, 1).unwrap();
+        if closes_first {
+            lock.close_idle();
+        }
+        fs::remove_file(name.path()).unwrap();
+        thread::sleep(Duration::from_millis(2));
+        let _guard = lock.acquire().unwrap();
+        assert_eq!(cts::info(&name).unwrap().permits, Some(1));
+    }
+}
+
+#[test]
+fn a_destructor_that_a_panic_runs_can_use_the_lock_without_seeming_to_die() {
+    struct Cleanup(SharedLock);
+    impl Drop for Cleanup {
+        fn drop(&mut self) {
+            drop(self.0.acquire().unwrap());
+            assert!(!Lock::open(self.0.name()).unwrap().acquire().unwrap().holder_died());
+        }
+    }
+    let name = new_lock(1);
+    let cleanup = Cleanup(SharedLock::open(&name).unwrap());
+    let panics = move || {
+        let _cleanup = cleanup;
+        std::panic::resume_unwind(Box::new(()))
+    };
+    assert!(thread::spawn(panics).join().is_err());
+    assert_eq!(free_permits(&name), [(0, false)]);
+}
+
+#[test]
+fn a_forked_child_gets_no_guard_from_its_parents_request() {
+    let name = new_lock(1);
+    let mut pending = SharedLock::open(&name).unwrap().request(Take::ONE).unwrap();
+    Process::fork(|| {
+        assert!(pending.granted().is_none());
+        expect_error(pending.poll(Duration::ZERO), ErrorKind::Forked, &[]);
+    })
+    .join();
+    assert!(pending.granted().is_some());
+}
+
+#[test]
 fn a_waiter_follows_the_name_after_rm_and_can_still_be_cancelled() {
     let name = new_lock(1);
     let lock = SharedLock::open(&name).unwrap();

@@ -10,9 +10,9 @@ pub enum Role {
     /// It has not parked yet.
     #[default]
     Newcomer,
-    /// It patrols at the pace of the first waiters.
+    /// It patrols as often as the first waiters.
     Watcher,
-    /// Its position sets its pace.
+    /// Its position says how often it patrols.
     Sleeper,
 }
 
@@ -81,17 +81,21 @@ impl Backoff {
     }
 
     /// The time between two patrols of a waiter at `position`.
-    pub(super) fn pace(&self, tuning: &Tuning, position: usize) -> Duration {
+    pub(super) fn interval(&self, tuning: &Tuning, position: usize) -> Duration {
         let slowdown = (self.last_patrol.holders / tuning.many_holders).max(1) as u32;
         let position = match self.role {
             Role::Newcomer | Role::Watcher => position.min(tuning.watchers - 1),
             Role::Sleeper => position,
         };
-        let [least, most] = tuning.back_paces;
-        let pace = match tuning.front_paces.get(position) {
-            Some(&pace) => (pace * slowdown).min(most),
-            None => (tuning.back_pace_per_waiter * self.predecessors as u32).clamp(least, most),
+        let [least, most] = tuning.back_intervals;
+        let interval = match tuning.front_intervals.get(position) {
+            Some(&interval) => (interval * slowdown).min(most),
+            None => (tuning.back_interval_per_waiter * self.predecessors as u32).clamp(least, most),
         };
-        if self.last_patrol.found_a_permit_unused { pace.min(tuning.alert_pace) } else { pace }
+        if self.last_patrol.found_a_permit_unused {
+            interval.min(tuning.alert_interval)
+        } else {
+            interval
+        }
     }
 }

@@ -20,12 +20,12 @@ pub struct Predecessor {
 /// Who is ahead of a request. They are struck off only when it matters.
 #[derive(Default)]
 pub struct Predecessors {
-    /// By slot. A queued ticket here has an earlier label than ours, which stays so (P1).
+    /// By slot. A queued ticket here has an earlier label than ours, and two labels never change places.
     earlier: Vec<Ticket>,
     /// How many of those there were at first.
-    met: usize,
+    earlier_at_first: usize,
     /// Their doorways overlapped ours, so only a comparison of the labels can tell.
-    pub unplaced: Vec<Predecessor>,
+    pub concurrent: Vec<Predecessor>,
 }
 
 impl Predecessors {
@@ -44,19 +44,20 @@ impl Predecessors {
 
         // A handle's first label gets its memory from the kernel, and may sleep for that. A crowd
         // that did so inside the doorway would all overlap, and have to compare every pair.
-        if self.earlier.is_empty() && control.members() >= H::TUNING.crowd {
+        let is_first_request = self.earlier.is_empty();
+        if is_first_request && control.members() >= H::TUNING.crowd {
             process.labeling(host, note)?;
         }
 
         // A request that is queued by now has finished its label before ours begins.
         let members = control.members();
         self.earlier.resize(members, Ticket::NONE);
-        let (earlier, mut met) = (&mut self.earlier[..], 0);
+        let (earlier, mut count) = (&mut self.earlier[..], 0);
         control.sweep(control.layout.ticket, members).for_each(|(slot, word)| {
             earlier[slot] = Ticket(word);
-            met += usize::from(Ticket(word).is_queued());
+            count += usize::from(Ticket(word).is_queued());
         });
-        self.met = met;
+        self.earlier_at_first = count;
         let before = arrival::count(control);
 
         // Release: whoever sees this ticket does not go by the heartbeat of an earlier one.
@@ -66,21 +67,21 @@ impl Predecessors {
         host.fence(SeqCst);
         process.labeling(host, note)?;
         let after = arrival::count(control);
-        // A labeling that has put off its last steps has not looked at the roster since its fence.
+        // A labeling that could not grow the segment has not loaded the roster since its fence.
         process.refresh(host)?;
 
         let members = process.place.roster.members().max(members);
         self.earlier.resize(members, Ticket::NONE);
-        self.unplaced.clear();
-        let (earlier, unplaced) = (&self.earlier[..], &mut self.unplaced);
+        self.concurrent.clear();
+        let (earlier, concurrent) = (&self.earlier[..], &mut self.concurrent);
         control.sweep(control.layout.ticket, members).for_each(|(slot, word)| {
             let ticket = Ticket(word);
             let is_new = (ticket != earlier[slot]) | ticket.is_arriving();
             if is_new && ticket.is_raised() && slot != me {
-                unplaced.push(Predecessor { slot, ticket });
+                concurrent.push(Predecessor { slot, ticket });
             }
         });
-        // Release: whoever sees us queued finds this request's label, and has not been noted.
+        // Release: whoever sees us queued finds this request's label.
         host.store(address, ticket.queued().0, Release);
         Ok([before, after])
     }
@@ -88,7 +89,7 @@ impl Predecessors {
     /// How many the doorway found.
     #[inline]
     pub fn count(&self) -> usize {
-        self.met + self.unplaced.len()
+        self.earlier_at_first + self.concurrent.len()
     }
 
     /// Those that have not been struck off. Some may have ended.
@@ -96,7 +97,7 @@ impl Predecessors {
         let earlier = (0..).zip(&self.earlier).filter(|(_, ticket)| ticket.is_queued());
         earlier
             .map(|(slot, &ticket)| Predecessor { slot, ticket })
-            .chain(self.unplaced.iter().copied())
+            .chain(self.concurrent.iter().copied())
     }
 
     /// Where a request for `demand` permits stands. It stops counting at the position `far`, so a
@@ -120,7 +121,7 @@ impl Predecessors {
                 }
             }
         }
-        self.unplaced.retain_mut(|other| {
+        self.concurrent.retain_mut(|other| {
             let noted = std::mem::replace(&mut other.ticket, control.ticket(other.slot));
             other.ticket.continues(noted)
         });
@@ -130,20 +131,23 @@ impl Predecessors {
         // Labels are compared only if that can keep us out, or show that we are far back.
         let mut at_worst = line;
         let waits = |other: &Predecessor| holders.is_in_line(control, other.slot);
-        self.unplaced.iter().filter(|it| waits(it)).for_each(|it| at_worst.add(it.ticket.demand()));
+        self.concurrent
+            .iter()
+            .filter(|it| waits(it))
+            .for_each(|it| at_worst.add(it.ticket.demand()));
         let is_admitted = |line: Line| line.standing(demand) == Standing::Admitted;
         if is_admitted(line) != is_admitted(at_worst) || at_worst.waiting - line.waiting >= far {
-            for index in (0..self.unplaced.len()).rev() {
-                let other = self.unplaced[index];
+            for index in (0..self.concurrent.len()).rev() {
+                let other = self.concurrent[index];
                 if line.waiting >= far {
                     break;
                 } else if !process.is_after(control.host, other.slot)? {
-                    self.unplaced.swap_remove(index);
+                    self.concurrent.swap_remove(index);
                     continue;
                 }
                 // One that is still arriving may have been judged by the label of its last request.
                 if other.ticket.is_queued() {
-                    self.earlier[other.slot] = self.unplaced.swap_remove(index).ticket;
+                    self.earlier[other.slot] = self.concurrent.swap_remove(index).ticket;
                 }
                 if waits(&other) {
                     line.add(other.ticket.demand());

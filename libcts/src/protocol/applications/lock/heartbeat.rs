@@ -19,8 +19,8 @@ use crate::protocol::applications::lock::control::Control;
 use crate::protocol::layout::control::Ability;
 use crate::protocol::memory::Memory;
 
-/// The low bits of a date that stands for a question. They add a millisecond at most, and format
-/// 2's first release takes the word for a heartbeat that is due then.
+/// The low bits of a date that stands for a question. They add a millisecond at most, and
+/// cts 0.1.0 takes the word for a heartbeat that is due then.
 const ASKED: u64 = (1 << 20) - 1;
 
 /// Dates are in nanoseconds since 1970.
@@ -52,6 +52,7 @@ impl Heartbeat {
     #[inline]
     pub fn encode(self) -> u64 {
         match self {
+            // An even word never decodes as one of the other two.
             Self::Due(date) => date & !1,
             Self::Asked(date) => date | ASKED,
             Self::PassedOver => u64::MAX,

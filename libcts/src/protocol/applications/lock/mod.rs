@@ -1,5 +1,8 @@
 //! First-come-first-served l-exclusion: a bakery whose numbers are labels.
 //!
+//! A *label* is a bounded timestamp of [`timestamps`](crate::protocol::timestamps), which is Haldar
+//! and Vitányi's system. One that begins after another has finished is the later, for good.
+//!
 //! A request passes a wait-free *doorway*: it raises its ticket, labels, and notes which other
 //! tickets are raised. Those requests are its *predecessors*, until each has ended or proves to
 //! have the later label. It is *admitted* when K permits are enough for the holders, for its
@@ -11,10 +14,10 @@
 //! could be struck off, and there are permits for them all.
 //!
 //! Labels alone decide the order. The *control block*, which every user writes, adds what a lock
-//! needs beyond the paper. Nothing in it is ever locked, so a process that stops or dies in the
+//! needs beyond labels. Nothing in it is ever locked, so a process that stops or dies in the
 //! middle of any step blocks nobody for long. A waiter whose heartbeat stops is *passed over*: it
 //! keeps its label, but is not counted until it runs again. Too many may then be admitted for a
-//! moment, so in the end it is the swap on each permit that keeps two holders apart.
+//! moment, so in the end a compare-and-swap on each permit keeps two holders apart.
 //!
 //! Start with [`request`], then [`wait`]. Each module uses only those below it.
 //!
@@ -28,8 +31,9 @@
 //! | [`wake`] | whom to wake |
 //! | [`admission`] | who may enter, and how far back the others are |
 //! | [`permits`], [`capacity`] | taking and returning permits, and how many there are |
-//! | [`ticket`], [`heartbeat`], [`arrival`] | the words that a request publishes |
+//! | [`heartbeat`], [`arrival`] | the words that a waiter publishes |
 //! | [`control`], [`host`] | access to the control block and to the kernel |
+//! | [`ticket`] | the word that says whether a slot has a request |
 //! | [`backoff`], [`tuning`] | how long to spin and to park, and every tuning constant |
 
 pub mod admin;

@@ -12,7 +12,7 @@ use crate::protocol::applications::lock::ticket::{ALL, Ticket};
 use crate::protocol::memory::Memory;
 
 const FREE: u64 = 0;
-/// The stamp of a request that never was.
+/// A stamp that matches no request, for a permit that is put back with the news of a death.
 const ABANDONED: u64 = 1;
 
 /// The word of a permit taken under `ticket`. It is never [`FREE`] or [`ABANDONED`].
@@ -55,7 +55,7 @@ fn holder(control: Control<'_, impl Memory>, word: u64) -> Option<(usize, Ticket
 /// How an attempt to take permits ended.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Taken {
-    All,
+    Granted,
     Nothing,
     /// It took some and has put them back. Others may have counted it as a holder meanwhile.
     PutBack,
@@ -102,10 +102,12 @@ impl HeldPermits {
             return Taken::Nothing;
         }
 
-        // Pairs with the fence after a change of capacity: either we see the change, or whoever
-        // has made it sees us hold. Pairs also with itself, in a request that has seen permits
-        // added: either that finds the stamps of one who took all, or this finds the new size.
-        // And it acquires what was done under each request that we have found ended.
+        // This fence does three jobs:
+        // - It pairs with the fence after a change of capacity. Either we see the change, or whoever
+        //   has made it sees us hold.
+        // - It pairs with itself, in a request that has seen permits added. Either that finds the
+        //   stamps of one who took all, or this finds the new size.
+        // - It acquires what was done under each request that we have found ended.
         control.host.fence(SeqCst);
         if self.numbers.len() == wanted && Size::load(control) == Ok(size) {
             let is_out_of_service = |permit| permit >= size.permits || is_disabled(control, permit);
@@ -115,7 +117,7 @@ impl HeldPermits {
                 false => self.numbers.len() == wanted && !self.is_beside_all(control, size),
             };
             if is_granted {
-                return Taken::All;
+                return Taken::Granted;
             }
         }
         self.put_back_if(control, |_| true);
@@ -150,8 +152,8 @@ impl HeldPermits {
         for permit in numbers.extract_if(.., |permit| goes(*permit)) {
             let was_abandoned = inherited.binary_search(&permit).map(|at| inherited.remove(at));
             let word = if was_abandoned.is_ok() { ABANDONED } else { FREE };
-            // A swap, because later stores may overtake a mere release. A request that keeps other
-            // permits could then die in its critical section, and seem to have held this one.
+            // A plain store could be overtaken by those of our critical section, and be lost if we
+            // died there. We would then seem to have died holding this permit too.
             control.host.compare_exchange(control.layout.permits.nth(permit), *stamp, word);
         }
     }

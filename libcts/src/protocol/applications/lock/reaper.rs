@@ -21,7 +21,7 @@ pub enum Life {
 /// Probes `slot`, and ends its request if its process is dead.
 ///
 /// The ticket is loaded first. Whoever raised it held the slot then, so an empty slot now proves
-/// that process gone, and the swap cannot hit a successor's request.
+/// that process gone, and the compare-and-swap cannot hit a successor's request.
 pub fn reap(control: Control<'_, impl Host>, slot: usize) -> Life {
     let ticket = control.ticket(slot);
     if control.host.is_alive(slot) {
@@ -51,22 +51,22 @@ pub enum Claim {
 }
 
 /// Tries to hold `slot`, and never does so while it has a request: a process that was stopped just
-/// then would keep a dead holder alive. `raise` tries for a claim, and returns the one it now has.
+/// then would keep a dead holder alive. `set` tries for a claim, and returns the one it now has.
 pub fn claim<E>(
     control: Control<'_, impl Host>,
     slot: usize,
-    mut raise: impl FnMut(Claim) -> Result<Claim, E>,
+    mut set: impl FnMut(Claim) -> Result<Claim, E>,
 ) -> Result<Claim, E> {
     let has_request = || slot < control.members() && control.ticket(slot).is_raised();
-    if has_request() && reap(control, slot) == Life::Alive || raise(Claim::Reserved)? == Claim::None
-    {
+    let is_in_use = has_request() && reap(control, slot) == Life::Alive;
+    if is_in_use || set(Claim::Reserved)? == Claim::None {
         return Ok(Claim::None);
     }
     // Another may have come, made a request and died since we probed.
-    if !has_request() && raise(Claim::Held)? == Claim::Held {
+    if !has_request() && set(Claim::Held)? == Claim::Held {
         return Ok(Claim::Held);
     }
-    raise(Claim::None)
+    set(Claim::None)
 }
 
 /// One waiter's patrol.
@@ -96,9 +96,10 @@ impl<H: Host> Patrol<'_, H> {
         let mut finding = self.probe_predecessors();
 
         // A heartbeat is further off than the longest park if the clock was set back, or its waiter
-        // is of format 2's first release. That matters only while a permit lies unused.
-        let is_idle = Line::behind(self.holders).free > 0;
-        let future = if is_idle { tuning.back_paces[1] + tuning.prompt } else { Duration::MAX };
+        // runs cts 0.1.0. That matters only while a permit lies unused.
+        let has_free_permit = Line::behind(self.holders).free > 0;
+        let future =
+            if has_free_permit { tuning.back_intervals[1] + tuning.prompt } else { Duration::MAX };
         let limits = Limits { overdue: tuning.overdue, answer: self.answer, future };
         let date = control.host.date();
         // Those behind us too: jobs are often stopped together, and then cost one wait in all.
@@ -110,7 +111,7 @@ impl<H: Host> Patrol<'_, H> {
         }
 
         // One that was stopped far back has promised a distant date.
-        if is_idle && self.is_in_front {
+        if has_free_permit && self.is_in_front {
             let limits = Limits { future: tuning.prompt, ..limits };
             for slot in self.in_line() {
                 finding = finding.max(self.check_heartbeat(slot, date, limits));

@@ -81,7 +81,7 @@ impl Requester {
             predecessors: Predecessors::default(),
             standing: Standing::Admitted,
         };
-        // Format 2's first release can leave a request behind in a slot that it has wiped.
+        // cts 0.1.0 can leave a request behind in a slot that it has wiped.
         if requester.ticket.is_raised() {
             requester.leave(control, Ending::Abandon)?;
         }
@@ -118,8 +118,8 @@ impl Requester {
         }
         arrival::publish(control, me, counts);
         // One whose doorway overlapped ours may have parked, unable to strike us off. In the older
-        // formats so may any other, for their first releases note tickets after they have queued.
-        if !self.predecessors.unplaced.is_empty() || control.layout.arrivals.is_none() {
+        // formats so may any other, for cts 0.1.0 notes tickets after it has queued.
+        if !self.predecessors.concurrent.is_empty() || control.layout.arrivals.is_none() {
             self.wake_successors(control)?;
         }
         self.try_enter(control)
@@ -145,11 +145,11 @@ impl Requester {
         if demand > permits && demand != ALL {
             return Err(Refusal::NeverFits { permits });
         } else if holders.contains(self.slot()) {
-            // The host would call us dead, and we would wait on with a ticket that nobody heeds.
+            // A probe cannot see our own byte lock, so we would end our own request and wait on.
             Err(Fault::Damaged("a permit bears the stamp of a request still waiting"))?;
         }
         // All positions from here on are treated alike.
-        let far = H::TUNING.spinners.max(H::TUNING.front_paces.len());
+        let far = H::TUNING.spinners.max(H::TUNING.front_intervals.len());
         let Self { predecessors, process, .. } = self;
         self.standing = predecessors.standing(control, process, &holders, demand, far)?;
         Ok(holders)
@@ -158,7 +158,7 @@ impl Requester {
     #[inline]
     fn take(&mut self, control: Control<'_, impl Host>, size: Size) -> Result<Progress, Fault> {
         match self.held.take(control, self.process.place.me, self.ticket, size) {
-            Taken::All => return Ok(Progress::Granted),
+            Taken::Granted => return Ok(Progress::Granted),
             Taken::PutBack => self.wake_successors(control)?,
             Taken::Nothing => {}
         }

@@ -10,13 +10,13 @@ const fn millis(count: u64) -> Duration {
     Duration::from_millis(count)
 }
 
-/// The constants of the protocol. The scheduler scales them down, so that each takes effect among
-/// a few processes.
+/// The constants of the protocol. The seeded checker scales them down, so that each takes effect
+/// among a few processes.
 pub struct Tuning {
     /// From so many slots in use on, a handle rehearses its first label before the doorway.
     pub crowd: usize,
 
-    /// How many waiters at the front spin before they park.
+    /// Waiters up to this position spin before they park.
     pub spinners: usize,
     /// Spinning is waste where holds are long, and does harm where other work takes the processor
     /// that a waiter yields, for the whole queue then waits out that time slice. So a handle may
@@ -27,29 +27,29 @@ pub struct Tuning {
     pub stall: Duration,
 
     /// The time between the patrols of each waiter at the *front*, by its position.
-    pub front_paces: &'static [Duration],
-    /// How many waiters keep the pace of the first ones, wherever they stand. With two, a holder
+    pub front_intervals: &'static [Duration],
+    /// How many waiters patrol as often as the first ones, wherever they stand. With two, a holder
     /// and one of them can die together and still be noticed in time.
     pub watchers: usize,
     /// The front slows down by the number of holders over this, since the kernel answers each
     /// probe for life by a walk over all their locks.
     pub many_holders: usize,
     /// The others park this long for each predecessor, which keeps their joint load level...
-    pub back_pace_per_waiter: Duration,
+    pub back_interval_per_waiter: Duration,
     /// ...but within these limits, for any one of them may be the only one left running.
-    pub back_paces: [Duration; 2],
+    pub back_intervals: [Duration; 2],
     /// They skip their patrol if any waiter has made one this lately.
     pub patrol_gap: Duration,
-    /// The slowest pace of one whose last patrol found a permit unused.
-    pub alert_pace: Duration,
+    /// The longest interval of one whose last patrol found a permit unused.
+    pub alert_interval: Duration,
 
     /// A waiter whose heartbeat is this late is asked whether it runs...
     pub overdue: Duration,
     /// ...and passed over if it has not answered after this long. That is the time that a whole
     /// queue has to get a processor after it was paused, or the wall clock has jumped.
-    pub answer: Duration,
+    pub answer_timeout: Duration,
     /// The same for a request that is about to give up, and would get in otherwise.
-    pub last_answer: Duration,
+    pub last_answer_timeout: Duration,
     /// A waiter that is in the way of the front is woken if its heartbeat is further off than this.
     pub prompt: Duration,
 
@@ -57,7 +57,7 @@ pub struct Tuning {
     /// meet in the doorway each have the other ahead for a moment, and must not both give up.
     pub grace: Duration,
     /// How often it checks meanwhile.
-    pub grace_pace: Duration,
+    pub grace_interval: Duration,
 }
 
 impl Tuning {
@@ -67,27 +67,29 @@ impl Tuning {
         waste_per_wait: micros(2),
         most_waste: millis(8),
         stall: micros(500),
-        front_paces: &[millis(8), millis(16), millis(72), millis(224), millis(520)],
+        front_intervals: &[millis(8), millis(16), millis(72), millis(224), millis(520)],
         watchers: 2,
         many_holders: 128,
-        back_pace_per_waiter: millis(25),
-        back_paces: [millis(1000), millis(3000)],
+        back_interval_per_waiter: millis(25),
+        back_intervals: [millis(1000), millis(3000)],
         patrol_gap: millis(250),
-        alert_pace: millis(100),
+        alert_interval: millis(100),
         overdue: millis(500),
-        answer: millis(500),
-        last_answer: millis(100),
+        answer_timeout: millis(500),
+        last_answer_timeout: millis(100),
         prompt: millis(100),
         grace: millis(20),
-        grace_pace: micros(200),
+        grace_interval: micros(200),
     };
 }
 
 // What the documentation promises of any pattern of deaths and stops.
 const _: () = {
-    let Tuning { back_paces, patrol_gap, overdue, answer, alert_pace, .. } = Tuning::SHIPPED;
-    let until_noticed = patrol_gap.as_millis() + back_paces[1].as_millis();
-    let until_passed = overdue.as_millis() + answer.as_millis() + 3 * alert_pace.as_millis();
+    let Tuning { back_intervals, patrol_gap, overdue, answer_timeout, alert_interval, .. } =
+        Tuning::SHIPPED;
+    let until_noticed = patrol_gap.as_millis() + back_intervals[1].as_millis();
+    let until_passed =
+        overdue.as_millis() + answer_timeout.as_millis() + 3 * alert_interval.as_millis();
     assert!(until_noticed + until_passed < 5000);
 };
 
@@ -116,9 +118,9 @@ pub mod slots {
     /// Each probe is a system call.
     pub const PROBES: usize = 16;
     /// How often a request without a slot wakes. It also tries for one, if few are in use.
-    pub const OVERFLOW_PACE: Duration = millis(50);
-    /// A try costs time for each slot in use, so every so many add a pace between two tries.
-    pub const PER_PACE: usize = 128;
+    pub const OVERFLOW_INTERVAL: Duration = millis(50);
+    /// A try costs time for each slot in use, so every so many add an interval between two tries.
+    pub const PER_INTERVAL: usize = 128;
 }
 
 /// How much of `/dev/shm` a lock takes.
@@ -137,5 +139,38 @@ pub mod memory {
     pub const SMALL: u64 = 256 << 10;
     /// How long shrinking waits for those who list the queue, and how often it tries meanwhile.
     pub const SHRINK_PATIENCE: Duration = millis(200);
-    pub const SHRINK_PACE: Duration = millis(1);
+    pub const SHRINK_INTERVAL: Duration = millis(1);
+}
+
+/// How a `SharedLock` keeps its handles.
+pub mod pool {
+    use super::{Duration, millis};
+
+    /// A request that need not sleep does not notice that the lock's file was removed, and would go
+    /// on beside those who use a new one. Asking takes system calls, so an answer stands this long.
+    pub const VERIFY_INTERVAL: Duration = millis(1);
+    /// How many idle handles are kept while any request is under way. Each takes a slot of the lock.
+    pub const MOST_IDLE: usize = 16;
+    /// How often a thread tries for the list of idle handles, before it does without.
+    pub const TRIES: usize = 100;
+}
+
+/// How the queue of a `FileLock` gives way.
+pub mod file {
+    use super::{Duration, millis};
+
+    /// How long a reader waits even without a timeout, since a writer ahead may only be trying.
+    pub const LEAST_WAIT: Duration = millis(50);
+    /// How long to wait for a process that is making, shrinking or removing the queue.
+    pub const OPEN_TIMEOUT: Duration = millis(200);
+    /// How long the first waiter may leave a free file untaken.
+    pub const IDLE_LIMIT: Duration = millis(500);
+    /// The time between checks, for each request ahead: a check reads about them all.
+    pub const CHECK_INTERVAL: Duration = millis(100);
+    /// The interval also grows with the wait, up to this.
+    pub const LONG_INTERVAL: Duration = millis(2000);
+    /// How long a reader stays behind a writer that may or may not be waiting for it.
+    pub const DOUBT_LIMIT: Duration = millis(2000);
+    /// How often to try the kernel's lock where the system refuses a timer.
+    pub const RETRY: Duration = millis(20);
 }

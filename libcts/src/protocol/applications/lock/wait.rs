@@ -54,16 +54,19 @@ pub fn last_try<H: Host>(
         let holders = waiter.requester.check(control)?;
         let demand = waiter.requester.ticket.demand();
         let fits = Line::behind(&holders).standing(demand) == Standing::Admitted;
-        let answer = if fits { tuning.last_answer } else { tuning.answer };
-        let grace = match waiter.patrol(&holders, answer)? {
-            Finding::MadeWay => Duration::MAX,
+        let answer = if fits { tuning.last_answer_timeout } else { tuning.answer_timeout };
+        let finding = waiter.patrol(&holders, answer)?;
+        let grace = match finding {
             _ if !fits => Duration::ZERO,
-            Finding::Suspect => tuning.last_answer + tuning.grace,
-            Finding::Nothing => tuning.grace,
+            Finding::Suspect => tuning.last_answer_timeout + tuning.grace,
+            _ => tuning.grace,
         };
-        if control.host.now().saturating_sub(start) >= grace {
+        let now = control.host.now();
+        if finding != Finding::MadeWay && now.saturating_sub(start) >= grace {
             return waiter.requester.try_enter(control);
-        } else if waiter.park(tuning.grace_pace)? == Progress::Granted {
+        }
+        // A patrol wakes others. If being woken led to another, two waiters would never let up.
+        if waiter.park_until(now + tuning.grace_interval)? == Progress::Granted {
             return Ok(Progress::Granted);
         }
     }
@@ -79,8 +82,8 @@ impl<H: Host> Waiter<'_, H> {
         self.requester.standing.position()
     }
 
-    fn pace(&self) -> Duration {
-        self.requester.backoff.pace(H::TUNING, self.position())
+    fn interval(&self) -> Duration {
+        self.requester.backoff.interval(H::TUNING, self.position())
     }
 
     /// Stays awake for as long as the queue moves. The futex word stays clear meanwhile, so nobody
@@ -110,16 +113,25 @@ impl<H: Host> Waiter<'_, H> {
         Ok(Progress::Waiting)
     }
 
+    fn park_until(&mut self, end: Duration) -> Result<Progress, Refusal> {
+        loop {
+            let progress = self.park(end.saturating_sub(self.control.host.now()))?;
+            if progress == Progress::Granted || self.control.host.now() >= end {
+                return Ok(progress);
+            }
+        }
+    }
+
     /// Sets the futex word and takes a last check. Unless that lets it in, it sleeps until its next
     /// patrol or for `at_most`, and checks again.
     fn park(&mut self, at_most: Duration) -> Result<Progress, Refusal> {
         let (control, host, before) = (self.control, self.control.host, self.position());
-        let (me, span) = (self.requester.slot(), self.take_role().min(at_most));
+        let (me, timeout) = (self.requester.slot(), self.take_role().min(at_most));
         let futex = control.layout.futex.of(me);
         let state = if self.requester.backoff.role == Role::Watcher { WATCHING } else { SLEEPING };
         host.store(futex, state, Relaxed);
         // After the futex word, so that a stop in between does not leave us passed over and unwoken.
-        heartbeat::beat(control, me, host.date().saturating_add(span.as_nanos() as u64));
+        heartbeat::beat(control, me, host.date().saturating_add(timeout.as_nanos() as u64));
         // Pairs with the fence of whoever wakes: either it sees the word, or we see its change.
         host.fence(SeqCst);
 
@@ -127,9 +139,9 @@ impl<H: Host> Waiter<'_, H> {
             true => Err(Refusal::Cancelled),
             false => self.requester.try_enter(control),
         };
-        let has_new_pace = state == SLEEPING && self.position() < before;
-        let wakeup = (outcome == Ok(Progress::Waiting) && !has_new_pace && !span.is_zero())
-            .then(|| host.park(futex, state, span));
+        let has_new_interval = state == SLEEPING && self.position() < before;
+        let wakeup = (outcome == Ok(Progress::Waiting) && !has_new_interval && !timeout.is_zero())
+            .then(|| host.park(futex, state, timeout));
         host.store(futex, AWAKE, Relaxed);
         if wakeup.is_some() {
             outcome = self.requester.try_enter(control);
@@ -153,14 +165,14 @@ impl<H: Host> Waiter<'_, H> {
             && (self.position() < watchers || !wake::has_watchers(self.control, enough));
         self.requester.backoff.role = if watches { Role::Watcher } else { Role::Sleeper };
         match role {
-            Role::Newcomer => self.pace(),
-            _ => (last_patrol.time + self.pace()).saturating_sub(self.control.host.now()),
+            Role::Newcomer => self.interval(),
+            _ => (last_patrol.time + self.interval()).saturating_sub(self.control.host.now()),
         }
     }
 
     fn patrol_if_due(&mut self) -> Result<(), Refusal> {
         let (Control { host, layout }, now) = (self.control, self.control.host.now());
-        if now < self.requester.backoff.last_patrol.time + self.pace() {
+        if now < self.requester.backoff.last_patrol.time + self.interval() {
             return Ok(());
         } else if !self.has_to_patrol() {
             let last = &mut self.requester.backoff.last_patrol;
@@ -175,7 +187,7 @@ impl<H: Host> Waiter<'_, H> {
         loop {
             let holders = self.requester.check(self.control)?;
             // If it has made way, those who are now at the front may be dead too.
-            if self.patrol(&holders, H::TUNING.answer)? != Finding::MadeWay {
+            if self.patrol(&holders, H::TUNING.answer_timeout)? != Finding::MadeWay {
                 return Ok(());
             }
         }
@@ -189,7 +201,7 @@ impl<H: Host> Waiter<'_, H> {
             let last: u64 = host.load(patrolled);
             let age = Duration::from_nanos(host.date().abs_diff(last));
             last == self.requester.backoff.last_patrol.date
-                || age >= H::TUNING.patrol_gap.min(self.pace() / 2)
+                || age >= H::TUNING.patrol_gap.min(self.interval() / 2)
         };
         self.requester.standing != Standing::Suspended
             && (self.is_in_front()
@@ -198,22 +210,22 @@ impl<H: Host> Waiter<'_, H> {
     }
 
     fn is_in_front(&self) -> bool {
-        self.position() < H::TUNING.front_paces.len()
+        self.position() < H::TUNING.front_intervals.len()
     }
 
     fn patrol(&mut self, holders: &Holders, answer: Duration) -> Result<Finding, Refusal> {
         let (control, me, is_in_front) = (self.control, self.requester.slot(), self.is_in_front());
-        let (last, is_idle) =
+        let (last, has_free_permit) =
             (&mut self.requester.backoff.last_patrol, Line::behind(holders).free > 0);
         (last.time, last.holders, last.found_a_permit_unused) =
-            (control.host.now(), holders.count, is_idle);
+            (control.host.now(), holders.count, has_free_permit);
 
         let predecessors = &self.requester.predecessors;
         let finding = Patrol { control, me, holders, predecessors, is_in_front, answer }.run();
         // A permit also lies unused if whoever freed it died before it woke anybody. And if the first
         // waiter is to blame, this has the next ones look into it: while we are awake we do not
         // count as a watcher.
-        if finding == Finding::MadeWay || is_idle {
+        if finding == Finding::MadeWay || has_free_permit {
             self.requester.wake_successors(control)?;
         }
         Ok(finding)

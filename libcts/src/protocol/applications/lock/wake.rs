@@ -61,9 +61,9 @@ pub fn wake_successors(
     outcome.inspect_err(|_| wake_all(control))
 }
 
-/// A request in line, and when it arrived.
+/// A waiter that may have to be woken, and when it arrived.
 #[derive(Clone, Copy)]
-struct Waiter {
+struct Candidate {
     slot: usize,
     demand: usize,
     span: Span,
@@ -85,7 +85,7 @@ fn wake_front<H: Host>(control: Control<'_, H>, process: &mut Process) -> Result
     waiters.sort_unstable_by_key(|waiter| waiter.span.begin);
     let mut earlier = front.first_to_end.iter().peekable();
     let mut recruits = Vec::new();
-    for Waiter { slot, demand, span } in waiters {
+    for Candidate { slot, demand, span } in waiters {
         while let Some(other) = earlier.next_if(|other| other.span.end <= span.begin) {
             line.add(other.demand);
         }
@@ -99,8 +99,8 @@ fn wake_front<H: Host>(control: Control<'_, H>, process: &mut Process) -> Result
         }
     }
 
-    // In a busy queue new arrivals keep up the number of watchers, which costs no wake-up. But the
-    // first releases of the older formats count on the front to watch.
+    // In a busy queue new arrivals keep up the number of watchers, which costs no wake-up. But
+    // cts 0.1.0, which may share an older format, counts on the front to watch.
     let is_older = control.layout.arrivals.is_none();
     if !recruits.is_empty() && (is_older || !has_watchers(control, H::TUNING.watchers)) {
         recruits.into_iter().for_each(|slot| wake(control, slot));
@@ -113,9 +113,9 @@ struct Front<'a, H> {
     control: Control<'a, H>,
     holders: &'a Holders,
     len: usize,
-    waiters: Vec<Waiter>,
+    waiters: Vec<Candidate>,
     /// The `len` whose spans end first, in that order.
-    first_to_end: Vec<Waiter>,
+    first_to_end: Vec<Candidate>,
     /// Where the last of those ends, once there are so many. Whoever begins later is behind them.
     limit: i32,
 }
@@ -155,7 +155,7 @@ impl<'a, H: Host> Front<'a, H> {
 
     #[inline(never)]
     fn consider(&mut self, slot: usize, ticket: Ticket, span: Span) {
-        let waiter = Waiter { slot, demand: ticket.demand(), span };
+        let waiter = Candidate { slot, demand: ticket.demand(), span };
         if ticket.is_queued()
             && self.holders.capacity.can_serve(waiter.demand)
             && self.holders.is_in_line(self.control, slot)

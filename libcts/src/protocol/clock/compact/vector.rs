@@ -76,8 +76,9 @@ impl Vector {
             // Release: a comparison that loads any symbol stored below finds the edition gone.
             memory.fence(Release);
         }
-        // A renewal that no longer finds a symbol here comes after its last use: ours is released
-        // by the fence of our last write, and a reader's by the answer that took its pin away.
+        // A renewal that no longer finds a symbol here comes after its last use. Ours is released by
+        // the fence of our last write, and that of a reader with a pin when we took the pin away. A
+        // reader without one finds the edition gone, and discards what it has loaded.
         peers.clone().for_each(|peer| symbols.store(peer, value_of(peer).symbol()));
         // Pairs with the fence after TRACEABLE-WRITE 3. Either we see below that a peer has left
         // a symbol, or each renewal that could drop it finds it in this buffer.
