@@ -21,7 +21,8 @@ Examples:
 
 Exit codes: 0 success, 1 nothing there or a lock conflict, 64 usage or a bad name,
 65 oversized data or a damaged segment, 66 no such segment, 69 the command cannot be run,
-71 system error, 73 cannot create, 74 cannot write the output, 75 busy or full, 77 no permission.";
+71 system error, 73 cannot create, 74 cannot write the output, 75 busy or full, 77 no permission,
+124 lock --max-time ended the job.";
 
 /// Label, scan, lock and agree among the processes of one host
 ///

@@ -234,9 +234,9 @@ pub struct InitArguments {
     /// Formats 1 and 2 are for programs built with a cts that knows no later one.
     #[arg(long, value_name = "1|2|3", value_parser = format)]
     pub format: Option<u32>,
-    /// For tests: labels between a member's clean-ups [default: 65536]
+    /// For tests: labels between the renewals of a member's symbol [default: 65536]
     ///
-    /// A member reuses its old timestamps after a clean-up. Fewer is slower, and changes no result.
+    /// Symbols are the recycled part of a timestamp. Fewer is slower, and keeps every guarantee.
     #[arg(long, value_name = "W", value_parser = count::<u32>)]
     pub ticks: Option<u32>,
     /// Succeed if it exists with the settings given here

@@ -15,7 +15,7 @@ ever waits, so a process that is stopped or killed holds up nobody.
 
 `FileLock`, `AsyncFileLock` and `Timeout` stand in for those of filelock.
 
-Each failure is a `cts.Error`, and also the built-in exception that fits it.
+Each failure is a `cts.Error`, and also the built-in exception that fits it, if any does.
 """
 
 from ._board import Register, Watcher

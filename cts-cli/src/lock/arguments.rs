@@ -31,7 +31,7 @@ Examples:
 ///
 /// The command gets the numbers of its permits, counted from 0, in CTS_PERMIT: 0, or 0,2.
 ///
-/// It gets CTS_HOLDER_DIED=1 if the last holder of any of them was ended by a signal.
+/// It gets CTS_HOLDER_DIED=1 if the last holder of any of them died holding it.
 ///
 /// Signals are passed on to the command. If one ends it, or it exits with 124 or 129 to 192, the
 /// lock stays held until the processes that it started are gone. The exit code is the command's, or 128 plus that signal.

@@ -69,6 +69,9 @@ fn sites_in(file: &'static str, source: &'static str) -> Vec<(Site, u32)> {
         let code = line.split("//").next().unwrap_or_default();
         let words = || code.split(|c: char| !c.is_alphanumeric() && c != '_');
         function = words().skip_while(|&word| word != "fn").nth(1).unwrap_or(function);
+        if line == "}" {
+            function = "";
+        }
         for ordering in [Release, Acquire, AcqRel, SeqCst] {
             // The lock's `Ending` has a variant of the same name.
             let name = format!("{ordering:?}");

@@ -38,9 +38,11 @@ fn the_reference_has_each_subcommand_and_flag() {
         let help = |arguments: &[&str]| program(arguments).arg("-h").finish().expect_success();
         let shared = help(&[]);
         for subcommand in listed(&shared, "Commands:", |_| true) {
-            let heading = format!("# {subcommand}\n");
-            let start = manual.to_lowercase().find(&heading).expect(&heading);
-            let section = manual[start..].split("\n##").next().unwrap();
+            let names = |section: &&str| {
+                let heading = section.lines().next().unwrap_or_default();
+                heading.split([' ', ',']).any(|word| word == subcommand)
+            };
+            let section = manual.split("\n##").find(names).expect(&subcommand);
             for flag in listed(&help(&[&subcommand]), "Options:", |word| word.starts_with("--")) {
                 let place = if shared.contains(&flag) { &manual } else { section };
                 assert!(place.contains(&flag), "{subcommand} {flag}");

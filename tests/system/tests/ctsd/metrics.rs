@@ -103,7 +103,9 @@ fn the_manual_has_each_metric() {
     let metrics = Server::of(&Scratch::name()).metrics();
     let exported =
         metrics.lines().filter_map(|line| line.strip_prefix("# TYPE ")?.split(' ').next());
-    let described = manual.lines().filter_map(|line| line.strip_prefix("| `")?.split('`').next());
-    let described: Vec<_> = described.filter(|name| name.starts_with("cts_")).collect();
+    let table = manual.split("Metrics, after `cts_`").nth(1).unwrap().split("\n\n").next().unwrap();
+    let cells = table.lines().filter_map(|row| row.split('|').nth(2));
+    let names = cells.flat_map(|cell| cell.split('`').skip(1).step_by(2));
+    let described: Vec<_> = names.map(|name| format!("cts_{name}")).collect();
     assert_eq!(exported.collect::<Vec<_>>(), described);
 }

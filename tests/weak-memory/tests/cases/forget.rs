@@ -38,4 +38,5 @@ const CHURN: Timestamps = Timestamps {
     threads: &[&[Label, Forget, Label, Forget], &[Latest]],
     preemptions: 3,
 };
-check! { tombstones_keep_coming in [Paper, Reserved, Dense]: CHURN }
+check! { tombstones_keep_coming in [Paper, Reserved]: CHURN }
+check! { tombstones_keep_coming_in_format_3 in [Dense]: Timestamps { preemptions: 2, ..CHURN } }

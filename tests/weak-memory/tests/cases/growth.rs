@@ -19,16 +19,19 @@ const NEW_MEMBER: Timestamps = Timestamps {
     threads: &[&[Label; 2], &[Label, Scan]],
     preemptions: 1,
 };
+const SHORTER: Timestamps = Timestamps { threads: &[&[Label, Scan], &[Label]], ..NEW_MEMBER };
 check! {
-    a_member_joins in [Paper, Reserved, Dense]: NEW_MEMBER,
+    a_member_joins in [Paper, Reserved]: NEW_MEMBER,
     needs_the_roster_acquired: ROSTER_ACQUIRE,
     needs_the_fence_after_write_3: WRITE_FENCE,
 }
 check! {
-    a_member_joins_on_demand in [OnDemand, DenseOnDemand]:
-        Timestamps { threads: &[&[Label, Scan], &[Label]], ..NEW_MEMBER },
+    a_member_joins_on_demand in [OnDemand]: SHORTER,
     needs_the_roster_acquired: ROSTER_ACQUIRE,
 }
+// A head lies in the dense pages, which every process has, so the roster guards less here.
+check! { a_member_joins_in_format_3 in [Dense]: NEW_MEMBER }
+check! { a_member_joins_on_demand_in_format_3 in [DenseOnDemand]: SHORTER }
 
 /// Member 0 has pinned both of its buffers and takes a third, which a renewal of member 1's reads.
 const NEW_BUFFER: Timestamps = Timestamps {

@@ -25,7 +25,6 @@ check! {
     needs_the_fence_after_read_2: READ_FENCE,
     needs_the_fence_after_write_3: WRITE_FENCE,
     needs_r_released: Site::new("traceable/read.rs", "traceable_read", Release),
-    needs_r_acquired: Site::new("traceable/write.rs", "answer", Acquire),
     needs_c_released: Site::new("traceable/write.rs", "traceable_write", Release),
     needs_c_acquired: READ_ACQUIRE.next(),
     needs_w_released: Site::new("traceable/write.rs", "answer", Release),

@@ -34,4 +34,7 @@ const WRITERS: Timestamps = Timestamps {
 check! { two_writers_die in [Paper, Reserved, Dense]: WRITERS }
 
 // In format 3 it takes long data for a scan to shake hands.
-check! { writer_and_reader_die_over_long_data in [Dense]: Timestamps { data_size: 264, ticks: 1 << 16, ..HANDSHAKE } }
+check! {
+    writer_and_reader_die_over_long_data in [Dense]:
+        Timestamps { data_size: 264, ticks: 1 << 16, preemptions: 1, ..HANDSHAKE },
+}
