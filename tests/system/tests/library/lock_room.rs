@@ -302,7 +302,9 @@ fn a_lack_of_inodes_is_named() {
 #[test]
 fn a_queue_leaves_the_last_quarter_and_says_so() {
     for format in FORMATS {
-        with_private_shm(&format!("size={}", 2048 * page_size()), || {
+        // Room for many more than the few requests that may take the last quarter too.
+        let pages = if format == 1 { 8192 } else { 2048 };
+        with_private_shm(&format!("size={}", pages * page_size()), || {
             leave_free(2.0);
             let mut holder = LockConfig::new().format(format).open("l").unwrap();
             let guard = holder.acquire().unwrap();
@@ -312,12 +314,7 @@ fn a_queue_leaves_the_last_quarter_and_says_so() {
             assert_eq!(cts::overflow("l").unwrap(), Some(Overflow::NoRoom));
             drop(guard);
             until("all have had a turn", || {
-                assert!(
-                    has_a_free_quarter(),
-                    "format {format} {:?} {} {queued}",
-                    statvfs("/dev/shm").unwrap().blocks_free(),
-                    jobs.board.get(1)
-                );
+                assert!(has_a_free_quarter());
                 jobs.board.get(1) == 150
             });
             jobs.finish(queued);

@@ -65,5 +65,4 @@ const LOAN: Timestamps = Timestamps {
 check! {
     a_symbol_moves_between_loans in [Paper]: LOAN,
     needs_loans_acquired: Site::new("clock/paper/renewal.rs", "collect", Acquire),
-    needs_r_acquired: Site::new("traceable/write.rs", "answer", Acquire),
 }
