@@ -8,13 +8,24 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::protocol::Fault;
 use crate::segment::path::checked_name;
 
-/// The error for a null argument, which names it.
+/// A null argument. Unlike an [`Error`], it costs nothing to make and to drop while all goes well.
+pub struct Null(pub &'static str);
+
+impl From<Null> for Error {
+    #[cold]
+    fn from(Null(message): Null) -> Self {
+        Self::fixed(ErrorKind::InvalidArgument, message)
+    }
+}
+
+/// The [`Null`] that names an argument.
 macro_rules! null {
     ($argument:ident) => {
-        $crate::Error::fixed(
-            $crate::ErrorKind::InvalidArgument,
-            concat!("`", stringify!($argument), "` is NULL; pass a valid pointer"),
-        )
+        $crate::ffi::arguments::Null(concat!(
+            "`",
+            stringify!($argument),
+            "` is NULL; pass a valid pointer"
+        ))
     };
 }
 pub(super) use null;

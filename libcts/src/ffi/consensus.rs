@@ -34,7 +34,7 @@ pub unsafe extern "C" fn cts_propose(
         let decision = decision.ok_or(null!(decision))?;
         let decided_len = decided_len.ok_or(null!(decided_len))?;
         if decided.is_null() {
-            return Err(null!(decided));
+            return Err(null!(decided).into());
         }
         crate::consensus::check_size(len)?;
         // SAFETY: promise 1.
@@ -60,7 +60,7 @@ pub unsafe extern "C" fn cts_decision(
         let decision = decision.ok_or(null!(decision))?;
         let decided_len = decided_len.ok_or(null!(decided_len))?;
         if decided.is_null() {
-            return Err(null!(decided));
+            return Err(null!(decided).into());
         }
         match crate::decision(decision)? {
             // SAFETY: promise 1.

@@ -23,7 +23,7 @@ impl EntryArray {
     /// Makes the array that of `scan`, and returns its first entry.
     #[inline(always)]
     pub fn update(&mut self, scan: Scan<'_>, kept: Kept) -> *const cts_entry {
-        if kept.but.is_some() || usize::from(kept.count) < scan.len() {
+        if kept.but.is_some() || kept.count < scan.len() {
             self.rewrite(scan, kept);
         }
         self.room.as_ptr().wrapping_add(self.start).cast()
@@ -31,8 +31,8 @@ impl EntryArray {
 
     #[inline(never)]
     fn rewrite(&mut self, scan: Scan<'_>, kept: Kept) {
-        let (start, count) = (self.start, usize::from(kept.count));
-        match kept.but.map(usize::from).filter(|&gap| gap < count) {
+        let (start, count) = (self.start, kept.count);
+        match kept.but.filter(|&gap| gap < count) {
             // The shorter side closes the gap.
             Some(gap) if gap < count - gap && start < count => {
                 self.room.copy_within(start..start + gap, start + 1);

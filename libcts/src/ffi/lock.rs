@@ -38,11 +38,8 @@ fn take(count: u32) -> Take {
 fn keep(guard: Option<Guard<'_>>) -> Result<c_int> {
     const TIMEOUT: &str =
         "the lock did not come free in time; wait longer, or see who has it with \0";
-    let guard = ManuallyDrop::new(guard.ok_or(Error::fixed_with(
-        ErrorKind::Timeout,
-        TIMEOUT,
-        Action::Queue,
-    ))?);
+    let timeout = || Error::fixed_with(ErrorKind::Timeout, TIMEOUT, Action::Queue);
+    let guard = ManuallyDrop::new(guard.ok_or_else(timeout)?);
     Ok(if guard.holder_died() { CTS_OK_HOLDER_DIED } else { CTS_OK })
 }
 
@@ -54,7 +51,7 @@ fn keep(guard: Option<Guard<'_>>) -> Result<c_int> {
 #[inline]
 unsafe fn lock<'a>(l: *mut cts_lock) -> Result<&'a mut Lock> {
     // SAFETY: promises 2 and 3.
-    (!l.is_null()).then(|| unsafe { &mut (*l).lock }).ok_or(null!(l))
+    (!l.is_null()).then(|| unsafe { &mut (*l).lock }).ok_or_else(|| null!(l).into())
 }
 
 /// A lock's name, and some of its permits or else all.
@@ -74,7 +71,7 @@ unsafe fn selection<'a>(
         let most = Lock::MAX_PERMITS;
         fail!(InvalidArgument, "`count` is {count} and must be at most {most}, or CTS_TAKE_ALL");
     } else if permits.is_null() && count > 0 {
-        return Err(null!(permits));
+        return Err(null!(permits).into());
     }
     // SAFETY: promise 1.
     Ok((name, Some((0..count).map(|i| unsafe { permits.add(i).read() } as usize).collect())))
@@ -87,7 +84,7 @@ unsafe fn selection<'a>(
 /// Promise 1.
 unsafe fn write_permits(numbers: &[usize], permits: *mut u32, capacity: usize) -> Result<c_int> {
     if permits.is_null() && capacity > 0 {
-        return Err(null!(permits));
+        return Err(null!(permits).into());
     }
     for (i, &permit) in numbers.iter().enumerate().take(capacity) {
         // SAFETY: promise 1.
@@ -206,7 +203,7 @@ unsafe fn open(
 pub unsafe extern "C" fn cts_lock_set_command(l: *mut cts_lock, command: *const c_char) -> c_int {
     boundary(|| {
         if command.is_null() {
-            return Err(null!(command));
+            return Err(null!(command).into());
         }
         // SAFETY: promises 1 to 3.
         unsafe { lock(l)?.set_command(CStr::from_ptr(command).to_bytes()) };

@@ -24,6 +24,8 @@ impl Mapping {
     /// one page, unlocks it and widens it, and then has pages locked as they are touched.
     pub fn new(file: &File, len: usize) -> io::Result<Self> {
         assert!(len.is_multiple_of(size_of::<u64>()));
+        #[cfg(target_arch = "x86_64")]
+        super::vector::detect();
         let mut map = MmapOptions::new().len(1).map_raw_read_only(file)?;
         // SAFETY: it only asks about our own page.
         let probe = unsafe { libc::msync(map.as_mut_ptr().cast(), 1, libc::MS_INVALIDATE) };

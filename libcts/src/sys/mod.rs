@@ -2,6 +2,7 @@
 
 #![allow(unsafe_code)]
 
+mod bounds;
 pub mod cancel;
 pub mod child_holder;
 pub mod clock;

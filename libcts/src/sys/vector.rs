@@ -10,15 +10,57 @@ use std::arch::x86_64::{
     __m128i, _mm_add_epi64, _mm_cmpeq_epi8, _mm_movemask_epi8, _mm_or_si128, _mm_xor_si128,
 };
 use std::marker::PhantomData;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU64};
 
 use bytemuck::{Zeroable, cast};
 
+use super::bounds::check;
 use crate::protocol::memory::sweep::{GROUP, Tally};
 use crate::protocol::memory::{CacheLine, LINE};
 
+/// Loads the 64 bytes at a pointer with four of these instructions.
+macro_rules! load_line {
+    ($load:literal, $first:expr) => {{
+        let (a, b, c, d): (__m128i, __m128i, __m128i, __m128i);
+        asm!(
+            concat!($load, " {a}, [{first}]"),
+            concat!($load, " {b}, [{first} + 16]"),
+            concat!($load, " {c}, [{first} + 32]"),
+            concat!($load, " {d}, [{first} + 48]"),
+            first = in(reg) $first,
+            a = out(xmm_reg) a,
+            b = out(xmm_reg) b,
+            c = out(xmm_reg) c,
+            d = out(xmm_reg) d,
+            options(nostack, preserves_flags, readonly),
+        );
+        [a, b, c, d]
+    }};
+}
+
+/// What [`detect`] has found. Asking the standard library each time costs a twentieth of a scan.
+static HAS_AVX: AtomicBool = AtomicBool::new(false);
+
+/// Whoever maps a segment calls this. Until then the portable sweeps serve.
+pub fn detect() {
+    HAS_AVX.store(is_x86_feature_detected!("avx"), Relaxed);
+}
+
 #[inline(always)]
 pub fn loads_are_atomic() -> bool {
-    is_x86_feature_detected!("avx")
+    HAS_AVX.load(Relaxed)
+}
+
+/// Copies 64 bytes as if each were loaded by itself, which every x86-64 processor can do.
+///
+/// # Safety
+///
+/// They must be readable, and written only by atomic stores.
+#[inline(always)]
+pub unsafe fn copy_line(first: *const u8) -> CacheLine {
+    // SAFETY: the caller's promise.
+    cast(unsafe { load_line!("movdqu", first) })
 }
 
 /// Some cache lines of shared words.
@@ -45,46 +87,41 @@ impl Lines<'_> {
 
     #[inline(always)]
     fn load(self, line: usize) -> Loaded {
-        assert!(line < self.count);
-        let (a, b, c, d);
+        check(line < self.count);
         // SAFETY: the line is one of those that `new` was promised.
-        unsafe {
-            asm!(
-                "movdqa {a}, [{line}]",
-                "movdqa {b}, [{line} + 16]",
-                "movdqa {c}, [{line} + 32]",
-                "movdqa {d}, [{line} + 48]",
-                line = in(reg) self.first.add(line * LINE),
-                a = out(xmm_reg) a,
-                b = out(xmm_reg) b,
-                c = out(xmm_reg) c,
-                d = out(xmm_reg) d,
-                options(nostack, preserves_flags, readonly),
-            );
-        }
-        Loaded([a, b, c, d])
+        Loaded(unsafe { load_line!("movdqa", self.first.add(line * LINE)) })
     }
 
+    /// What is left of each of the first words of `line` once its `known` bits are cancelled.
     #[inline(always)]
-    pub fn copy(self, line: usize) -> CacheLine {
-        cast(self.load(line).0)
+    fn rests(self, line: usize, known: &[u64]) -> impl Iterator<Item = u64> {
+        check(line < self.count);
+        let words = self.first.wrapping_add(line * LINE).cast::<AtomicU64>();
+        // SAFETY: each is a word of one of the lines that `new` was promised.
+        (0..GROUP).zip(known).map(move |(i, known)| unsafe { &*words.add(i) }.load(Relaxed) ^ known)
     }
 
-    /// The first line from `from` on that differs from what is `known` of it, or the end of those.
+    /// As [`sweep::skip_known`](crate::protocol::memory::sweep::skip_known).
     #[inline(always)]
-    pub fn skip_known(self, known: &[[u64; GROUP]], mut from: usize) -> usize {
-        let rest = |line: usize| self.load(line).xor(Loaded(cast(known[line]))).any();
-        assert!(known.len() <= self.count);
+    pub fn skip_known(self, known: &[u64], from: usize) -> usize {
+        let (groups, last) = known.as_chunks::<GROUP>();
+        let rest = |line: usize| self.load(line).xor(Loaded(cast(groups[line]))).any();
+        check(groups.len() <= self.count);
+        let mut line = from / GROUP;
         // Four to a step, as long as nothing differs.
-        while from + 3 < known.len()
-            && is_zero(or(or(rest(from), rest(from + 1)), or(rest(from + 2), rest(from + 3))))
+        while line + 3 < groups.len()
+            && is_zero(or(or(rest(line), rest(line + 1)), or(rest(line + 2), rest(line + 3))))
         {
-            from += 4;
+            line += 4;
         }
-        while from < known.len() && is_zero(rest(from)) {
-            from += 1;
+        while line < groups.len() {
+            if !is_zero(rest(line)) {
+                return line * GROUP;
+            }
+            line += 1;
         }
-        from
+        let is_known = last.is_empty() || self.rests(line, last).all(|rest| rest == 0);
+        if is_known { known.len() } else { line * GROUP }
     }
 
     /// The first line that differs from that of `other`, or the end of the shorter.
@@ -109,18 +146,20 @@ impl Lines<'_> {
         self.count * LINE
     }
 
-    /// The tally of as many lines as are `known`.
+    /// As [`sweep::tally`](crate::protocol::memory::sweep::tally).
     #[inline(always)]
-    pub fn tally(self, known: &[[u64; GROUP]]) -> Tally {
-        assert!(known.len() <= self.count);
+    pub fn tally(self, known: &[u64]) -> Tally {
+        let (groups, last) = known.as_chunks::<GROUP>();
+        check(groups.len() <= self.count);
         let (mut any, mut sum) = (Zeroable::zeroed(), Zeroable::zeroed());
-        for (line, &known) in known.iter().enumerate() {
+        for (line, &known) in groups.iter().enumerate() {
             let rest = self.load(line).xor(Loaded(cast(known)));
             let [a, b, c, d] = rest.0;
             (any, sum) = (or(any, rest.any()), add(sum, add(add(a, b), add(c, d))));
         }
         let [any, sum]: [[u64; 2]; 2] = cast([any, sum]);
-        Tally { any: any[0] | any[1], sum: sum[0].wrapping_add(sum[1]) }
+        let tally = Tally { any: any[0] | any[1], sum: sum[0].wrapping_add(sum[1]) };
+        if last.is_empty() { tally } else { self.rests(groups.len(), last).fold(tally, Tally::and) }
     }
 }
 
@@ -180,6 +219,7 @@ mod tests {
     /// Every length around the steps of the loops, with differences at any place or none.
     #[test]
     fn the_vector_sweeps_agree_with_the_portable_ones() {
+        super::detect();
         let mut dice = fastrand::Rng::with_seed(3);
         for len in (0..=140).chain([1023, 1024]).flat_map(|len| [len; 12]) {
             let map = MmapRaw::from(MmapOptions::new().len(1 << 15).map_anon().unwrap());
@@ -204,12 +244,12 @@ mod tests {
             let (from, cells) = (dice.usize(..=len), memory.cells(words));
             let group = from / GROUP * GROUP;
             assert_eq!(
-                memory.skip_known(words, &known, group),
+                memory.skip_known(&words, &known, group),
                 sweep::skip_known(cells, &known, group)
             );
-            assert_eq!(memory.tally(words, &known), sweep::tally(cells, &known, 0));
+            assert_eq!(memory.tally(&words, &known), sweep::tally(cells, &known));
             assert_eq!(
-                memory.skip_zeros(flags, from),
+                memory.skip_zeros(&flags, from),
                 sweep::skip_zeros(memory.cells(flags), from)
             );
             assert_eq!(memory.mismatch(a, b), sweep::mismatch(memory.cells(a), memory.cells(b), 0));

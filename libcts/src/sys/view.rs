@@ -27,13 +27,14 @@ use nix::errno::Errno;
 use nix::libc;
 use nix::sys::time::TimeSpec;
 
+use super::bounds::check;
 #[cfg(target_arch = "x86_64")]
 use super::vector::{self, Lines};
 #[cfg(target_arch = "x86_64")]
-use crate::protocol::memory::sweep::{self, GROUP, Tally};
+use crate::protocol::memory::sweep::{self, Tally};
 use crate::protocol::memory::{Address, Cells, Memory, Run, Word};
 #[cfg(target_arch = "x86_64")]
-use crate::protocol::memory::{CacheLine, LINE, WORDS};
+use crate::protocol::memory::{CacheLine, LINE};
 
 /// A mapping by value, so that its address and length stay in registers across fences.
 #[derive(Clone, Copy)]
@@ -59,19 +60,6 @@ macro_rules! with_atomic {
             _ => unreachable!("a word has 1, 2, 4 or 8 bytes"),
         }
     }};
-}
-
-/// Rule 1. Unlike `assert!`, it has the hot path prepare no message in case it fails.
-#[inline(always)]
-fn check(is_inside: bool) {
-    #[cold]
-    #[inline(never)]
-    fn fail() -> ! {
-        panic!("an access lies outside the segment")
-    }
-    if !is_inside {
-        fail();
-    }
 }
 
 impl<'a> View<'a> {
@@ -186,78 +174,78 @@ impl Memory for View<'_> {
         Strided { first, stride: run.column().stride(), len: run.count(), view: PhantomData }
     }
 
-    // Each of these passes whole lines with vector loads if it can, and the rest word by word.
+    // The rest use vector loads where they can.
 
     #[cfg(target_arch = "x86_64")]
     #[inline(always)]
     fn load_line(self, first: Address<u64>) -> CacheLine {
-        match self.lines(first.row(WORDS)) {
-            Some(lines) => lines.copy(0),
-            None => elsewhere(move || CacheLine::load(self, first)),
+        check(first.offset() + LINE <= self.len);
+        // SAFETY: rule 1, and the last sentence of rule 3.
+        unsafe { vector::copy_line(self.base.add(first.offset())) }
+    }
+
+    #[cfg(target_arch = "x86_64")]
+    #[inline(always)]
+    fn skip_known(self, words: &Run<u64>, known: &[u64], from: usize) -> usize {
+        match self.lines(words) {
+            Some(lines) => lines.skip_known(&known[..words.count()], from),
+            None => portable::skip_known(self, words, known, from),
         }
     }
 
     #[cfg(target_arch = "x86_64")]
     #[inline(always)]
-    fn skip_known(self, words: Run<u64>, known: &[u64], mut from: usize) -> usize {
-        let known = &known[..words.count()];
-        if let Some(lines) = self.lines(words) {
-            let groups = known.as_chunks::<GROUP>().0;
-            let group = lines.skip_known(groups, from / GROUP);
-            from = group * GROUP;
-            if group < groups.len() || from >= known.len() {
-                return from;
-            }
-        }
-        elsewhere(move || sweep::skip_known(self.cells(words), known, from))
-    }
-
-    #[cfg(target_arch = "x86_64")]
-    #[inline(always)]
-    fn skip_zeros(self, flags: Run<u8>, from: usize) -> usize {
+    fn skip_zeros(self, flags: &Run<u8>, from: usize) -> usize {
         match self.lines(flags) {
             Some(lines) => lines.skip_zeros(from).min(flags.count()),
-            None => elsewhere(move || sweep::skip_zeros(self.cells(flags), from)),
+            None => portable::skip_zeros(self, flags, from),
         }
     }
 
     #[cfg(target_arch = "x86_64")]
     fn mismatch(self, a: Run<u32>, b: Run<u32>) -> Option<(usize, [u32; 2])> {
-        let equal = self.lines(a).zip(self.lines(b)).map_or(0, |(a, b)| a.skip_equal(b));
+        let equal = self.lines(&a).zip(self.lines(&b)).map_or(0, |(a, b)| a.skip_equal(b));
         sweep::mismatch(self.cells(a), self.cells(b), equal * LINE / size_of::<u32>())
     }
 
     #[cfg(target_arch = "x86_64")]
     #[inline(always)]
-    fn tally(self, words: Run<u64>, known: &[u64]) -> Tally {
-        let (groups, rest) = known[..words.count()].as_chunks::<GROUP>();
-        let (mut tally, from) = match self.lines(words) {
-            Some(lines) if rest.is_empty() => return lines.tally(groups),
-            Some(lines) => (lines.tally(groups), groups.len() * GROUP),
-            None => (Tally::default(), 0),
-        };
-        let rest = elsewhere(move || sweep::tally(self.cells(words), known, from));
-        tally.any |= rest.any;
-        Tally { sum: tally.sum.wrapping_add(rest.sum), ..tally }
+    fn tally(self, words: &Run<u64>, known: &[u64]) -> Tally {
+        match self.lines(words) {
+            Some(lines) => lines.tally(&known[..words.count()]),
+            None => portable::tally(self, words, known),
+        }
     }
 }
 
-/// Keeps the portable path out of the hot function that has the vector path.
+/// The portable sweeps, kept out of the hot functions that have the vector ones.
 #[cfg(target_arch = "x86_64")]
-#[inline(never)]
-fn elsewhere<T>(run: impl FnOnce() -> T) -> T {
-    run()
+mod portable {
+    use super::{Memory, Run, Tally, View, sweep};
+
+    #[inline(never)]
+    pub fn skip_known(view: View<'_>, words: &Run<u64>, known: &[u64], from: usize) -> usize {
+        sweep::skip_known(view.cells(*words), known, from)
+    }
+
+    #[inline(never)]
+    pub fn skip_zeros(view: View<'_>, flags: &Run<u8>, from: usize) -> usize {
+        sweep::skip_zeros(view.cells(*flags), from)
+    }
+
+    #[inline(never)]
+    pub fn tally(view: View<'_>, words: &Run<u64>, known: &[u64]) -> Tally {
+        sweep::tally(view.cells(*words), known)
+    }
 }
 
 #[cfg(target_arch = "x86_64")]
 impl<'a> View<'a> {
     /// The lines with the words of `run`, if those lie side by side and may be loaded as vectors.
     #[inline(always)]
-    fn lines<W: Word>(self, run: Run<W>) -> Option<Lines<'a>> {
-        let (start, count) =
-            (run.column().of(0).offset(), (run.count() * size_of::<W>()).div_ceil(LINE));
-        let is_dense = run.column().stride() == size_of::<W>() && start.is_multiple_of(LINE);
-        (is_dense && vector::loads_are_atomic()).then(|| {
+    fn lines<W: Word>(self, run: &Run<W>) -> Option<Lines<'a>> {
+        let (start, count) = (run.column().of(0).offset(), run.lines()?);
+        vector::loads_are_atomic().then(|| {
             check(start + count * LINE <= self.len);
             // SAFETY: rule 1. The mapping starts on a page, so the lines are aligned. All their
             // bytes are atomic words (rule 2), since no plain data shares a line with a run.

@@ -116,7 +116,7 @@ pub struct Entry<'a> {
 }
 
 impl<'a> Entry<'a> {
-    #[inline]
+    #[inline(always)]
     pub(crate) fn new(process: &'a Process, memory: View<'a>, slot: usize) -> Self {
         let data = match process.data(slot) {
             Data::Copied(bytes) => bytes,
@@ -162,18 +162,19 @@ impl fmt::Debug for Entry<'_> {
 
 impl Attachment {
     /// Scans, and also returns what it has kept of the last scan.
-    #[inline]
+    #[inline(always)]
     pub fn scan(&mut self) -> Result<(Scan<'_>, Kept)> {
         let (process, segment) = self.enter()?;
-        let kept = persistently(
+        persistently(
             process,
             #[inline(always)]
-            move |process| process.scan_named(segment),
+            move |process| process.scan(segment),
         )?;
+        let kept = process.drop_namesakes();
         Ok((Scan { process, memory: segment.view() }, kept))
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn latest(&mut self) -> Result<Option<Entry<'_>>> {
         let (process, segment) = self.enter()?;
         let newest = persistently(

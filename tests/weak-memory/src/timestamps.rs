@@ -168,7 +168,7 @@ fn operate(process: &mut Process, view: View, world: &World, step: Step) {
             stop_reading(view, &world.segment.layout, view.slot);
         }
         Step::Scan | Step::Observe | Step::DieScanning => {
-            match process.scan_named(view) {
+            match process.scan(view).map(|()| process.drop_namesakes()) {
                 Err(Fault::Raced) if process.place.is_observer() && world.segment.is_parallel() => {
                     return;
                 }

@@ -1,6 +1,10 @@
 //! The places of shared words.
 
 use std::marker::PhantomData;
+use std::num::NonZeroU32;
+
+/// The bytes in a cache line.
+pub const LINE: usize = 64;
 
 /// An unsigned integer that the hardware loads and stores in one piece.
 pub trait Word: Copy + Into<u64> {
@@ -102,6 +106,7 @@ pub struct Run<W> {
     column: Column<W>,
     len: usize,
     end: usize,
+    lines: Option<NonZeroU32>,
 }
 
 impl<W: Word> Run<W> {
@@ -110,7 +115,10 @@ impl<W: Word> Run<W> {
         // With these, no arithmetic has wrapped.
         let end = column.first.offset.wrapping_add(bytes);
         assert!(len <= 1 << 16 && end >= bytes);
-        Self { column, len, end }
+        let is_packed =
+            column.stride() == size_of::<W>() && column.first.offset.is_multiple_of(LINE);
+        let lines = NonZeroU32::new((len * size_of::<W>()).div_ceil(LINE) as u32);
+        Self { column, len, end, lines: lines.filter(|_| is_packed) }
     }
 
     #[inline]
@@ -127,5 +135,11 @@ impl<W: Word> Run<W> {
     #[inline]
     pub fn end(self) -> usize {
         self.end
+    }
+
+    /// How many cache lines have its words, if those lie side by side from the start of one.
+    #[inline]
+    pub fn lines(&self) -> Option<usize> {
+        self.lines.map(|lines| lines.get() as usize)
     }
 }

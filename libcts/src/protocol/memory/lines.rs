@@ -2,10 +2,8 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use super::{Address, Cells, Memory};
+use super::{Address, Cells, LINE, Memory};
 
-/// The bytes in a cache line.
-pub const LINE: usize = 64;
 /// The words in one.
 pub const WORDS: usize = LINE / size_of::<u64>();
 

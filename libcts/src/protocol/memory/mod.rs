@@ -7,8 +7,8 @@ pub mod sweep;
 use std::ops::Range;
 use std::sync::atomic::Ordering;
 
-pub use self::address::{Address, Column, Run, Word};
-pub use self::lines::{CacheLine, LINE, WORDS, store_words};
+pub use self::address::{Address, Column, LINE, Run, Word};
+pub use self::lines::{CacheLine, WORDS, store_words};
 use crate::protocol::Fault;
 
 /// A view of a segment.
@@ -36,18 +36,18 @@ pub trait Memory: Copy {
 
     // The rest are relaxed loads too. A memory may make several of them with one instruction.
 
-    /// See [`CacheLine::load`].
+    /// See [`CacheLine::load`]. A word that is stored meanwhile may be torn.
     fn load_line(self, first: Address<u64>) -> CacheLine {
         CacheLine::load(self, first)
     }
 
     /// See [`sweep::skip_known`].
-    fn skip_known(self, words: Run<u64>, known: &[u64], from: usize) -> usize {
+    fn skip_known(self, &words: &Run<u64>, known: &[u64], from: usize) -> usize {
         sweep::skip_known(self.cells(words), known, from)
     }
 
     /// See [`sweep::skip_zeros`].
-    fn skip_zeros(self, flags: Run<u8>, from: usize) -> usize {
+    fn skip_zeros(self, &flags: &Run<u8>, from: usize) -> usize {
         sweep::skip_zeros(self.cells(flags), from)
     }
 
@@ -57,8 +57,8 @@ pub trait Memory: Copy {
     }
 
     /// See [`sweep::tally`].
-    fn tally(self, words: Run<u64>, known: &[u64]) -> sweep::Tally {
-        sweep::tally(self.cells(words), known, 0)
+    fn tally(self, &words: &Run<u64>, known: &[u64]) -> sweep::Tally {
+        sweep::tally(self.cells(words), known)
     }
 }
 

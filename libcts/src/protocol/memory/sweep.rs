@@ -44,14 +44,18 @@ pub struct Tally {
     pub sum: u64,
 }
 
-/// The [`Tally`] of the `words` from `from` on, each of which is loaded once.
+impl Tally {
+    #[inline(always)]
+    pub fn and(self, rest: u64) -> Self {
+        Self { any: self.any | rest, sum: self.sum.wrapping_add(rest) }
+    }
+}
+
+/// The [`Tally`] of `words`, each of which is loaded once.
 #[inline(always)]
-pub fn tally(words: impl Cells<u64>, known: &[u64], from: usize) -> Tally {
-    let (known, mut tally) = (&known[from..words.count()], Tally::default());
-    sweep(known.len(), |i| {
-        let rest = words.load(from + i) ^ known[i];
-        tally = Tally { any: tally.any | rest, sum: tally.sum.wrapping_add(rest) };
-    });
+pub fn tally(words: impl Cells<u64>, known: &[u64]) -> Tally {
+    let (known, mut tally) = (&known[..words.count()], Tally::default());
+    sweep(known.len(), |i| tally = tally.and(words.load(i) ^ known[i]));
     tally
 }
 

@@ -80,57 +80,54 @@ impl Scanner {
         Ok(())
     }
 
-    /// Finds the new labels, and follows those that it can, with one attempt each. Returns how many
-    /// it has followed, and leaves the others in `noted`.
+    /// Finds the new labels from `member` on, and follows those that it can, with one attempt each.
+    /// Returns how many it has followed, and leaves the others in `noted`.
     #[inline(never)]
     fn follow<C: Clock>(
         &mut self,
         memory: impl Memory,
         place: &mut Place,
         reader: &mut Reader,
-        mut first: usize,
+        mut member: usize,
     ) -> Result<usize, Fault> {
-        let heads = place.in_use.c;
-        let c = memory.cells(heads);
+        let c = memory.cells(place.in_use.c);
         let members = c.count();
         let (seen, labels) = (&mut reader.seen[..members], &mut self.labels[..members]);
         let may_copy = C::COPIED > 0 && !self.pins_all;
         let (mut copies, mut count) = (self.records.copies(), 0);
         (self.news, self.has_moved) = (Members::default(), false);
         self.noted.clear();
-        while first < members {
-            let mut news = 0;
-            for member in first..members.min(first + GROUP) {
-                let (head, last) = (Head(c.load(member)), seen[member]);
-                if head == last {
-                    continue;
+        while member < members {
+            let (head, last) = (Head(c.load(member)), seen[member]);
+            if head == last {
+                member += 1;
+                if member.is_multiple_of(GROUP) && member < members {
+                    member = skip_seen(memory, place, seen, member);
                 }
-                news |= 1 << (member % GROUP);
-                if may_copy && head.continues(C::FORMAT, last) {
-                    // Acquire: the buffer is filled.
+                continue;
+            }
+            self.news.insert(member);
+            let mut is_whole = false;
+            if may_copy && head.continues(C::FORMAT, last) {
+                // Acquire: the buffer is filled.
+                memory.fence(Acquire);
+                let buffer = place.buffer(memory, member, head.buffer(C::FORMAT))?;
+                if C::follow(memory, place, &mut labels[member], buffer)
+                    && copies.copy(memory, member, buffer, &mut self.has_moved)
+                {
+                    // Acquire: if we have loaded anything that a later labeling stored, we see that
+                    // `c` has moved. Pairs with the fence after TRACEABLE-WRITE 3.
                     memory.fence(Acquire);
-                    let buffer = place.buffer(memory, member, head.buffer(C::FORMAT))?;
-                    if C::follow(memory, place, &mut labels[member], buffer)
-                        && copies.copy(memory, member, buffer, &mut self.has_moved)
-                    {
-                        // Acquire: if we have loaded anything that a later labeling stored, we see
-                        // that `c` has moved. Pairs with the fence after TRACEABLE-WRITE 3.
-                        memory.fence(Acquire);
-                        if Head(c.load(member)) == head {
-                            seen[member] = head;
-                            count += 1;
-                            continue;
-                        }
-                    }
+                    is_whole = Head(c.load(member)) == head;
                 }
+            }
+            if is_whole {
+                seen[member] = head;
+                count += 1;
+            } else {
                 self.noted.push(member as u16);
             }
-            self.news.insert_all(first, news);
-            first += GROUP;
-            // After a group that is all new, the next most likely has news too.
-            if news != (1 << GROUP) - 1 && first < members {
-                first = memory.skip_known(heads, bytemuck::cast_slice(seen), first);
-            }
+            member += 1;
         }
         Ok(count)
     }
@@ -286,6 +283,12 @@ impl Scanner {
         );
         if place.borrows { self.records.keep(segment, place, member, buffer) } else { Ok(()) }
     }
+}
+
+/// The start of the next group with a new head. Inlined, it would cost each new label its set-up.
+#[inline(never)]
+fn skip_seen(memory: impl Memory, place: &Place, seen: &[Head], from: usize) -> usize {
+    memory.skip_known(&place.in_use.c, bytemuck::cast_slice(seen), from)
 }
 
 /// We know when we renew our own symbol, and an observer counts writes instead.

@@ -17,14 +17,9 @@ impl Members {
         self.0[Self::word(member)] >> (member % 64) & 1 != 0
     }
 
-    /// Adds `first + i` for each bit `i`, all of which lie in one word.
     #[inline(always)]
-    pub fn insert_all(&mut self, first: usize, bits: u64) {
-        self.0[Self::word(first)] |= bits << (first % 64);
-    }
-
     pub fn insert(&mut self, member: usize) {
-        self.insert_all(member, 1);
+        self.0[Self::word(member)] |= 1 << (member % 64);
     }
 
     pub fn remove(&mut self, member: usize) {

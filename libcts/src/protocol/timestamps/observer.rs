@@ -50,7 +50,7 @@ impl Observer {
         found: Result<T, Fault>,
     ) -> Result<T, Fault> {
         self.check_writes(memory, place)?;
-        let heads = place.in_use.c;
+        let heads = &place.in_use.c;
         let is_unchanged =
             |seen| memory.skip_known(heads, bytemuck::cast_slice(seen), 0) == heads.count();
         match found {

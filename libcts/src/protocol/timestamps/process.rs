@@ -193,12 +193,11 @@ impl Process {
         }
     }
 
-    /// A scan of members that each have a name of their own. Returns what it has kept of the last
-    /// such scan.
+    /// Ends a scan of members that each have a name of their own. Returns what it has kept of the
+    /// last such scan.
     #[inline(always)]
-    pub fn scan_named(&mut self, segment: impl Growable) -> Result<Kept, Fault> {
-        self.scan(segment)?;
-        Ok(self.scanner.drop_namesakes(&mut self.reader))
+    pub fn drop_namesakes(&mut self) -> Kept {
+        self.scanner.drop_namesakes(&mut self.reader)
     }
 
     /// The member whose data was the newest listed at some instant of the call.

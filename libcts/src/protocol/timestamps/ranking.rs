@@ -20,15 +20,15 @@ pub struct Ranking {
 #[derive(Clone, Copy, Default)]
 pub struct Kept {
     /// The position of one entry to take out, so that those behind it move up.
-    pub but: Option<u16>,
+    pub but: Option<usize>,
     /// How many of the first entries then have their member, and the place and length of its data.
-    pub count: u16,
+    pub count: usize,
 }
 
 impl Kept {
     #[inline(always)]
     fn up_to(&mut self, position: usize) {
-        self.count = self.count.min(position as u16);
+        self.count = self.count.min(position);
     }
 }
 
@@ -60,7 +60,7 @@ impl Ranking {
     /// Returns what it has kept since the last call.
     #[inline]
     pub fn mark(&mut self) -> Kept {
-        std::mem::replace(&mut self.kept, Kept { but: None, count: self.order.len() as u16 })
+        std::mem::replace(&mut self.kept, Kept { but: None, count: self.order.len() })
     }
 
     pub fn clear(&mut self) {
@@ -90,8 +90,8 @@ impl Ranking {
         let position = position_of(&self.order, member as u16);
         self.order.remove(position);
         match self.kept {
-            Kept { but: None, count } if position < count.into() => {
-                self.kept = Kept { but: Some(position as u16), count: count - 1 };
+            Kept { but: None, count } if position < count => {
+                self.kept = Kept { but: Some(position), count: count - 1 };
             }
             _ => self.kept.up_to(position),
         }

@@ -75,7 +75,7 @@ impl Scanner {
     /// equal to the head last seen is that very label, for we keep its symbol in use.
     #[inline(always)]
     pub fn first_news(memory: impl Memory, place: &Place, reader: &Reader) -> Option<usize> {
-        let heads = place.in_use.c;
+        let heads = &place.in_use.c;
         // Our own label is the likeliest news, and costs nothing to ask about.
         match reader.seen.get(..heads.count()) {
             Some(seen)

@@ -198,13 +198,13 @@ impl Writer {
     /// Only a reader that is reading gets an answer. Before format 3, all always are.
     #[inline(always)]
     fn may_be_asked(&self, memory: impl Memory, place: &Place) -> bool {
-        let InUse { r, guests_r, reading, .. } = place.in_use;
+        let InUse { r, guests_r, reading, .. } = &place.in_use;
         if place.borrows {
             return memory.skip_zeros(reading, 0) < reading.count();
         }
         let (members, guests) = self.answered.split_at(place.layout.geometry.members);
         let bits =
-            differences(memory.cells(r), members) | differences(memory.cells(guests_r), guests);
+            differences(memory.cells(*r), members) | differences(memory.cells(*guests_r), guests);
         bits & place.at.bit != 0
     }
 
@@ -213,7 +213,7 @@ impl Writer {
     #[inline(never)]
     fn find_asking(&mut self, memory: impl Memory, place: &mut Place) -> Result<(), Fault> {
         let (layout, InUse { r, guests_r, reading, .. }) = (&place.layout, &place.in_use);
-        let next = |from| if place.borrows { memory.skip_zeros(*reading, from) } else { from };
+        let next = |from| if place.borrows { memory.skip_zeros(reading, from) } else { from };
         self.asking.clear();
         let mut reader = next(0);
         while reader < reading.count() {

@@ -153,12 +153,12 @@ impl Handle for Port {
     }
 
     fn scan(&mut self, cpu: &Cpu) -> Result<Vec<Entry>, Refused> {
-        let Kept { but, count } = self.read(|process| process.scan_named(cpu))?;
+        self.read(|process| process.scan(cpu))?;
+        let Kept { but, count: unchanged } = self.process.drop_namesakes();
         if let Some(position) = but {
-            self.entries.remove(position.into());
+            self.entries.remove(position);
             cpu.count("entries taken out of the middle");
         }
-        let unchanged = usize::from(count);
         let entries: Vec<_> =
             self.process.ranking().iter().map(|&it| self.entry(it.into())).collect();
         let place = |entry: &Entry| match &entry.data {

@@ -49,7 +49,7 @@ impl Vector {
         let firsts = self.firsts.get(..place.in_use.c.count())?;
         // Where a symbol is ours, this cancels it and leaves the tick. Our own tick is about to be
         // one more, and the rest of a head lies above all that 1,024 ticks can carry into.
-        let tally = memory.tally(place.in_use.c, bytemuck::cast_slice(firsts));
+        let tally = memory.tally(&place.in_use.c, bytemuck::cast_slice(firsts));
         (Head(tally.any).symbol(Format::Compact) == 0).then_some(tally.sum.wrapping_add(1) as u32)
     }
 
