@@ -69,6 +69,10 @@ impl Backoff {
 
     pub(super) fn begin_spin(&mut self, tuning: &Tuning) {
         self.spin = Spin::Done;
+        self.forgive_waste(tuning);
+    }
+
+    pub(super) fn forgive_waste(&mut self, tuning: &Tuning) {
         self.waste = self.waste.saturating_sub(tuning.waste_per_wait);
     }
 

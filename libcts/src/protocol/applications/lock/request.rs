@@ -59,6 +59,7 @@ pub struct Requester {
     pub(super) predecessors: Predecessors,
     /// As of the last check.
     pub(super) standing: Standing,
+    scratch: wake::Scratch,
 }
 
 impl Requester {
@@ -80,6 +81,7 @@ impl Requester {
             ticket: control.ticket(me),
             predecessors: Predecessors::default(),
             standing: Standing::Admitted,
+            scratch: wake::Scratch::default(),
         };
         // cts 0.1.0 can leave a request behind in a slot that it has wiped.
         if requester.ticket.is_raised() {
@@ -167,7 +169,7 @@ impl Requester {
 
     #[inline]
     pub(super) fn wake_successors(&mut self, control: Control<'_, impl Host>) -> Result<(), Fault> {
-        wake::wake_successors(control, &mut self.process)
+        wake::wake_successors(control, &mut self.process, &mut self.scratch)
     }
 
     /// Ends the request, whether it holds or waits. It has ended even if this fails.

@@ -20,7 +20,8 @@ pub struct Tuning {
     pub spinners: usize,
     /// Spinning is waste where holds are long, and does harm where other work takes the processor
     /// that a waiter yields, for the whole queue then waits out that time slice. So a handle may
-    /// waste this much for each wait, and parks at once while it has run up `most_waste`.
+    /// waste this much for each wait and for each move that it has caught by spinning, and parks at
+    /// once while it has run up `most_waste`.
     pub waste_per_wait: Duration,
     pub most_waste: Duration,
     /// Spinning this long for one move of the queue is waste even if the move comes.

@@ -103,6 +103,8 @@ impl<H: Host> Waiter<'_, H> {
             let spent = host.now().saturating_sub(start);
             if news.is_none() || spent > tuning.stall {
                 self.requester.backoff.count_waste(tuning, spent);
+            } else {
+                self.requester.backoff.forgive_waste(tuning);
             }
             match news {
                 Some(Ok(Progress::Waiting)) => {}

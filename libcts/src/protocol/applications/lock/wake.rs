@@ -50,12 +50,17 @@ pub fn wake_all(control: Control<'_, impl Host>) {
 pub fn wake_successors(
     control: Control<'_, impl Host>,
     process: &mut Process,
+    scratch: &mut Scratch,
 ) -> Result<(), Fault> {
     // Pairs with the fence before a waiter's last check.
     control.host.fence(SeqCst);
     let outcome = process.refresh(control.host).and_then(|()| {
         let mut futexes = control.sweep(control.layout.futex, process.place.roster.members());
-        if futexes.all(|(_, state)| state == AWAKE) { Ok(()) } else { wake_front(control, process) }
+        if futexes.all(|(_, state)| state == AWAKE) {
+            Ok(())
+        } else {
+            wake_front(control, process, scratch)
+        }
     });
     // Those far back would not learn for seconds that the lock is destroyed.
     outcome.inspect_err(|_| wake_all(control))
@@ -69,23 +74,37 @@ struct Candidate {
     span: Span,
 }
 
+/// The lists of [`wake_successors`]. A handle keeps them, since the whole queue waits for a release.
+#[derive(Default)]
+pub struct Scratch {
+    candidates: Vec<Candidate>,
+    /// The few whose spans end first, in that order.
+    first_to_end: Vec<Candidate>,
+    /// The slots that are woken if there are too few watchers.
+    recruits: Vec<usize>,
+}
+
 /// Counts before each waiter only those that surely arrived earlier. So it may wake one too many,
 /// and never one too few.
 #[inline(never)]
-fn wake_front<H: Host>(control: Control<'_, H>, process: &mut Process) -> Result<(), Fault> {
+fn wake_front<H: Host>(
+    control: Control<'_, H>,
+    process: &mut Process,
+    scratch: &mut Scratch,
+) -> Result<(), Fault> {
     let holders = Holders::find(control)?;
     let mut line = Line::behind(&holders);
-    let mut front = Front::new(control, &holders, line.free + H::TUNING.watchers);
+    let mut search = Search::new(control, &holders, line.free + H::TUNING.watchers, scratch);
     match control.layout.arrivals {
-        Some(arrivals) => front.fill_by_arrival(arrivals, process.place.roster.members()),
-        None => front.fill_by_label(process)?,
+        Some(arrivals) => search.fill_by_arrival(arrivals, process.place.roster.members()),
+        None => search.fill_by_label(process)?,
     }
 
-    let mut waiters = front.waiters;
-    waiters.sort_unstable_by_key(|waiter| waiter.span.begin);
-    let mut earlier = front.first_to_end.iter().peekable();
-    let mut recruits = Vec::new();
-    for Candidate { slot, demand, span } in waiters {
+    let Scratch { candidates, first_to_end, recruits } = scratch;
+    candidates.sort_unstable_by_key(|candidate| candidate.span.begin);
+    let mut earlier = first_to_end.iter().peekable();
+    recruits.clear();
+    for &Candidate { slot, demand, span } in &*candidates {
         while let Some(other) = earlier.next_if(|other| other.span.end <= span.begin) {
             line.add(other.demand);
         }
@@ -103,27 +122,31 @@ fn wake_front<H: Host>(control: Control<'_, H>, process: &mut Process) -> Result
     // cts 0.1.0, which may share an older format, counts on the front to watch.
     let is_older = control.layout.arrivals.is_none();
     if !recruits.is_empty() && (is_older || !has_watchers(control, H::TUNING.watchers)) {
-        recruits.into_iter().for_each(|slot| wake(control, slot));
+        recruits.iter().for_each(|&slot| wake(control, slot));
     }
     Ok(())
 }
 
 /// Collects the waiters that may be among the first `len` in line.
-struct Front<'a, H> {
+struct Search<'a, H> {
     control: Control<'a, H>,
     holders: &'a Holders,
     len: usize,
-    waiters: Vec<Candidate>,
-    /// The `len` whose spans end first, in that order.
-    first_to_end: Vec<Candidate>,
-    /// Where the last of those ends, once there are so many. Whoever begins later is behind them.
+    found: &'a mut Scratch,
+    /// Where the `len`th span to end does so. Whoever begins later is behind that many.
     limit: i32,
 }
 
-impl<'a, H: Host> Front<'a, H> {
-    fn new(control: Control<'a, H>, holders: &'a Holders, len: usize) -> Self {
-        let (waiters, first_to_end) = (Vec::with_capacity(32), Vec::with_capacity(8));
-        Self { control, holders, len, waiters, first_to_end, limit: i32::MAX }
+impl<'a, H: Host> Search<'a, H> {
+    fn new(
+        control: Control<'a, H>,
+        holders: &'a Holders,
+        len: usize,
+        found: &'a mut Scratch,
+    ) -> Self {
+        found.candidates.clear();
+        found.first_to_end.clear();
+        Self { control, holders, len, found, limit: i32::MAX }
     }
 
     /// A waiter that has yet to publish its span has yet to take its last check too.
@@ -160,11 +183,13 @@ impl<'a, H: Host> Front<'a, H> {
             && self.holders.capacity.can_serve(waiter.demand)
             && self.holders.is_in_line(self.control, slot)
         {
-            self.waiters.push(waiter);
-            let place = self.first_to_end.partition_point(|other| other.span.end <= span.end);
-            self.first_to_end.insert(place, waiter);
-            self.first_to_end.truncate(self.len);
-            self.limit = self.first_to_end.get(self.len - 1).map_or(i32::MAX, |last| last.span.end);
+            let Scratch { candidates, first_to_end, .. } = self.found;
+            let place = first_to_end.partition_point(|other| other.span.end <= span.end);
+            first_to_end.insert(place, waiter);
+            first_to_end.truncate(self.len);
+            self.limit = first_to_end.get(self.len - 1).map_or(i32::MAX, |last| last.span.end);
+            candidates.push(waiter);
+            candidates.retain(|other| other.span.begin < self.limit);
         }
     }
 }
