@@ -7,8 +7,10 @@
 
 use std::arch::asm;
 use std::arch::x86_64::{
-    __m128i, _mm_add_epi64, _mm_cmpeq_epi8, _mm_movemask_epi8, _mm_or_si128, _mm_xor_si128,
+    __m128i, _mm_add_epi64, _mm_cmpeq_epi8, _mm_movemask_epi8, _mm_or_si128, _mm_shuffle_ps,
+    _mm_srli_epi64, _mm_xor_si128,
 };
+use std::iter::zip;
 use std::marker::PhantomData;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
@@ -16,7 +18,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64};
 use bytemuck::{Zeroable, cast};
 
 use super::bounds::check;
-use crate::protocol::memory::sweep::{GROUP, Tally};
+use crate::protocol::memory::sweep::{GROUP, KEY_SHIFT, Tally};
 use crate::protocol::memory::{CacheLine, LINE};
 
 /// Loads the 64 bytes at a pointer with four of these instructions.
@@ -92,13 +94,13 @@ impl Lines<'_> {
         Loaded(unsafe { load_line!("movdqa", self.first.add(line * LINE)) })
     }
 
-    /// What is left of each of the first words of `line` once its `known` bits are cancelled.
+    /// The words of `line`, each loaded by itself.
     #[inline(always)]
-    fn rests(self, line: usize, known: &[u64]) -> impl Iterator<Item = u64> {
+    fn words(self, line: usize) -> impl Iterator<Item = u64> {
         check(line < self.count);
         let words = self.first.wrapping_add(line * LINE).cast::<AtomicU64>();
         // SAFETY: each is a word of one of the lines that `new` was promised.
-        (0..GROUP).zip(known).map(move |(i, known)| unsafe { &*words.add(i) }.load(Relaxed) ^ known)
+        (0..GROUP).map(move |i| unsafe { &*words.add(i) }.load(Relaxed))
     }
 
     /// As [`sweep::skip_known`](crate::protocol::memory::sweep::skip_known).
@@ -120,7 +122,7 @@ impl Lines<'_> {
             }
             line += 1;
         }
-        let is_known = last.is_empty() || self.rests(line, last).all(|rest| rest == 0);
+        let is_known = last.is_empty() || zip(last, self.words(line)).all(|(&a, b)| a == b);
         if is_known { known.len() } else { line * GROUP }
     }
 
@@ -148,26 +150,28 @@ impl Lines<'_> {
 
     /// As [`sweep::tally`](crate::protocol::memory::sweep::tally).
     #[inline(always)]
-    pub fn tally(self, known: &[u64]) -> Tally {
-        let (groups, last) = known.as_chunks::<GROUP>();
+    pub fn tally(self, keys: &[u32]) -> Tally {
+        let (groups, last) = keys.as_chunks::<GROUP>();
         check(groups.len() <= self.count);
         let (mut any, mut sum) = (Zeroable::zeroed(), Zeroable::zeroed());
-        for (line, &known) in groups.iter().enumerate() {
-            let rest = self.load(line).xor(Loaded(cast(known)));
-            let [a, b, c, d] = rest.0;
-            (any, sum) = (or(any, rest.any()), add(sum, add(add(a, b), add(c, d))));
+        for (line, &keys) in groups.iter().enumerate() {
+            let ([a, b, c, d], [low, high]): (_, [__m128i; 2]) = (self.load(line).0, cast(keys));
+            sum = add(sum, add(add(a, b), add(c, d)));
+            any = or(any, or(xor(keys_of(a, b), low), xor(keys_of(c, d), high)));
         }
-        let [any, sum]: [[u64; 2]; 2] = cast([any, sum]);
-        let tally = Tally { any: any[0] | any[1], sum: sum[0].wrapping_add(sum[1]) };
-        if last.is_empty() { tally } else { self.rests(groups.len(), last).fold(tally, Tally::and) }
+        let ([a, b, c, d], [low, high]): ([u32; 4], [u64; 2]) = (cast(any), cast(sum));
+        let tally = Tally { differences: a | b | c | d, sum: low.wrapping_add(high) };
+        if last.is_empty() {
+            return tally;
+        }
+        zip(last, self.words(groups.len())).fold(tally, |tally, (&key, word)| tally.and(word, key))
     }
 }
 
 impl Loaded {
     #[inline(always)]
     fn xor(self, other: Self) -> Self {
-        // SAFETY: every x86-64 processor has SSE2.
-        Self(std::array::from_fn(|i| unsafe { _mm_xor_si128(self.0[i], other.0[i]) }))
+        Self(std::array::from_fn(|i| xor(self.0[i], other.0[i])))
     }
 
     /// The bits that are set in any quarter.
@@ -187,6 +191,23 @@ impl Loaded {
 fn or(a: __m128i, b: __m128i) -> __m128i {
     // SAFETY: every x86-64 processor has SSE2.
     unsafe { _mm_or_si128(a, b) }
+}
+
+#[inline(always)]
+fn xor(a: __m128i, b: __m128i) -> __m128i {
+    // SAFETY: every x86-64 processor has SSE2.
+    unsafe { _mm_xor_si128(a, b) }
+}
+
+/// The keys of four words.
+#[inline(always)]
+fn keys_of(a: __m128i, b: __m128i) -> __m128i {
+    const LOW_HALVES: i32 = 0b10_00_10_00;
+    // SAFETY: every x86-64 processor has SSE2.
+    unsafe {
+        let (a, b) = (_mm_srli_epi64::<KEY_SHIFT>(a), _mm_srli_epi64::<KEY_SHIFT>(b));
+        cast(_mm_shuffle_ps::<LOW_HALVES>(cast(a), cast(b)))
+    }
 }
 
 #[inline(always)]
@@ -212,7 +233,7 @@ mod tests {
 
     use memmap2::{MmapOptions, MmapRaw};
 
-    use crate::protocol::memory::sweep::{self, GROUP};
+    use crate::protocol::memory::sweep::{self, GROUP, KEY_SHIFT};
     use crate::protocol::memory::{Address, CacheLine, Memory};
     use crate::sys::view::View;
 
@@ -247,7 +268,8 @@ mod tests {
                 memory.skip_known(&words, &known, group),
                 sweep::skip_known(cells, &known, group)
             );
-            assert_eq!(memory.tally(&words, &known), sweep::tally(cells, &known));
+            let keys: Vec<_> = known.iter().map(|word| (word >> KEY_SHIFT) as u32).collect();
+            assert_eq!(memory.tally(&words, &keys), sweep::tally(cells, &keys));
             assert_eq!(
                 memory.skip_zeros(&flags, from),
                 sweep::skip_zeros(memory.cells(flags), from)

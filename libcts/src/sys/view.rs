@@ -210,10 +210,10 @@ impl Memory for View<'_> {
 
     #[cfg(target_arch = "x86_64")]
     #[inline(always)]
-    fn tally(self, words: &Run<u64>, known: &[u64]) -> Tally {
+    fn tally(self, words: &Run<u64>, keys: &[u32]) -> Tally {
         match self.lines(words) {
-            Some(lines) => lines.tally(&known[..words.count()]),
-            None => portable::tally(self, words, known),
+            Some(lines) => lines.tally(&keys[..words.count()]),
+            None => portable::tally(self, words, keys),
         }
     }
 }
@@ -234,8 +234,8 @@ mod portable {
     }
 
     #[inline(never)]
-    pub fn tally(view: View<'_>, words: &Run<u64>, known: &[u64]) -> Tally {
-        sweep::tally(view.cells(*words), known)
+    pub fn tally(view: View<'_>, words: &Run<u64>, keys: &[u32]) -> Tally {
+        sweep::tally(view.cells(*words), keys)
     }
 }
 

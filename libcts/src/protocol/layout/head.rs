@@ -12,6 +12,7 @@ pub type Symbol = u32;
 pub const ORIGIN: Symbol = 0;
 
 const TICK_BITS: u32 = 16;
+const _: () = assert!(TICK_BITS == crate::protocol::memory::sweep::KEY_SHIFT as u32);
 
 /// A private value: a symbol, and below it a tick that counts labelings under that symbol.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Pod, Zeroable)]

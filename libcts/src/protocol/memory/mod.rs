@@ -57,8 +57,8 @@ pub trait Memory: Copy {
     }
 
     /// See [`sweep::tally`].
-    fn tally(self, &words: &Run<u64>, known: &[u64]) -> sweep::Tally {
-        sweep::tally(self.cells(words), known)
+    fn tally(self, &words: &Run<u64>, keys: &[u32]) -> sweep::Tally {
+        sweep::tally(self.cells(words), keys)
     }
 }
 

@@ -35,27 +35,32 @@ pub fn mismatch(a: impl Cells<u32>, b: impl Cells<u32>, from: usize) -> Option<(
     (from..a.count()).map(|i| (i, [a.load(i), b.load(i)])).find(|(_, [x, y])| x != y)
 }
 
-/// What is left of some words once the bits that are known of each are cancelled.
+/// Where the 32 bits of a word begin that a [`Tally`] compares.
+pub const KEY_SHIFT: i32 = 16;
+
+/// The sum of some words, and whether each has the *key* that is known of it. Keys take half the
+/// memory of whole words, which matters to a process that wakes with cold caches.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Tally {
-    /// The bits that are left in any.
-    pub any: u64,
-    /// The wrapping sum of what is left.
+    /// The bits in which any key differs.
+    pub differences: u32,
+    /// It wraps.
     pub sum: u64,
 }
 
 impl Tally {
     #[inline(always)]
-    pub fn and(self, rest: u64) -> Self {
-        Self { any: self.any | rest, sum: self.sum.wrapping_add(rest) }
+    pub fn and(self, word: u64, key: u32) -> Self {
+        let differences = self.differences | ((word >> KEY_SHIFT) as u32 ^ key);
+        Self { differences, sum: self.sum.wrapping_add(word) }
     }
 }
 
 /// The [`Tally`] of `words`, each of which is loaded once.
 #[inline(always)]
-pub fn tally(words: impl Cells<u64>, known: &[u64]) -> Tally {
-    let (known, mut tally) = (&known[..words.count()], Tally::default());
-    sweep(known.len(), |i| tally = tally.and(words.load(i) ^ known[i]));
+pub fn tally(words: impl Cells<u64>, keys: &[u32]) -> Tally {
+    let (keys, mut tally) = (&keys[..words.count()], Tally::default());
+    sweep(keys.len(), |i| tally = tally.and(words.load(i), keys[i]));
     tally
 }
 

@@ -7,14 +7,17 @@
 
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 
-use crate::protocol::layout::{Format, Head, Place, Value};
+use crate::protocol::layout::{Format, Head, ORIGIN, Place, Symbol, Value};
+use crate::protocol::memory::sweep::{KEY_SHIFT, Tally};
 use crate::protocol::memory::{Cells, Memory};
 use crate::protocol::traceable::Reader;
 
 /// The symbols of our current label.
 pub struct Vector {
-    /// The first value under each. A successor starts with origins, which its own entry is not.
-    firsts: Vec<Value>,
+    /// A successor starts with origins, which its own entry is not.
+    symbols: Vec<Symbol>,
+    /// What they add to the low half of a sum of heads.
+    bias: u32,
     /// Our tick when we first used them.
     since: u16,
     /// Which of our buffers have them.
@@ -27,7 +30,8 @@ impl Vector {
     pub fn new(place: &Place) -> Self {
         let geometry = &place.layout.geometry;
         Self {
-            firsts: place.table(geometry.members),
+            symbols: place.table(geometry.members),
+            bias: 0,
             since: 0,
             is_in: place.table(geometry.worst().buffers),
             raced: place.table(geometry.members),
@@ -46,11 +50,12 @@ impl Vector {
         if own.tick() == 0 || self.is_in.get(index) != Some(&true) {
             return None;
         }
-        let firsts = self.firsts.get(..place.in_use.c.count())?;
-        // Where a symbol is ours, this cancels it and leaves the tick. Our own tick is about to be
-        // one more, and the rest of a head lies above all that 1,024 ticks can carry into.
-        let tally = memory.tally(&place.in_use.c, bytemuck::cast_slice(firsts));
-        (Head(tally.any).symbol(Format::Compact) == 0).then_some(tally.sum.wrapping_add(1) as u32)
+        let heads = &place.in_use.c;
+        let Tally { differences, sum } = memory.tally(heads, self.symbols.get(..heads.count())?);
+        // A head's key begins with its symbol. Without the symbols, the low half of the sum is that of
+        // the ticks, and our own tick is about to be one more.
+        let are_ours = Head(u64::from(differences) << KEY_SHIFT).symbol(Format::Compact) == 0;
+        are_ours.then_some((sum as u32).wrapping_sub(self.bias).wrapping_add(1))
     }
 
     /// Stores everybody's current symbol in our buffer `index`, and returns the sum.
@@ -68,7 +73,7 @@ impl Vector {
         let value_of = |peer| Head(c.load(peer)).value(Format::Compact);
         let symbols = memory.cells(buffer.label().row(c.count()));
         let peers = (0..c.count()).filter(|&member| member != place.me);
-        self.firsts.resize(c.count(), Value(0));
+        self.symbols.resize(c.count(), ORIGIN);
         self.is_in.resize(place.used.buffers, false);
 
         if place.borrows {
@@ -86,8 +91,8 @@ impl Vector {
 
         let (mut sum, mut is_new) = (0, false);
         let mut take = |member: usize, value: Value| {
-            let first = Value::first(value.symbol());
-            is_new |= std::mem::replace(&mut self.firsts[member], first) != first;
+            is_new |=
+                std::mem::replace(&mut self.symbols[member], value.symbol()) != value.symbol();
             sum += u32::from(value.tick());
         };
         self.raced.clear();
@@ -112,6 +117,8 @@ impl Vector {
 
         if is_new {
             self.since = own.tick();
+            self.bias =
+                self.symbols.iter().map(|&symbol| Value::first(symbol).0).sum::<u64>() as u32;
             self.is_in.fill(false);
         }
         self.is_in[index] = true;
