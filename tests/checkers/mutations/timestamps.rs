@@ -68,7 +68,7 @@ pub const MUTATIONS: &[Mutation] = &[
         name: "an_entry_is_taken_out_unannounced",
         scenario: "Timestamps",
         symptoms: &["stale entry"],
-        edits: &[("timestamps/ranking.rs", "Some(position as u16)", "None")],
+        edits: &[("timestamps/ranking.rs", "Some(position)", "None")],
     },
     Mutation {
         name: "two_labels_that_were_compared_count_as_placed",
