@@ -2,7 +2,7 @@
 
 use std::io;
 
-/// What went wrong, for programs. The text of an [`Error`] is for people, and may change.
+/// What went wrong, for programs. The text of an [`Error`](crate::Error) is for people, and may change.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum ErrorKind {
