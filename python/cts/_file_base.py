@@ -13,6 +13,7 @@ import warnings
 import weakref
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any, Generic, TypeVar, overload
 
 from . import _file_options, _schedulers, _waiting
@@ -292,7 +293,7 @@ class BaseFileLock(metaclass=Singletons):
             if file := FileHold.claim(waiter):
                 claimed.append(file)
 
-        def before_waiting() -> None:
+        def on_wait() -> None:
             if patience.deadline == math.inf:
                 self._refuse_deadlock(caller)
             if patience.left():
@@ -300,13 +301,20 @@ class BaseFileLock(metaclass=Singletons):
 
         self._log("Attempting to acquire lock %s on %s")
         mode = self.mode if self.has_explicit_mode else None
-        try:
-            await _waiting.acquire(
-                scheduler, path, patience, lambda: request_file(path, mode), claim, before_waiting
-            )
-        except OSError as error:
-            name_file(error, self.lock_file)
-            raise
+        while True:
+            try:
+                await _waiting.acquire(
+                    scheduler, path, patience, partial(request_file, path, mode), claim, on_wait
+                )
+                break
+            except BlockingIOError:
+                # A lease, such as Samba takes, keeps the file shut. Nothing announces its end.
+                if patience.has_given_up() or not (left := patience.left()):
+                    break
+                await scheduler.event().wait(min(left, self.poll_interval))
+            except OSError as error:
+                name_file(error, self.lock_file)
+                raise
         if not claimed:
             raise self._timeout(patience)
 

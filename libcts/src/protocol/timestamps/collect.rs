@@ -16,7 +16,7 @@ use crate::protocol::Fault;
 use crate::protocol::clock::{Clock, Label};
 use crate::protocol::layout::{Head, Place, Usage};
 use crate::protocol::memory::sweep::GROUP;
-use crate::protocol::memory::{Cells, Growable, Memory};
+use crate::protocol::memory::{Cells, Growable, Memory, Run};
 use crate::protocol::traceable::Reader;
 
 impl Scanner {
@@ -90,7 +90,9 @@ impl Scanner {
         reader: &mut Reader,
         mut member: usize,
     ) -> Result<usize, Fault> {
-        let c = memory.cells(place.in_use.c);
+        // A copy, for finding a buffer may catch up with a later roster than our tables have.
+        let heads = place.in_use.c;
+        let c = memory.cells(heads);
         let members = c.count();
         let (seen, labels) = (&mut reader.seen[..members], &mut self.labels[..members]);
         let may_copy = C::COPIED > 0 && !self.pins_all;
@@ -102,7 +104,7 @@ impl Scanner {
             if head == last {
                 member += 1;
                 if member.is_multiple_of(GROUP) && member < members {
-                    member = skip_seen(memory, place, seen, member);
+                    member = skip_seen(memory, &heads, seen, member);
                 }
                 continue;
             }
@@ -287,8 +289,8 @@ impl Scanner {
 
 /// The start of the next group with a new head. Inlined, it would cost each new label its set-up.
 #[inline(never)]
-fn skip_seen(memory: impl Memory, place: &Place, seen: &[Head], from: usize) -> usize {
-    memory.skip_known(&place.in_use.c, bytemuck::cast_slice(seen), from)
+fn skip_seen(memory: impl Memory, heads: &Run<u64>, seen: &[Head], from: usize) -> usize {
+    memory.skip_known(heads, bytemuck::cast_slice(seen), from)
 }
 
 /// We know when we renew our own symbol, and an observer counts writes instead.

@@ -160,6 +160,29 @@ fn latest_finds_a_newest_label_although_the_one_before_is_forgotten_under_it() {
 }
 
 #[test]
+fn a_member_may_join_at_any_point_of_a_scan_of_more_than_a_line_of_heads() {
+    at_every(Step::Instructions(60), |advance| {
+        let segment = Scratch::segment(Config::new().slots(10));
+        let mut first = labelled(&segment, "first", "old");
+        (1..9).for_each(|name| drop(labelled(&segment, &name.to_string(), "")));
+        let attach = || {
+            let mut guest = Guest::attach(&segment).unwrap();
+            guest.scan().unwrap();
+            guest
+        };
+        let reader = Traced::start(attach, |guest| {
+            assert_eq!(guest.scan().unwrap().iter().next_back().unwrap().data(), b"new");
+        });
+        // This label lies in a buffer that the guest has not met.
+        first.label(b"new").unwrap();
+        let reader = advance(reader)?;
+        let _joiner = Member::attach(&segment, "joiner").unwrap();
+        reader.finish();
+        Some(())
+    });
+}
+
+#[test]
 fn racing_newcomers_get_one_slot_for_each_name() {
     for _ in 0..20 {
         let segment = Scratch::segment(Config::new().slots(4));

@@ -30,15 +30,7 @@ pub fn wait<H: Host>(
             return Ok(Progress::Granted);
         }
     }
-    loop {
-        waiter.patrol_if_due()?;
-        let now = control.host.now();
-        if waiter.park(deadline.saturating_sub(now))? == Progress::Granted {
-            return Ok(Progress::Granted);
-        } else if now >= deadline {
-            return Ok(Progress::Waiting);
-        }
-    }
+    waiter.park_until(deadline)
 }
 
 /// What a request does before it gives up: it makes sure that living, running processes are what
@@ -115,10 +107,13 @@ impl<H: Host> Waiter<'_, H> {
         Ok(Progress::Waiting)
     }
 
-    fn park_until(&mut self, end: Duration) -> Result<Progress, Refusal> {
+    /// Parks, and patrols whenever that is due.
+    fn park_until(&mut self, deadline: Duration) -> Result<Progress, Refusal> {
         loop {
-            let progress = self.park(end.saturating_sub(self.control.host.now()))?;
-            if progress == Progress::Granted || self.control.host.now() >= end {
+            self.patrol_if_due()?;
+            let now = self.control.host.now();
+            let progress = self.park(deadline.saturating_sub(now))?;
+            if progress == Progress::Granted || now >= deadline {
                 return Ok(progress);
             }
         }
