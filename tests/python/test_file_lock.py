@@ -293,17 +293,17 @@ def test_tasks_that_share_an_object_share_one_wait(library, path):
     assert is_free(path)
 
 
-def test_a_lease_on_the_file_is_waited_out(tmp_path):
-    (path := tmp_path / "leased").touch()
+def test_a_lease_on_the_file_is_waited_out(library, path):
+    path.touch()
     previous = signal.signal(signal.SIGIO, signal.SIG_IGN)
     try:
         with path.open() as leased:
             fcntl.fcntl(leased, fcntl.F_SETLEASE, fcntl.F_RDLCK)
-            with pytest.raises(Timeout):
-                FileLock(path, timeout=0.02).acquire()
+            with pytest.raises(library.Timeout):
+                library.FileLock(path, timeout=0.02).acquire()
             end = threading.Timer(0.05, fcntl.fcntl, [leased, fcntl.F_SETLEASE, fcntl.F_UNLCK])
             end.start()
-            with FileLock(path) as lock:
+            with library.FileLock(path) as lock:
                 assert lock.is_locked
             end.join()
     finally:
