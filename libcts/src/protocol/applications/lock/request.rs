@@ -11,7 +11,7 @@ use crate::protocol::applications::lock::doorway::Predecessors;
 use crate::protocol::applications::lock::host::Host;
 use crate::protocol::applications::lock::permits::{HeldPermits, Taken};
 use crate::protocol::applications::lock::ticket::{ALL, Ticket};
-use crate::protocol::applications::lock::wake::{self, AWAKE};
+use crate::protocol::applications::lock::wake::{self, AWAKE, Recruit};
 use crate::protocol::applications::lock::{arrival, heartbeat};
 use crate::protocol::timestamps::Process;
 
@@ -169,7 +169,16 @@ impl Requester {
 
     #[inline]
     pub(super) fn wake_successors(&mut self, control: Control<'_, impl Host>) -> Result<(), Fault> {
-        wake::wake_successors(control, &mut self.process, &mut self.scratch)
+        self.wake(control, Recruit::IfTooFew)
+    }
+
+    #[inline]
+    pub(super) fn wake(
+        &mut self,
+        control: Control<'_, impl Host>,
+        recruit: Recruit,
+    ) -> Result<(), Fault> {
+        wake::wake_successors(control, &mut self.process, &mut self.scratch, recruit)
     }
 
     /// Ends the request, whether it holds or waits. It has ended even if this fails.

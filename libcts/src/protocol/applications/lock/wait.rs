@@ -13,7 +13,7 @@ use crate::protocol::applications::lock::heartbeat;
 use crate::protocol::applications::lock::host::{Host, Wakeup};
 use crate::protocol::applications::lock::reaper::{Finding, Patrol};
 use crate::protocol::applications::lock::request::{Progress, Refusal, Requester};
-use crate::protocol::applications::lock::wake::{self, AWAKE, SLEEPING, WATCHING};
+use crate::protocol::applications::lock::wake::{self, AWAKE, Recruit, SLEEPING, WATCHING};
 
 /// Waits up to `period` to enter. If it has not, the request stands.
 #[inline(never)]
@@ -161,10 +161,7 @@ impl<H: Host> Waiter<'_, H> {
         let watches = self.requester.standing != Standing::Suspended
             && (self.position() < watchers || !wake::has_watchers(self.control, enough));
         self.requester.backoff.role = if watches { Role::Watcher } else { Role::Sleeper };
-        match role {
-            Role::Newcomer => self.interval(),
-            _ => (last_patrol.time + self.interval()).saturating_sub(self.control.host.now()),
-        }
+        (last_patrol.time + self.interval()).saturating_sub(self.control.host.now())
     }
 
     fn patrol_if_due(&mut self) -> Result<(), Refusal> {
@@ -220,10 +217,9 @@ impl<H: Host> Waiter<'_, H> {
         let predecessors = &self.requester.predecessors;
         let finding = Patrol { control, me, holders, predecessors, is_in_front, answer }.run();
         // A permit also lies unused if whoever freed it died before it woke anybody. And if the first
-        // waiter is to blame, this has the next ones look into it: while we are awake we do not
-        // count as a watcher.
+        // waiter is to blame, only the next ones probe it for certain.
         if finding == Finding::MadeWay || has_free_permit {
-            self.requester.wake_successors(control)?;
+            self.requester.wake(control, Recruit::Always)?;
         }
         Ok(finding)
     }

@@ -45,12 +45,21 @@ pub fn wake_all(control: Control<'_, impl Host>) {
     (0..control.members()).for_each(|slot| wake(control, slot));
 }
 
-/// Wakes those who are admitted, and the next in line too if there are too few watchers.
+/// When the next in line are woken too, so that they watch.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Recruit {
+    /// In a busy queue new arrivals keep up the number of watchers, which costs no wake-up.
+    IfTooFew,
+    Always,
+}
+
+/// Wakes those who are admitted.
 #[inline]
 pub fn wake_successors(
     control: Control<'_, impl Host>,
     process: &mut Process,
     scratch: &mut Scratch,
+    recruit: Recruit,
 ) -> Result<(), Fault> {
     // Pairs with the fence before a waiter's last check.
     control.host.fence(SeqCst);
@@ -59,7 +68,7 @@ pub fn wake_successors(
         if futexes.all(|(_, state)| state == AWAKE) {
             Ok(())
         } else {
-            wake_front(control, process, scratch)
+            wake_front(control, process, scratch, recruit)
         }
     });
     // Those far back would not learn for seconds that the lock is destroyed.
@@ -80,7 +89,7 @@ pub struct Scratch {
     candidates: Vec<Candidate>,
     /// The few whose spans end first, in that order.
     first_to_end: Vec<Candidate>,
-    /// The slots that are woken if there are too few watchers.
+    /// The next in line, who may be woken to watch.
     recruits: Vec<usize>,
 }
 
@@ -91,6 +100,7 @@ fn wake_front<H: Host>(
     control: Control<'_, H>,
     process: &mut Process,
     scratch: &mut Scratch,
+    recruit: Recruit,
 ) -> Result<(), Fault> {
     let holders = Holders::find(control)?;
     let mut line = Line::behind(&holders);
@@ -118,10 +128,9 @@ fn wake_front<H: Host>(
         }
     }
 
-    // In a busy queue new arrivals keep up the number of watchers, which costs no wake-up. But
     // cts 0.1.0, which may share an older format, counts on the front to watch.
-    let is_older = control.layout.arrivals.is_none();
-    if !recruits.is_empty() && (is_older || !has_watchers(control, H::TUNING.watchers)) {
+    let is_needed = recruit == Recruit::Always || control.layout.arrivals.is_none();
+    if !recruits.is_empty() && (is_needed || !has_watchers(control, H::TUNING.watchers)) {
         recruits.iter().for_each(|&slot| wake(control, slot));
     }
     Ok(())
