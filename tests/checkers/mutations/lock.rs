@@ -255,7 +255,7 @@ pub const MUTATIONS: &[Mutation] = &[
     },
     Mutation {
         name: "only_the_front_patrols",
-        scenario: "Stops",
+        scenario: "LongQueue",
         symptoms: &["lay unused"],
         edits: &[(WAIT, "layout.patrolled.is_none_or(is_left_to_us)", "false")],
     },

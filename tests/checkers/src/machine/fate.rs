@@ -93,6 +93,13 @@ impl Fate {
         Self { kills, stops, ..Self::kind() }
     }
 
+    /// So many kills at one step after another. They strike those who wake most often.
+    pub fn massacre(dice: &Dice, kills: u64, horizon: u64) -> Self {
+        let start = dice.roll(1..=horizon);
+        let kills = (start..start + kills).map(|step| (step, Kill { step, again: None }));
+        Self { kills: Agenda::new(kills), ..Self::kind() }
+    }
+
     /// The same with an upheaval of some seconds or of an hour, in the first `horizon` steps.
     pub fn with_upheaval(self, dice: &Dice, horizon: u64) -> Self {
         let kind = dice.pick(&[Upheaval::Pause, Upheaval::ClockForward, Upheaval::ClockBack]);

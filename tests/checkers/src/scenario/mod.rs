@@ -149,6 +149,7 @@ impl Scenario {
             _ => 0,
         };
         match self {
+            Self::LongQueue if dice.one_in(6) => Fate::massacre(dice, dice.roll(4..=12), horizon),
             Self::LongQueue if !dice.one_in(3) => {
                 Fate::hunting(dice.pick(&[Prey::Waker, Prey::Woken]))
             }

@@ -162,7 +162,7 @@ fn latest_finds_a_newest_label_although_the_one_before_is_forgotten_under_it() {
 #[test]
 fn a_member_may_join_at_any_point_of_a_scan_of_more_than_a_line_of_heads() {
     at_every(Step::Instructions(60), |advance| {
-        let segment = Scratch::segment(Config::new().slots(10));
+        let segment = Scratch::segment(Config::new().format(2).slots(10));
         let mut first = labelled(&segment, "first", "old");
         (1..9).for_each(|name| drop(labelled(&segment, &name.to_string(), "")));
         let attach = || {
@@ -173,8 +173,8 @@ fn a_member_may_join_at_any_point_of_a_scan_of_more_than_a_line_of_heads() {
         let reader = Traced::start(attach, |guest| {
             assert_eq!(guest.scan().unwrap().iter().next_back().unwrap().data(), b"new");
         });
-        // This label lies in a buffer that the guest has not met.
-        first.label(b"new").unwrap();
+        // The guest has pinned two buffers, so the second label lies in one that it has not met.
+        (0..2).for_each(|_| first.label(b"new").unwrap());
         let reader = advance(reader)?;
         let _joiner = Member::attach(&segment, "joiner").unwrap();
         reader.finish();
