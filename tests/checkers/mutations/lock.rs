@@ -138,7 +138,7 @@ pub const MUTATIONS: &[Mutation] = &[
         name: "nobody_is_woken_to_watch",
         scenario: "LongQueue",
         symptoms: &["lay unused"],
-        edits: &[(WAKE, "is_asleep()", "false")],
+        edits: &[(WAKE, "is_asleep(slot)", "false")],
     },
     Mutation {
         name: "a_watcher_leaves_the_front_asleep",
@@ -149,6 +149,12 @@ pub const MUTATIONS: &[Mutation] = &[
             "finding == Finding::MadeWay || has_free_permit",
             "finding == Finding::MadeWay",
         )],
+    },
+    Mutation {
+        name: "a_watcher_does_not_probe_the_first_in_line",
+        scenario: "LongQueue",
+        symptoms: &["lay unused"],
+        edits: &[(WAIT, "reap(control, slot) == Life::Dead", "false")],
     },
     Mutation {
         name: "a_request_that_can_never_fit_waits_on",

@@ -11,7 +11,7 @@ use crate::protocol::applications::lock::doorway::Predecessors;
 use crate::protocol::applications::lock::host::Host;
 use crate::protocol::applications::lock::permits::{HeldPermits, Taken};
 use crate::protocol::applications::lock::ticket::{ALL, Ticket};
-use crate::protocol::applications::lock::wake::{self, AWAKE, Recruit};
+use crate::protocol::applications::lock::wake::{self, AWAKE};
 use crate::protocol::applications::lock::{arrival, heartbeat};
 use crate::protocol::timestamps::Process;
 
@@ -59,7 +59,7 @@ pub struct Requester {
     pub(super) predecessors: Predecessors,
     /// As of the last check.
     pub(super) standing: Standing,
-    scratch: wake::Scratch,
+    pub(super) scratch: wake::Scratch,
 }
 
 impl Requester {
@@ -169,16 +169,7 @@ impl Requester {
 
     #[inline]
     pub(super) fn wake_successors(&mut self, control: Control<'_, impl Host>) -> Result<(), Fault> {
-        self.wake(control, Recruit::IfTooFew)
-    }
-
-    #[inline]
-    pub(super) fn wake(
-        &mut self,
-        control: Control<'_, impl Host>,
-        recruit: Recruit,
-    ) -> Result<(), Fault> {
-        wake::wake_successors(control, &mut self.process, &mut self.scratch, recruit)
+        wake::wake_successors(control, &mut self.process, &mut self.scratch)
     }
 
     /// Ends the request, whether it holds or waits. It has ended even if this fails.

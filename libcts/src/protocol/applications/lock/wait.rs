@@ -11,9 +11,9 @@ use crate::protocol::applications::lock::backoff::{Backoff, Role, Spin};
 use crate::protocol::applications::lock::control::Control;
 use crate::protocol::applications::lock::heartbeat;
 use crate::protocol::applications::lock::host::{Host, Wakeup};
-use crate::protocol::applications::lock::reaper::{Finding, Patrol};
+use crate::protocol::applications::lock::reaper::{Finding, Life, Patrol, reap};
 use crate::protocol::applications::lock::request::{Progress, Refusal, Requester};
-use crate::protocol::applications::lock::wake::{self, AWAKE, Recruit, SLEEPING, WATCHING};
+use crate::protocol::applications::lock::wake::{self, AWAKE, SLEEPING, WATCHING};
 
 /// Waits up to `period` to enter. If it has not, the request stands.
 #[inline(never)]
@@ -216,11 +216,25 @@ impl<H: Host> Waiter<'_, H> {
 
         let predecessors = &self.requester.predecessors;
         let finding = Patrol { control, me, holders, predecessors, is_in_front, answer }.run();
-        // A permit also lies unused if whoever freed it died before it woke anybody. And if the first
-        // waiter is to blame, only the next ones probe it for certain.
+        // A permit also lies unused if whoever freed it died before it woke anybody.
         if finding == Finding::MadeWay || has_free_permit {
-            self.requester.wake(control, Recruit::Always)?;
+            return Ok(finding.max(self.wake_the_living()?));
         }
         Ok(finding)
+    }
+
+    /// Wakes the successors, and ends the requests of those that are dead. A watcher far back has not
+    /// probed them, and those who stand between may sleep for seconds.
+    fn wake_the_living(&mut self) -> Result<Finding, Refusal> {
+        let (control, me, mut finding) = (self.control, self.requester.slot(), Finding::Nothing);
+        loop {
+            self.requester.wake_successors(control)?;
+            let mut others =
+                self.requester.scratch.first_in_line.iter().filter(|&&slot| slot != me);
+            if !others.any(|&slot| reap(control, slot) == Life::Dead) {
+                return Ok(finding);
+            }
+            finding = Finding::MadeWay;
+        }
     }
 }

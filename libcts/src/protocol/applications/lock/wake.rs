@@ -45,22 +45,14 @@ pub fn wake_all(control: Control<'_, impl Host>) {
     (0..control.members()).for_each(|slot| wake(control, slot));
 }
 
-/// When the next in line are woken too, so that they watch.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Recruit {
-    /// In a busy queue new arrivals keep up the number of watchers, which costs no wake-up.
-    IfTooFew,
-    Always,
-}
-
-/// Wakes those who are admitted.
+/// Wakes those who are admitted, and the next in line too if there are too few watchers.
 #[inline]
 pub fn wake_successors(
     control: Control<'_, impl Host>,
     process: &mut Process,
     scratch: &mut Scratch,
-    recruit: Recruit,
 ) -> Result<(), Fault> {
+    scratch.first_in_line.clear();
     // Pairs with the fence before a waiter's last check.
     control.host.fence(SeqCst);
     let outcome = process.refresh(control.host).and_then(|()| {
@@ -68,7 +60,7 @@ pub fn wake_successors(
         if futexes.all(|(_, state)| state == AWAKE) {
             Ok(())
         } else {
-            wake_front(control, process, scratch, recruit)
+            wake_front(control, process, scratch)
         }
     });
     // Those far back would not learn for seconds that the lock is destroyed.
@@ -89,8 +81,8 @@ pub struct Scratch {
     candidates: Vec<Candidate>,
     /// The few whose spans end first, in that order.
     first_to_end: Vec<Candidate>,
-    /// The next in line, who may be woken to watch.
-    recruits: Vec<usize>,
+    /// The slots that the last call found admitted or next in line, if anybody was parked.
+    pub first_in_line: Vec<usize>,
 }
 
 /// Counts before each waiter only those that surely arrived earlier. So it may wake one too many,
@@ -100,7 +92,6 @@ fn wake_front<H: Host>(
     control: Control<'_, H>,
     process: &mut Process,
     scratch: &mut Scratch,
-    recruit: Recruit,
 ) -> Result<(), Fault> {
     let holders = Holders::find(control)?;
     let mut line = Line::behind(&holders);
@@ -110,28 +101,28 @@ fn wake_front<H: Host>(
         None => search.fill_by_label(process)?,
     }
 
-    let Scratch { candidates, first_to_end, recruits } = scratch;
+    let Scratch { candidates, first_to_end, first_in_line } = scratch;
     candidates.sort_unstable_by_key(|candidate| candidate.span.begin);
     let mut earlier = first_to_end.iter().peekable();
-    recruits.clear();
     for &Candidate { slot, demand, span } in &*candidates {
         while let Some(other) = earlier.next_if(|other| other.span.end <= span.begin) {
             line.add(other.demand);
         }
-        let is_asleep = || control.host.load(control.layout.futex.of(slot)) == SLEEPING;
         match line.standing(demand) {
             Standing::Admitted => wake(control, slot),
-            Standing::Behind(position) if position < H::TUNING.watchers && is_asleep() => {
-                recruits.push(slot);
-            }
-            _ => {}
+            Standing::Behind(position) if position < H::TUNING.watchers => {}
+            _ => continue,
         }
+        first_in_line.push(slot);
     }
 
+    // In a busy queue new arrivals keep up the number of watchers, which costs no wake-up. But
     // cts 0.1.0, which may share an older format, counts on the front to watch.
-    let is_needed = recruit == Recruit::Always || control.layout.arrivals.is_none();
-    if !recruits.is_empty() && (is_needed || !has_watchers(control, H::TUNING.watchers)) {
-        recruits.iter().for_each(|&slot| wake(control, slot));
+    let is_older = control.layout.arrivals.is_none();
+    let is_asleep = |slot| control.host.load(control.layout.futex.of(slot)) == SLEEPING;
+    let mut recruits = first_in_line.iter().filter(|&&slot| is_asleep(slot)).peekable();
+    if recruits.peek().is_some() && (is_older || !has_watchers(control, H::TUNING.watchers)) {
+        recruits.for_each(|&slot| wake(control, slot));
     }
     Ok(())
 }
