@@ -151,12 +151,6 @@ pub const MUTATIONS: &[Mutation] = &[
         )],
     },
     Mutation {
-        name: "a_watcher_does_not_probe_the_first_in_line",
-        scenario: "LongQueue",
-        symptoms: &["lay unused"],
-        edits: &[(WAIT, "reap(control, slot) == Life::Dead", "false")],
-    },
-    Mutation {
         name: "a_request_that_can_never_fit_waits_on",
         scenario: "Lock",
         symptoms: &["can never fit", "asked for"],

@@ -92,12 +92,10 @@ impl Predecessors {
         self.earlier_at_first + self.concurrent.len()
     }
 
-    /// Those that have not been struck off. Some may have ended.
-    pub fn iter(&self) -> impl Iterator<Item = Predecessor> {
+    /// Those that are known to be earlier, and have not been struck off. Some may have ended.
+    pub fn earlier(&self) -> impl Iterator<Item = Predecessor> {
         let earlier = (0..).zip(&self.earlier).filter(|(_, ticket)| ticket.is_queued());
-        earlier
-            .map(|(slot, &ticket)| Predecessor { slot, ticket })
-            .chain(self.concurrent.iter().copied())
+        earlier.map(|(slot, &ticket)| Predecessor { slot, ticket })
     }
 
     /// Where a request for `demand` permits stands. It stops counting at the position `far`, so a

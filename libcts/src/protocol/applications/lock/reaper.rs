@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use crate::protocol::applications::lock::admission::{Holders, Line};
 use crate::protocol::applications::lock::control::Control;
-use crate::protocol::applications::lock::doorway::Predecessors;
+use crate::protocol::applications::lock::doorway::{Predecessor, Predecessors};
 use crate::protocol::applications::lock::heartbeat::{self, Heartbeat, Limits};
 use crate::protocol::applications::lock::host::Host;
 use crate::protocol::applications::lock::wake::wake;
@@ -113,34 +113,39 @@ impl<H: Host> Patrol<'_, H> {
         // One that was stopped far back has promised a distant date.
         if has_free_permit && self.is_in_front {
             let limits = Limits { future: tuning.prompt, ..limits };
-            for slot in self.in_line() {
+            let all = self.predecessors.earlier().chain(self.concurrent());
+            for slot in self.in_line(all) {
                 finding = finding.max(self.check_heartbeat(slot, date, limits));
             }
         }
         finding
     }
 
-    fn in_line(&self) -> impl Iterator<Item = usize> {
-        let all = self.predecessors.iter();
+    fn concurrent(&self) -> impl Iterator<Item = Predecessor> {
+        self.predecessors.concurrent.iter().copied()
+    }
+
+    fn in_line(&self, all: impl Iterator<Item = Predecessor>) -> impl Iterator<Item = usize> {
         let lasting = all.filter(|other| self.control.ticket(other.slot).continues(other.ticket));
         let served = lasting.filter(|other| self.holders.capacity.can_serve(other.ticket.demand()));
         served.map(|other| other.slot).filter(|&slot| self.holders.is_in_line(self.control, slot))
     }
 
     /// The front has few predecessors, and probes them all. Further back a waiter stops once it has
-    /// found more living ones than there are permits left, for one of them is then a waiter too.
+    /// found more living ones than there are permits left, for one of them is then a waiter too. Only
+    /// the earlier ones count: two whose doorways overlapped would each leave the rest to the other.
     fn probe_predecessors(&self) -> Finding {
         let enough =
             if self.is_in_front { usize::MAX } else { Line::behind(self.holders).free + 1 };
         let (mut finding, mut living) = (Finding::Nothing, 0);
-        for slot in self.in_line() {
+        for slot in self.in_line(self.predecessors.earlier()) {
             match reap(self.control, slot) {
                 Life::Dead => finding = Finding::MadeWay,
-                Life::Alive if living + 1 == enough => break,
+                Life::Alive if living + 1 == enough => return finding,
                 Life::Alive => living += 1,
             }
         }
-        finding
+        self.in_line(self.concurrent()).map(|slot| self.probe(slot)).fold(finding, Finding::max)
     }
 
     fn probe(&self, slot: usize) -> Finding {
