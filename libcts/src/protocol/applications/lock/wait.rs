@@ -143,7 +143,10 @@ impl<H: Host> Waiter<'_, H> {
         if wakeup.is_some() {
             outcome = self.requester.try_enter(control);
         }
-        if outcome == Ok(Progress::Granted) && wakeup != Some(Wakeup::Woken) {
+        if wakeup == Some(Wakeup::Woken) {
+            // Its waker may know of nobody ahead of it, so it cannot leave its next patrol to others.
+            self.requester.backoff.role = Role::Watcher;
+        } else if outcome == Ok(Progress::Granted) {
             // Others may still count on us to watch, and whoever made way may have died before it
             // woke those behind us.
             self.requester.wake_successors(control)?;
