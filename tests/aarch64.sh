@@ -50,6 +50,9 @@ find_rust
 build
 
 export QEMU_LD_PREFIX=/usr/aarch64-linux-gnu QEMU_PAGESIZE PATH=$scratch/bin:$PATH
+# The loader puts thread-local data in the rest of its last page, which qemu 7.2 takes for unmapped
+# when pages are large. This makes that data too large to go there.
+export GLIBC_TUNABLES=glibc.rtld.optional_static_tls=65536
 for QEMU_PAGESIZE in 4096 16384 65536; do
     echo "$script: [${SECONDS}s] pages of $((QEMU_PAGESIZE / 1024)) KiB"
     expect "the page size" "$(qemu-aarch64 page-size)" "$QEMU_PAGESIZE"

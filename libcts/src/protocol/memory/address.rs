@@ -139,6 +139,7 @@ impl<W: Word> Run<W> {
 
     /// How many cache lines have its words, if those lie side by side from the start of one.
     #[inline]
+    #[cfg_attr(not(target_arch = "x86_64"), allow(dead_code, reason = "it serves vector loads"))]
     pub fn lines(&self) -> Option<usize> {
         self.lines.map(|lines| lines.get() as usize)
     }
