@@ -169,10 +169,11 @@ fn steady_operations_are_linear() {
         if format == Format::Paper {
             assert!(steady.labeling <= 5 * n + 7, "{} for n = {n}", steady.labeling);
         } else {
-            assert!(steady.labeling <= 2 * n + 8, "{} for n = {n}", steady.labeling);
-            // A copy of each label, and one comparison of symbols while the classes still merge. In
-            // format 3 a label also has a time, and a comparison two editions.
-            let more = if format == Format::Dense { n + 2 } else { 0 };
+            // In format 3 a label also has a time, and a comparison two editions.
+            let (time, editions) = if format == Format::Dense { (1, 2) } else { (0, 0) };
+            assert!(steady.labeling <= 2 * n + 7 + time, "{} for n = {n}", steady.labeling);
+            // A copy of each label, and one comparison of symbols while the classes still merge.
+            let more = time * n + editions;
             assert!(steady.scan <= 13 * n + 2 * n + 3 + more, "{} for n = {n}", steady.scan);
         }
     }

@@ -47,14 +47,14 @@ pub fn last_try<H: Host>(
         let demand = waiter.requester.ticket.demand();
         let fits = Line::behind(&holders).standing(demand) == Standing::Admitted;
         let answer = if fits { tuning.last_answer_timeout } else { tuning.answer_timeout };
-        let finding = waiter.patrol(&holders, answer)?;
-        let grace = match finding {
+        let grace = match waiter.patrol(&holders, answer)? {
+            Finding::MadeWay => Duration::MAX,
             _ if !fits => Duration::ZERO,
             Finding::Suspect => tuning.last_answer_timeout + tuning.grace,
-            _ => tuning.grace,
+            Finding::Nothing => tuning.grace,
         };
         let now = control.host.now();
-        if finding != Finding::MadeWay && now.saturating_sub(start) >= grace {
+        if now.saturating_sub(start) >= grace {
             return waiter.requester.try_enter(control);
         }
         // A patrol wakes others. If being woken led to another, two waiters would never let up.
